@@ -1,0 +1,101 @@
+"""Child servers that are waited for when they start and always stopped."""
+
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from http.client import HTTPException
+from pathlib import Path
+
+from tests.support.http_client import LOOPBACK, HttpClient
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+
+START_TIMEOUT_SECONDS = 60
+STOP_TIMEOUT_SECONDS = 15
+
+
+class StartError(RuntimeError):
+    """A server exited or never became ready. The message ends with its log."""
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return int(probe.getsockname()[1])
+
+
+def pinned(command: Sequence[str], core: int | None) -> list[str]:
+    """Confines a command to one core. taskset execs it, so the process id stays the command's."""
+    return list(command) if core is None else ["taskset", "--cpu-list", str(core), *command]
+
+
+@dataclass(frozen=True)
+class Server:
+    process: subprocess.Popen[bytes]
+    http: HttpClient
+    log_path: Path
+
+    def log(self) -> str:
+        return self.log_path.read_text(errors="replace")
+
+    def memory_bytes(self, field: str) -> int:
+        """Reads a size from the kernel: VmRSS is resident now, VmHWM is the peak so far."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        fields = dict(line.split(":", 1) for line in status.splitlines())
+        return int(fields[field].split()[0]) * 1024
+
+    def cpu_seconds(self) -> float:
+        """User and system time so far, over all threads."""
+        after_name = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2]
+        user_ticks, system_ticks = map(int, after_name.split()[11:13])
+        return (user_ticks + system_ticks) / os.sysconf("SC_CLK_TCK")
+
+    def wait_until_ready(self, path: str) -> None:
+        probe = HttpClient(self.http.port, timeout_seconds=2)
+        deadline = time.monotonic() + START_TIMEOUT_SECONDS
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with suppress(OSError, HTTPException):
+                if probe.request("GET", path).status == 200:
+                    return
+            time.sleep(0.02)
+        status = self.process.returncode
+        outcome = f"never answered {path}" if status is None else f"exited with {status}"
+        raise StartError(f"{self.process.args!r} {outcome}:\n{self.log()[-4000:]}")
+
+    def stop(self) -> int:
+        """Returns the exit status. Stopping twice is harmless."""
+        self.process.terminate()
+        try:
+            return self.process.wait(STOP_TIMEOUT_SECONDS)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            return self.process.wait()
+
+
+@contextmanager
+def running_server(
+    command: Sequence[str],
+    port: int,
+    ready_path: str,
+    environment: Mapping[str, str] | None = None,
+) -> Iterator[Server]:
+    """Runs a command that listens on `port`, and yields once `ready_path` answers 200."""
+    with tempfile.NamedTemporaryFile(prefix="csqld-", suffix=".log") as log:
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=subprocess.STDOUT,
+            env={**os.environ, **(environment or {})},
+        )
+        server = Server(process, HttpClient(port), Path(log.name))
+        try:
+            server.wait_until_ready(ready_path)
+            yield server
+        finally:
+            server.stop()

@@ -1,0 +1,1 @@
+"""Benchmarks of a built csqld against a real Chroma. Run `python -m tests.bench --help`."""

@@ -1,0 +1,2 @@
+csqld_library(csqld_planner)
+target_link_libraries(csqld_planner PUBLIC csqld_config)

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <functional>
+
+#include "parser/predicate.hpp"
+#include "parser/syntax.hpp"
+
+namespace csqld {
+
+// Turns a written condition into a predicate, pushing NOT down to the leaves on the way.
+// What a name means, and what a subquery is, depend on the clause, so the caller supplies both.
+class ConditionBinder {
+ public:
+  using BindColumn = std::function<Column(const syntax::Expression&)>;
+  using BindSubquery = std::function<Predicate(const syntax::Condition&)>;
+
+  explicit ConditionBinder(BindColumn column, BindSubquery subquery = nullptr)
+      : bind_column_(std::move(column)), bind_subquery_(std::move(subquery)) {}
+
+  Predicate bind(const syntax::Condition& condition, bool negated = false);
+
+ private:
+  Predicate bind_test(const syntax::Condition& test);
+  Predicate bind_match(const syntax::Condition& test, Column column);
+
+  BindColumn bind_column_;
+  BindSubquery bind_subquery_;
+  std::size_t regexes_ = 0;
+};
+
+// The values that pass `=`, IN, an ordering or BETWEEN.
+ValueSet values_passing(const syntax::Condition& comparison);
+
+// The terms of the condition's outermost ANDs.
+void collect_conjuncts(const syntax::Condition& condition, std::vector<const syntax::Condition*>& conjuncts);
+
+}  // namespace csqld

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "planner/binding/scope.hpp"
+#include "planner/query.hpp"
+
+namespace csqld {
+
+// Fills in all that shapes the result: groupings, order, limits and outputs. The search must be bound.
+void bind_result(const syntax::Select& select, const Scope& scope, Query& query);
+
+}  // namespace csqld

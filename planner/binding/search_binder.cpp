@@ -1,0 +1,176 @@
+#include "planner/binding/search_binder.hpp"
+
+#include <fmt/core.h>
+
+#include "parser/error.hpp"
+#include "parser/text.hpp"
+#include "planner/binding/scope.hpp"
+
+namespace csqld {
+namespace {
+
+constexpr std::size_t kDefaultTopK = 10;
+constexpr std::size_t kMostSources = 1'000;
+
+void refuse_without_embedding(const syntax::Select& select) {
+  const auto check = [](const auto& clause, std::string_view name, std::string_view hint = "") {
+    if (clause) {
+      refuse(clause->offset, fmt::format("{} needs USING EMBEDDING (TEXT '...') or (VECTOR [...]){}", name, hint));
+    }
+  };
+  check(select.top_k, "TOPK", "; to cap a plain query, use LIMIT");
+  check(select.similarity, "SIMILARITY");
+  check(select.threshold, "WITH SCORE THRESHOLD");
+  check(select.rerank, "RERANK");
+}
+
+const EmbedderSettings& choose_embedder(const syntax::Source& source, const Table& table, const Settings& settings) {
+  const std::string& own = table.settings->embedder;
+  if (!own.empty() && (!source.model || source.model == settings.embedders.at(own).model)) {
+    return settings.embedders.at(own);
+  }
+  if (!source.model) {
+    refuse(source.offset,
+           fmt::format(R"(TEXT needs an embedder, and table {} has none: define one under "embedders" in the config )"
+                       R"(and name it in the table's "embedder", or search with VECTOR [...])",
+                       table.name()));
+  }
+  if (const auto named = settings.embedders.find(*source.model); named != settings.embedders.end()) {
+    return named->second;
+  }
+  std::vector<std::string> known;
+  for (const auto& [name, embedder] : settings.embedders) {
+    if (embedder.model == *source.model) {
+      return embedder;
+    }
+    known.push_back(fmt::format("{} ({})", name, embedder.model));
+  }
+  refuse(source.offset, fmt::format(R"(no embedder or model is named '{}'; "embedders" in the config has {})",
+                                    abbreviate(*source.model), known.empty() ? "none" : join(known, ", ")));
+}
+
+void check_space(const syntax::Select& select, const Table& table, bool similarity_is_a_hint) {
+  if (table.one_per_space.empty()) {
+    return;
+  }
+  const Collection& first = table.collections[table.one_per_space.front()];
+  const Collection& last = table.collections[table.one_per_space.back()];
+  if (&first != &last) {
+    throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
+                       fmt::format("the collections of {} measure distance differently: {} uses {} and {} uses {}", table.name(),
+                                   first.name, name_of(first.info.space), last.name, name_of(last.info.space)),
+                       select.table.offset);
+  }
+  if (select.similarity && !similarity_is_a_hint && select.similarity->value != name_of(first.info.space)) {
+    throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
+                       fmt::format("SIMILARITY asks for {}, but the collections of {} are indexed for {}",
+                                   select.similarity->value, table.name(), name_of(first.info.space)),
+                       select.similarity->offset);
+  }
+}
+
+void check_k(std::size_t k, std::string_view origin, std::size_t offset, const Limits& limits) {
+  if (k > limits.max_k) {
+    throw Error(ErrorCode::LimitExceeded,
+                fmt::format("{} asks for {} rows, and a search gives at most {} (limits.max_k)", origin, k, limits.max_k), offset);
+  }
+}
+
+std::size_t choose_k(const syntax::Select& select, const Limits& limits) {
+  std::size_t k = kDefaultTopK;
+  if (select.top_k) {
+    k = select.top_k->value;
+    check_k(k, "TOPK", select.top_k->offset, limits);
+  }
+  if (select.limit) {
+    const std::size_t reach = select.limit->value + select.offset_rows;
+    check_k(reach, "LIMIT with OFFSET", select.limit->offset, limits);
+    k = std::max(k, reach);
+  }
+  return k;
+}
+
+Mmr bind_mmr(const syntax::Rerank& rerank, std::size_t k, const Limits& limits) {
+  Mmr mmr{0.5, 4 * k};
+  for (const auto& [name, value, offset] : rerank.options) {
+    if (name == "lambda" && value.is_number() && value.number() >= 0 && value.number() <= 1) {
+      mmr.lambda = value.number();
+    } else if (name == "candidates" && value.is_integer() && value.integer() > 0) {
+      mmr.candidates = std::max(k, static_cast<std::size_t>(value.integer()));
+      check_k(mmr.candidates, "candidates", offset, limits);
+    } else {
+      refuse(offset, "MMR takes lambda, a number from 0 to 1, and candidates, a whole number from 1");
+    }
+  }
+  return mmr;
+}
+
+double bind_rrf(const syntax::Rerank& rerank) {
+  double constant = 60;
+  for (const auto& [name, value, offset] : rerank.options) {
+    if (name != "k" || !value.is_number() || value.number() < 0) {
+      refuse(offset, "RRF takes only k, a number from 0");
+    }
+    constant = value.number();
+  }
+  return constant;
+}
+
+}  // namespace
+
+void check_dimension(const Table& table, std::size_t dimension, std::size_t offset) {
+  if (table.one_per_dimension.empty()) {
+    return;
+  }
+  const Collection& first = table.collections[table.one_per_dimension.front()];
+  const Collection& last = table.collections[table.one_per_dimension.back()];
+  const std::size_t stored = first.info.dimension.value_or(0);
+  if (&first != &last) {
+    throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
+                       fmt::format("the collections of {} differ in dimension: {} has {} and {} has {}", table.name(),
+                                   first.name, stored, last.name, last.info.dimension.value_or(0)),
+                       offset);
+  }
+  if (dimension != stored) {
+    throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
+                       fmt::format("the vector has dimension {}, but the collections of {} have dimension {}", dimension,
+                                   table.name(), stored),
+                       offset);
+  }
+}
+
+std::optional<Search> bind_search(const syntax::Select& select, const Table& table, const Settings& settings,
+                                  bool similarity_is_a_hint) {
+  if (select.sources.empty()) {
+    refuse_without_embedding(select);
+    return std::nullopt;
+  }
+  if (select.sources.size() > kMostSources) {
+    throw Error(ErrorCode::LimitExceeded, fmt::format("a BATCH takes at most {} sources", kMostSources),
+                select.sources[kMostSources].offset);
+  }
+  Search search;
+  search.k = choose_k(select, settings.limits);
+  check_space(select, table, similarity_is_a_hint);
+  for (const syntax::Source& source : select.sources) {
+    if (source.text) {
+      search.sources.push_back({{}, *source.text, &choose_embedder(source, table, settings), source.offset});
+    } else {
+      check_dimension(table, source.vector.size(), source.offset);
+      search.sources.push_back({source.vector, {}, nullptr, source.offset});
+    }
+  }
+  if (select.threshold) {
+    search.distances = ValueSet::of_range({Kind::Number, {}, Bound{select.threshold->value}});
+  }
+  if (select.rerank && select.rerank->method == syntax::Rerank::Method::Mmr) {
+    search.mmr = bind_mmr(*select.rerank, search.k, settings.limits);
+  } else if (select.rerank && select.batch) {
+    search.rrf_constant = bind_rrf(*select.rerank);
+  } else if (select.rerank) {
+    refuse(select.rerank->offset, "RRF fuses the lists of several searches; it needs USING EMBEDDING BATCH (...)");
+  }
+  return search;
+}
+
+}  // namespace csqld

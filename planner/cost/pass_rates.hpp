@@ -1,0 +1,51 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "planner/cost/lru_map.hpp"
+#include "planner/route.hpp"
+
+namespace csqld {
+
+// Of the rows near a query's vector, how many were tested and how many passed.
+struct Tally {
+  double tested = 0;
+  double passed = 0;
+
+  void add(const Tally& other) {
+    tested += other.tested;
+    passed += other.passed;
+  }
+  // Nothing until there are enough rows to go by.
+  std::optional<double> rate() const;
+};
+
+struct Observation {
+  Tally overall;
+  std::map<std::size_t, Tally> by_collection;  // by position in the table
+};
+
+// How often recent filters passed rows. Bounded, and safe to share between threads.
+class PassRates {
+ public:
+  // What was seen of this very filter. The first time, what was seen of others like it but for their values.
+  Observation peek(const Route& route) const;
+  // The same, and counts as a use. After many uses with nothing new seen, a filter is forgotten.
+  Observation use(const Route& route);
+  void record(const Route& route, const Observation& seen);
+
+ private:
+  struct Entry {
+    Observation seen;
+    std::size_t uses_since_seen = 0;
+  };
+
+  mutable std::mutex mutex_;
+  LruMap<std::uint64_t, Entry> filters_{512};
+  LruMap<std::uint64_t, Entry> shapes_{512};
+};
+
+}  // namespace csqld

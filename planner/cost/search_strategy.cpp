@@ -1,0 +1,128 @@
+#include "planner/cost/search_strategy.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "planner/cost/selectivity.hpp"
+#include "planner/pruning/verdict.hpp"
+
+namespace csqld {
+namespace {
+
+constexpr std::array<std::string_view, 3> kStrategyNames = {"direct", "rank_first", "search_first"};
+
+bool is_implied_by_rule(const Route& route, const Target& target, const Leaf& leaf) {
+  return std::ranges::any_of(route.table->rules, [&](const RuleIndex& index) {
+    const Promise* promise = index.promise(target.position);
+    return promise != nullptr && index.rule().type != RoutingRule::Type::Hash && index.rule().keys.front() == leaf.column &&
+           judge(leaf, promise->values & ValueSet::of_kind(Kind::Absent).complement()) == Verdict::Always;
+  });
+}
+
+// Whether only rows without a routing key can fail the filter.
+bool is_implied_by_layout(const Route& route, const Target& target) {
+  const auto decide = [&](const Predicate& term) {
+    return Predicate::constant(is_implied_by_rule(route, target, *term.leaf()));
+  };
+  return route.knowledge.rules && target.residual.map_leaves(decide).is_true();
+}
+
+TargetStrategy by_rate(double rate, std::string_view if_broad, std::string_view if_narrow) {
+  return {rate >= kNarrowPassRate, rate, rate >= kNarrowPassRate ? if_broad : if_narrow};
+}
+
+TargetStrategy weigh_filter(const Route& route, const Target& target, const Observation& recent) {
+  const auto seen_here = recent.by_collection.find(target.position);
+  if (const auto rate = seen_here == recent.by_collection.end() ? std::nullopt : seen_here->second.rate()) {
+    return by_rate(*rate, "the filter recently passed many rows here", "the filter recently passed few rows here");
+  }
+  const Statistics* statistics = route.knowledge.statistics ? target.collection->statistics.get() : nullptr;
+  if (const auto rate = statistics != nullptr ? estimate_pass_rate(target.residual, *statistics) : std::nullopt) {
+    return by_rate(*rate, "statistics show a broad filter", "statistics show a narrow filter");
+  }
+  if (is_implied_by_layout(route, target)) {
+    return {true, 0.99, "the layout implies the filter"};
+  }
+  if (const auto rate = recent.overall.rate()) {
+    return by_rate(*rate, "such filters recently passed many rows", "such filters recently passed few rows");
+  }
+  return {true, 0.5, "the filter's pass rate is not known yet; it is sent if few rows pass"};
+}
+
+TargetStrategy plan_target(const Route& route, const Target& target, const Observation& recent,
+                           std::optional<Strategy> forced) {
+  const auto& selections = target.pushdown->selections;
+  if (target.residual.is_true()) {
+    return {false, 1, "there is no filter to send"};
+  }
+  TargetStrategy chosen = weigh_filter(route, target, recent);
+  if (route.unsettled) {
+    chosen = {false, chosen.pass_rate, "rows may be moving between collections"};
+  } else if (forced) {
+    chosen = {forced == Strategy::SearchFirst, chosen.pass_rate, "the request chose the strategy"};
+  } else if (target.collection->backend->type == BackendSettings::Type::Embedded) {
+    chosen = {false, 1, "the embedded backend filters as it searches"};
+  } else if (std::ranges::any_of(selections, [](const Selection& selection) { return !selection.ids.empty(); })) {
+    chosen = {false, 1, "the filter names its rows"};
+  } else if (selections.size() == 1 && selections.front().is_everything()) {
+    chosen = {true, chosen.pass_rate, "the backend cannot test the filter"};
+  }
+  if (!chosen.unfiltered) {
+    chosen.pass_rate = target.pushdown->leftover.is_true() ? 1 : std::max(chosen.pass_rate, 0.5);
+  }
+  return chosen;
+}
+
+// Whether the rows that a second round spares cost more than its requests.
+bool ranking_pays(const Route& route, const SearchPlan& plan, std::size_t k) {
+  constexpr std::size_t kWideFanOut = 6;
+  constexpr std::size_t kRowsPerRequest = 30;
+  const auto is_remote = [](const Target& target) { return target.collection->backend->type == BackendSettings::Type::Chroma; };
+  if (route.targets.size() < 2 || std::ranges::none_of(route.targets, is_remote)) {
+    return false;
+  }
+  std::size_t rows = 0;
+  for (const TargetStrategy& target : plan.targets) {
+    rows += depth_for(k, target.pass_rate);
+  }
+  const std::size_t spared = rows - (rows / route.targets.size());
+  return route.targets.size() >= kWideFanOut || spared > kRowsPerRequest * route.targets.size();
+}
+
+}  // namespace
+
+std::string_view name_of(Strategy strategy) {
+  return kStrategyNames.at(static_cast<std::size_t>(strategy));
+}
+
+std::optional<Strategy> strategy_named(std::string_view name) {
+  const auto* found = std::ranges::find(kStrategyNames, name);
+  return found == kStrategyNames.end() ? std::nullopt : std::optional(static_cast<Strategy>(found - kStrategyNames.begin()));
+}
+
+Strategy SearchPlan::strategy_for(std::size_t target) const {
+  if (targets[target].unfiltered) {
+    return Strategy::SearchFirst;
+  }
+  return ranks_only ? Strategy::RankFirst : Strategy::Direct;
+}
+
+std::size_t depth_for(std::size_t k, double pass_rate) {
+  // One more than k shows whether a tie runs past the cut. Two standard deviations cover bad luck.
+  const double rate = std::max(pass_rate, kNarrowPassRate);
+  const auto wanted = static_cast<double>(k + 1);
+  return static_cast<std::size_t>(std::ceil((wanted + (2 * std::sqrt(wanted * (1 - rate)))) / rate));
+}
+
+SearchPlan plan_search(const Route& route, std::size_t k, const Observation& recent, std::optional<Strategy> forced) {
+  SearchPlan plan;
+  for (const Target& target : route.targets) {
+    plan.targets.push_back(plan_target(route, target, recent, forced));
+  }
+  const bool decided = forced && forced != Strategy::SearchFirst;
+  plan.ranks_only = !route.unsettled && (decided ? forced == Strategy::RankFirst : ranking_pays(route, plan, k));
+  return plan;
+}
+
+}  // namespace csqld

@@ -1,0 +1,1 @@
+"""Tests of the built daemon from outside, as its users meet it."""

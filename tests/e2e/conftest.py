@@ -1,0 +1,50 @@
+"""What the end-to-end tests share: the binary, one real Chroma, and one running demo."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NoReturn
+
+import pytest
+
+from tests.support.chroma import Chroma, chroma_executable, running_chroma
+from tests.support.daemon import Daemon, running_subcommand
+from tests.support.process import REPOSITORY
+
+
+def unavailable(reason: str) -> NoReturn:
+    """Skips a test whose tool is missing, except in CI, where every test must run."""
+    if os.environ.get("CI"):
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_state_home(tmp_path_factory: pytest.TempPathFactory) -> Iterator[None]:
+    """Keeps a daemon that has no `state` setting out of the user's own state folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state-home")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def csqld() -> Path:
+    binary = Path(os.environ.get("CSQLD") or REPOSITORY / "build" / "csqld").resolve()
+    if not binary.is_file():
+        pytest.fail(f"there is no {binary}: run ./dev build, or set CSQLD", pytrace=False)
+    return binary
+
+
+@pytest.fixture(scope="session")
+def chroma(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Chroma]:
+    """Every test shares it, so each gives its collections names of its own."""
+    if chroma_executable() is None:
+        unavailable("the Python package chromadb is not installed, so there is no Chroma to run")
+    with running_chroma(tmp_path_factory.mktemp("chroma")) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def demo(csqld: Path) -> Iterator[Daemon]:
+    with running_subcommand(csqld, ["demo"]) as daemon:
+        yield daemon

@@ -1,14 +1,17 @@
 """What the end-to-end tests share: the binary, one real Chroma, and one running demo."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
 import pytest
 
+from tests.support import shop
 from tests.support.chroma import Chroma, chroma_executable, running_chroma
 from tests.support.daemon import Daemon, running_subcommand
+from tests.support.deployment import Deployment, deployed
 from tests.support.process import REPOSITORY
 
 
@@ -37,7 +40,7 @@ def csqld() -> Path:
 
 @pytest.fixture(scope="session")
 def chroma(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Chroma]:
-    """Every test shares it, so each gives its collections names of its own."""
+    """Every test shares it, so each uses a database, or collection names, of its own."""
     if chroma_executable() is None:
         unavailable("the Python package chromadb is not installed, so there is no Chroma to run")
     with running_chroma(tmp_path_factory.mktemp("chroma")) as server:
@@ -48,3 +51,29 @@ def chroma(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Chroma]:
 def demo(csqld: Path) -> Iterator[Daemon]:
     with running_subcommand(csqld, ["demo"]) as daemon:
         yield daemon
+
+
+@pytest.fixture
+def site(csqld: Path, chroma: Chroma, tmp_path: Path) -> Iterator[Deployment]:
+    """A deployment over an empty database of its own."""
+    with deployed(csqld, chroma.new_database(), tmp_path) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="session")
+def shop_database(chroma: Chroma) -> Chroma:
+    database = chroma.new_database()
+    shop.load(database)
+    return database
+
+
+@pytest.fixture
+def shop_site(csqld: Path, shop_database: Chroma, tmp_path: Path) -> Iterator[Deployment]:
+    """A deployment over the shop's collections, which no test may change."""
+    with deployed(csqld, shop_database, tmp_path) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="session")
+def promtool() -> str:
+    return shutil.which("promtool") or unavailable("promtool, a part of Prometheus, is missing")

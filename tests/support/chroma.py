@@ -2,6 +2,7 @@
 
 import shutil
 import sysconfig
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,21 +11,27 @@ from pathlib import Path
 from tests.support.http_client import LOOPBACK, HttpClient, Json, JsonObject
 from tests.support.process import Server, StartError, free_port, running_server
 
-DATABASE_PATH = "/api/v2/tenants/default_tenant/databases/default_database"
+DATABASES_PATH = "/api/v2/tenants/default_tenant/databases"
+DEFAULT_DATABASE = "default_database"
+DATABASE_PATH = f"{DATABASES_PATH}/{DEFAULT_DATABASE}"
 COLLECTIONS_PATH = f"{DATABASE_PATH}/collections"
 
 # Chroma refuses a write of over 5,461 rows, and 5,000 vectors of 384 numbers are too large a body.
 WRITE_BATCH_ROWS = 2000
+
+# Links every row of a small collection to every other, so that its searches are exact.
+EXACT_INDEX = {"max_neighbors": 200, "ef_construction": 400, "ef_search": 400}
 
 
 @dataclass(frozen=True)
 class Collection:
     http: HttpClient
     id: str
+    parent_path: str = COLLECTIONS_PATH
 
     @property
     def path(self) -> str:
-        return f"{COLLECTIONS_PATH}/{self.id}"
+        return f"{self.parent_path}/{self.id}"
 
     def upsert(self, rows: Sequence[JsonObject]) -> None:
         """Writes rows of `id` and `embedding`, with `document` and `metadata` optional."""
@@ -50,28 +57,68 @@ class Collection:
     def query(self, **request: Json) -> Json:
         return self.http.call("POST", f"{self.path}/query", request)
 
+    def ids(self, **request: Json) -> list[str]:
+        return list(self.get(include=[], **request)["ids"])
+
+    def rows(self) -> list[JsonObject]:
+        """Every row as Chroma reads it back, in the form that `upsert` takes."""
+        got = self.get(include=["documents", "metadatas", "embeddings"])
+        columns = zip(
+            got["ids"], got["documents"], got["metadatas"], got["embeddings"], strict=True
+        )
+        return [
+            {"id": row_id, "document": document, "metadata": metadata or {}, "embedding": embedding}
+            for row_id, document, metadata, embedding in columns
+        ]
+
 
 @dataclass(frozen=True)
 class Chroma:
+    """One database of a server."""
+
     server: Server
+    database: str = DEFAULT_DATABASE
 
     @property
     def http(self) -> HttpClient:
         return self.server.http
 
-    def backend_config(self) -> JsonObject:
-        """This server as an entry of csqld's `backends`."""
-        return {"type": "chroma", "url": self.http.url}
+    @property
+    def collections_path(self) -> str:
+        return f"{DATABASES_PATH}/{self.database}/collections"
 
-    def create_collection(self, name: str, space: str = "cosine") -> Collection:
-        request = {"name": name, "configuration": {"hnsw": {"space": space}}}
-        return Collection(self.http, self.http.call("POST", COLLECTIONS_PATH, request)["id"])
+    def new_database(self) -> "Chroma":
+        """An empty database, in which a test may use any names."""
+        name = f"db_{uuid.uuid4().hex}"
+        self.http.call("POST", DATABASES_PATH, {"name": name})
+        return Chroma(self.server, name)
+
+    def backend_config(self) -> JsonObject:
+        """This database as an entry of csqld's `backends`."""
+        return {"type": "chroma", "url": self.http.url, "database": self.database}
+
+    def create_collection(self, name: str, space: str = "cosine", **index: int) -> Collection:
+        request = {"name": name, "configuration": {"hnsw": {"space": space, **index}}}
+        created = self.http.call("POST", self.collections_path, request)
+        return Collection(self.http, created["id"], self.collections_path)
+
+    def fill(self, name: str, rows: Sequence[JsonObject], space: str = "l2") -> Collection:
+        """Creates a collection of `rows`, whose searches are exact up to some hundreds of rows."""
+        collection = self.create_collection(name, space, **EXACT_INDEX)
+        collection.upsert(rows)
+        return collection
+
+    def describe(self, name: str) -> Json:
+        return self.http.call("GET", f"{self.collections_path}/{name}")
 
     def collection(self, name: str) -> Collection:
-        return Collection(self.http, self.http.call("GET", f"{COLLECTIONS_PATH}/{name}")["id"])
+        return Collection(self.http, self.describe(name)["id"], self.collections_path)
+
+    def collection_names(self) -> list[str]:
+        return sorted(entry["name"] for entry in self.http.call("GET", self.collections_path))
 
     def drop_collection(self, name: str) -> None:
-        self.http.call("DELETE", f"{COLLECTIONS_PATH}/{name}")
+        self.http.call("DELETE", f"{self.collections_path}/{name}")
 
 
 def chroma_executable() -> str | None:

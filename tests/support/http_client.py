@@ -1,11 +1,12 @@
 """A small blocking HTTP client for servers on loopback."""
 
 import json
+import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from email.message import Message
-from http.client import HTTPConnection, HTTPResponse
+from http.client import HTTPConnection, HTTPResponse, HTTPSConnection
 from typing import Any, TypeAlias
 
 LOOPBACK = "127.0.0.1"
@@ -38,10 +39,18 @@ class HttpClient:
 
     port: int
     timeout_seconds: float = 300
+    tls: ssl.SSLContext | None = None
 
     @property
     def url(self) -> str:
-        return f"http://{LOOPBACK}:{self.port}"
+        return f"{'https' if self.tls else 'http'}://{LOOPBACK}:{self.port}"
+
+    def connect(self) -> HTTPConnection:
+        if self.tls:
+            return HTTPSConnection(
+                LOOPBACK, self.port, timeout=self.timeout_seconds, context=self.tls
+            )
+        return HTTPConnection(LOOPBACK, self.port, timeout=self.timeout_seconds)
 
     @contextmanager
     def stream(
@@ -58,8 +67,7 @@ class HttpClient:
         elif body is not None and not isinstance(body, bytes):
             body = json.dumps(body).encode()
             all_headers.setdefault("Content-Type", "application/json")
-        connection = HTTPConnection(LOOPBACK, self.port, timeout=self.timeout_seconds)
-        with closing(connection):
+        with closing(self.connect()) as connection:
             connection.request(method, path, body, all_headers)
             yield connection.getresponse()
 

@@ -2,14 +2,16 @@
 
 import os
 import socket
+import ssl
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from http.client import HTTPException
 from pathlib import Path
+from typing import TypeVar
 
 from tests.support.http_client import LOOPBACK, HttpClient
 
@@ -17,6 +19,9 @@ REPOSITORY = Path(__file__).resolve().parents[2]
 
 START_TIMEOUT_SECONDS = 60
 STOP_TIMEOUT_SECONDS = 15
+PATIENCE_SECONDS = 20
+
+T = TypeVar("T")
 
 
 class StartError(RuntimeError):
@@ -27,6 +32,16 @@ def free_port() -> int:
     with socket.socket() as probe:
         probe.bind((LOOPBACK, 0))
         return int(probe.getsockname()[1])
+
+
+def wait_for(condition: Callable[[], T | None], what: str) -> T:
+    """Polls until `condition` gives something true, and returns that."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (outcome := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {PATIENCE_SECONDS} s for {what}")
+        time.sleep(0.02)
+    return outcome
 
 
 def pinned(command: Sequence[str], core: int | None) -> list[str]:
@@ -49,6 +64,9 @@ class Server:
         fields = dict(line.split(":", 1) for line in status.splitlines())
         return int(fields[field].split()[0]) * 1024
 
+    def open_descriptors(self) -> int:
+        return len(list(Path(f"/proc/{self.process.pid}/fd").iterdir()))
+
     def cpu_seconds(self) -> float:
         """User and system time so far, over all threads."""
         after_name = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2]
@@ -56,7 +74,7 @@ class Server:
         return (user_ticks + system_ticks) / os.sysconf("SC_CLK_TCK")
 
     def wait_until_ready(self, path: str) -> None:
-        probe = HttpClient(self.http.port, timeout_seconds=2)
+        probe = replace(self.http, timeout_seconds=2)
         deadline = time.monotonic() + START_TIMEOUT_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
             with suppress(OSError, HTTPException):
@@ -83,6 +101,7 @@ def running_server(
     port: int,
     ready_path: str,
     environment: Mapping[str, str] | None = None,
+    tls: ssl.SSLContext | None = None,
 ) -> Iterator[Server]:
     """Runs a command that listens on `port`, and yields once `ready_path` answers 200."""
     with tempfile.NamedTemporaryFile(prefix="csqld-", suffix=".log") as log:
@@ -93,7 +112,7 @@ def running_server(
             stderr=subprocess.STDOUT,
             env={**os.environ, **(environment or {})},
         )
-        server = Server(process, HttpClient(port), Path(log.name))
+        server = Server(process, HttpClient(port, tls=tls), Path(log.name))
         try:
             server.wait_until_ready(ready_path)
             yield server

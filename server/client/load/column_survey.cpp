@@ -36,6 +36,29 @@ std::optional<std::string> list_as_json(std::string_view cell) {
   }
 }
 
+// Why a cell that is kept as text will not compare as its writer may expect; empty if it will.
+std::string_view surprise_in(std::string_view cell) {
+  for (const std::string_view unit : {"$", "\u20AC", "\u00A3", "\u00A5", "%"}) {
+    if (const std::size_t at = cell.find(unit); at != std::string_view::npos) {
+      const std::string rest = std::string(cell).erase(at, unit.size());
+      if (read_number_text(trim(rest), '.') || read_number_text(trim(rest), ',')) {
+        return "a number with a unit does not compare as a number";
+      }
+    }
+  }
+  const auto is_digits = [](std::string_view part) {
+    return !part.empty() && part.find_first_not_of("0123456789") == std::string_view::npos;
+  };
+  for (const char mark : {'/', '.', '-'}) {
+    const auto parts = split(cell.substr(0, cell.find(' ')), mark);
+    if (parts.size() == 3 && std::ranges::all_of(parts, is_digits) && parts[0].size() <= 2 &&
+        parts[1].size() <= 2 && parts[2].size() == 4) {
+      return "dates compare in order only when written as 2024-01-31";
+    }
+  }
+  return {};
+}
+
 }  // namespace
 
 std::string_view name_of(CellType type) {
@@ -138,6 +161,12 @@ CellType ColumnSurvey::decide(const TextInput& input) const {
                                        fmt::format("{} is not a {}, so the whole column {} is text",
                                                    cited(words_.first_cell), name_of(type), cited(name_))));
     }
+  }
+  if (const std::string_view surprise = surprise_in(words_.first_cell);
+      !surprise.empty() && words_.count == values) {
+    tell("warning",
+         input.about_line(words_.first_line, fmt::format("{} in the column {} stays text; {}",
+                                                         cited(words_.first_cell), cited(name_), surprise)));
   }
   return CellType::Text;
 }

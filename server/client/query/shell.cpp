@@ -6,6 +6,7 @@
 #include <map>
 
 #include "parser/text.hpp"
+#include "parser/value_text.hpp"
 #include "router/json_reader.hpp"
 #include "server/client/query/line_editor.hpp"
 #include "server/client/query/script.hpp"
@@ -43,8 +44,9 @@ std::filesystem::path history_path() {
 
 Names fetch_column(DaemonClient& daemon, const std::string& statement, std::string_view column) {
   constexpr std::chrono::seconds kLongestPause{5};
-  const std::string answer =
-      daemon.fetch({.path = "/v1/query?format=json", .body = statement, .patience = kLongestPause});
+  const std::string answer = daemon.fetch({.path = "/v1/query?format=json",
+                                           .body = fmt::format(R"({{"query":{}}})", to_json(statement)),
+                                           .patience = kLongestPause});
   const JsonDocument document(answer);
   Names names;
   for (const JsonElement row : array_of(member(document.root(), "rows"), "rows")) {

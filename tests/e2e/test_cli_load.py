@@ -1,0 +1,179 @@
+"""`csqld load`: how it reads files, seen through --dry-run, and how it writes them."""
+
+import json
+import subprocess
+from pathlib import Path
+from typing import TypeAlias
+
+import pytest
+
+from tests.support.daemon import json_lines
+from tests.support.deployment import Deployment, row
+from tests.support.http_client import JsonObject
+from tests.support.process import PATIENCE_SECONDS
+from tests.support.proxy import Response, running_proxy
+
+Finished: TypeAlias = subprocess.CompletedProcess[bytes]
+
+CSV = 'id,document,year,zip\n007,"Café ""Mô""\nsecond line",2020,01234\nb,5" disk,,99999\n'
+ROWS: list[JsonObject] = [
+    {"id": "007", "document": 'Café "Mô"\nsecond line', "metadata": {"year": 2020, "zip": "01234"}},
+    {"id": "b", "document": '5" disk', "metadata": {"zip": "99999"}},
+]
+WRITABLE = {"docs": {"backend": "main", "collections": ["docs_1"], "writable": True}}
+
+
+def load(csqld: Path, content: str | bytes, *arguments: str) -> Finished:
+    return subprocess.run(
+        [csqld, "load", *arguments, "docs", "-"],
+        input=content.encode() if isinstance(content, str) else content,
+        capture_output=True,
+        timeout=PATIENCE_SECONDS,
+    )
+
+
+def rows_read(csqld: Path, content: str | bytes, *arguments: str) -> list[JsonObject]:
+    done = load(csqld, content, "--dry-run", *arguments)
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+SAME_ROWS: dict[str, str | bytes] = {
+    "csv": CSV,
+    "byte-order mark": CSV.encode("utf-8-sig"),
+    "Excel's Unicode text": CSV.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "UTF-16 without a mark": CSV.encode("utf-16-be"),
+    "CR": CSV.replace("\n", "\r"),
+    "semicolons": CSV.replace(",", ";"),
+    "a sep line": "sep=:\n" + CSV.replace(",", ":"),
+    "a title": "Sales report\nExported,2020-01-02\n\n" + CSV,
+    "empty rows": CSV.replace("\nb,", "\n\n,,,\n  \nb,") + ",,,",
+    "spaces": CSV.replace(",", " , "),
+    "capitals": CSV.replace("id,document", "ID,Document"),
+    "a repeated header": CSV.replace("\nb,", "\n\ufeffid,document,year,zip\nb,"),
+    "an unnamed index": "," + CSV.replace("007", "0,007").replace("\nb,", "\n1,b,"),
+    "JSON Lines": json_lines(ROWS),
+    "a JSON array": json.dumps(ROWS),
+    "indented UTF-32": json.dumps(ROWS, indent=2, ensure_ascii=False).encode("utf-32"),
+    "flat JSON": json_lines(
+        [{"id": r["id"], "document": r["document"], **r["metadata"]} for r in ROWS]
+    ),
+}
+
+
+@pytest.mark.parametrize("form", SAME_ROWS)
+def test_files_as_people_save_them(csqld: Path, form: str) -> None:
+    assert rows_read(csqld, SAME_ROWS[form]) == ROWS
+
+
+def test_a_code_page_must_be_named(csqld: Path) -> None:
+    refused = load(csqld, CSV.encode("cp1252"), "--dry-run")
+    assert b"line 2: the byte 0xE9" in refused.stderr
+    assert b"--encoding windows-1252" in refused.stderr
+    assert rows_read(csqld, CSV.encode("cp1252"), "--encoding", "windows-1252") == ROWS
+
+
+@pytest.mark.parametrize("content", ["sku,name,v\n7,Ann,[1]", '{"sku":7,"name":"Ann","v":[1]}'])
+def test_options_name_the_columns(csqld: Path, content: str) -> None:
+    options = ["--id-column", "sku", "--document-column", "name", "--embedding-column", "v"]
+    assert rows_read(csqld, content, *options) == [{"id": "7", "document": "Ann", "embedding": [1]}]
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "values"),
+    [
+        (["1", "-2.5", "1e3"], [], [1, -2.5, 1000.0]),
+        (["TRUE", "false"], [], [True, False]),
+        (['["a"]', "[]"], [], [["a"], None]),
+        (["1"] * 20_000 + ["007"], [], ["1"] * 20_000 + ["007"]),
+        (["1", "12345678901234567890"], [], ["1", "12345678901234567890"]),
+        (["1", "2", "3 kg"], [], ["1", "2", "3 kg"]),
+        (["1.234", "1.5"], [], [1.234, 1.5]),
+        (["1.234", "1,5"], ["--decimal", "comma"], [1234, 1.5]),
+        (["1.234", "1,234"], ["--decimal", "point"], [1.234, 1234]),
+        (["1", "N/A"], ["--null", "N/A"], [1, None]),
+        (["1", "1,5"], ["--text", "*"], ["1", "1,5"]),
+        (["01", "12"], ["--number", "x"], [1, 12]),
+    ],
+)
+def test_a_column_has_one_type(
+    csqld: Path, cells: list[str], options: list[str], values: list[object]
+) -> None:
+    content = "id;x\n" + "".join(f"{number};{cell}\n" for number, cell in enumerate(cells))
+    read = [each.get("metadata", {}).get("x") for each in rows_read(csqld, content, *options)]
+    assert json.dumps(read) == json.dumps(values)
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "cause"),
+    [
+        ("id;x\na;1\nb;1,5\n", 3, "--decimal comma"),
+        ("id;x\na;1.234\n", 2, "--decimal point"),
+        ('id,x\na,"1,234"\n', 2, "--decimal point"),
+        ("id,x\na,1\nb,#DIV/0!\n", 3, '--null="#DIV/0!"'),
+        ('id,x\na,"two\nlines"\nb,1,2\n', 4, "3 cells"),
+        ('id,x\na,"open\nb,1\n', 2, "never closed"),
+        ("id,x\n,1\n", 2, "no id"),
+        ("sku,x\na,id\n", 1, "--id-column"),
+        ("id,x,x\na,1,2\n", 1, 'two columns are named "x"'),
+        ("id,embedding\na,1 2\n", 2, "not a list"),
+        ('{"id":"a"}\n\n{"id":"b",}\n', 3, "not valid JSON"),
+        ('{"id":"a"}\n{"id":"b"\n{"id":"c"}\n', 2, "not closed"),
+        ('[\n{"id":"a"},\n{"id":"b","metadata":{"k":{}}}]', 3, "flat"),
+        ('[{"id":"a"},\n', 1, "cut short"),
+        ('{"id":"a","text":"t","metadata":{}}', 1, "--document-column"),
+    ],
+)
+def test_a_fault_is_told_with_its_line(csqld: Path, content: str, line: int, cause: str) -> None:
+    done = load(csqld, content, "--dry-run")
+    assert (done.returncode, done.stdout) == (1, b"")
+    assert f"error: standard input: line {line}: " in done.stderr.decode()
+    assert cause in done.stderr.decode()
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("id,x\na,1\nb,2\nc,about 3\n", 'line 4: "about 3" is not a number'),
+        ("id,x\na,$5\n", 'line 2: "$5" in the column "x" stays text'),
+        ("id,x\na,31/01/2024\n", "only when written as 2024-01-31"),
+        ("id,x\na,1\nTotal,1\n", "line 3: this looks like a line of totals"),
+    ],
+)
+def test_warns_of_what_may_surprise(csqld: Path, content: str, warning: str) -> None:
+    done = load(csqld, content, "--dry-run")
+    assert done.returncode == 0
+    assert warning in done.stderr.decode()
+
+
+def test_writes_in_requests_that_the_daemon_takes(csqld: Path, site: Deployment) -> None:
+    daemon = site.serve(WRITABLE, limits={"max_body_bytes": 4096})
+    rows = [row(f"r{number}", document="x" * 100, n=number) for number in range(100)]
+    done = load(csqld, json_lines([*rows, row("r99", n=-1)]), "--url", daemon.http.url)
+    assert done.stdout.startswith(b"Loaded 101 rows into docs"), done.stderr
+    assert b"line 101: the id is also on line 100" in done.stderr
+    assert daemon.rows("SELECT COUNT(*) AS n, MIN(n) AS low FROM docs") == [{"n": 100, "low": -1}]
+
+
+def test_a_bad_row_and_what_was_written(csqld: Path, site: Deployment) -> None:
+    daemon = site.serve(WRITABLE)
+    options = ["--url", daemon.http.url, "--batch-size", "2"]
+    good = "id,embedding\n\na,[1]\nb,[2]\nc,[3]\n"
+
+    malformed = load(csqld, good + "d,[true]\n", *options)
+    assert b"line 6: " in malformed.stderr
+    assert daemon.ids("SELECT id FROM docs") == []
+
+    refused = load(csqld, good + 'd,"[4,5]"\n', *options)
+    assert refused.returncode == 1
+    assert b"error: standard input: line 6: " in refused.stderr
+    assert b"2 rows had been written, up to line 4" in refused.stderr
+    assert daemon.ids("SELECT id FROM docs ORDER BY id") == ["a", "b"]
+
+
+def test_waits_for_a_busy_daemon(csqld: Path) -> None:
+    busy = Response(503, headers={"Retry-After": "0"})
+    replies = iter([Response.of({"written": 0}), busy, Response.of({"written": 1})])
+    with running_proxy(None) as fake, fake.intercepting(lambda _: next(replies)):
+        assert load(csqld, '{"id": "a"}', "--url", fake.url).returncode == 0
+    assert [call.body for call in fake.calls] == [None, {"id": "a"}, {"id": "a"}]

@@ -31,7 +31,8 @@ class MemberFinder {
       return;
     }
     const Listing& listing = *sources_.listings.at(backend->name);
-    if (!listing.failure.empty()) {
+    table_.backends.insert(backend->name);
+    if (!listing.failure.empty() && (retired || is_glob(there))) {
       table_.failure = "backend " + backend->name + ": " + listing.failure;
     }
     const std::string prefix = name.substr(0, name.size() - there.size());
@@ -57,7 +58,7 @@ class MemberFinder {
  private:
   void add_one(const std::string& name, const BackendSettings& backend, const CollectionInfo& info, bool retired) {
     const auto& sealed = table_.settings->sealed;
-    Collection collection{name, &backend, info, matches_any(name, sealed), retired, nullptr};
+    Collection collection{name, &backend, info, matches_any(name, sealed), retired, nullptr, sources_.listings.at(backend.name)};
     const auto statistics = sources_.statistics.find(collection.key());
     if (statistics != sources_.statistics.end() && statistics->second->collection_id == info.id) {
       collection.statistics = statistics->second;

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -38,6 +39,7 @@ struct Collection {
   bool sealed = false;
   bool retired = false;  // no longer in the layout, but it may hold rows of the table
   std::shared_ptr<const Statistics> statistics;
+  std::shared_ptr<const Listing> listing;  // of its backend
 
   bool exists() const { return !info.id.empty(); }
   // The same in every table that has the collection.
@@ -65,6 +67,7 @@ struct Table {
   std::vector<Collection> collections;  // by name
   std::vector<RuleIndex> rules;
   Integrity integrity;
+  std::set<std::string> backends;  // that hold its collections, or could
   std::string failure;  // why the collections are not known, if they are not
   // Positions of collections, for checking a query's vector without visiting them all.
   std::vector<std::size_t> one_per_space;

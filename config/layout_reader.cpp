@@ -157,10 +157,10 @@ class RuleReader {
 
   static std::optional<Bound> read_bound(const JsonNode& entry, const std::string& end) {
     const auto node = entry.find(end);
-    if (!node || node->Json().is_null()) {
+    if (!node || node->json().is_null()) {
       return std::nullopt;
     }
-    if (!node->Json().is_number() && !node->Json().is_string()) {
+    if (!node->json().is_number() && !node->json().is_string()) {
       node->fail("expected a number or a string");
     }
     return Bound{node->scalar(), end == "from"};

@@ -22,20 +22,20 @@ struct FileSignature {
 
 // UTF-32LE's mark begins with UTF-16LE's, so it comes first.
 constexpr std::array<FileSignature, 5> kByteOrderMarks = {{
-    {"\xEF\xBB\xBF", "UTF-8"},
-    {{"\xFF\xFE\0\0", 4}, "UTF-32LE"},
-    {{"\0\0\xFE\xFF", 4}, "UTF-32BE"},
-    {"\xFF\xFE", "UTF-16LE"},
-    {"\xFE\xFF", "UTF-16BE"},
+    {.bytes = "\xEF\xBB\xBF", .meaning = "UTF-8"},
+    {.bytes = {"\xFF\xFE\0\0", 4}, .meaning = "UTF-32LE"},
+    {.bytes = {"\0\0\xFE\xFF", 4}, .meaning = "UTF-32BE"},
+    {.bytes = "\xFF\xFE", .meaning = "UTF-16LE"},
+    {.bytes = "\xFE\xFF", .meaning = "UTF-16BE"},
 }};
 
 constexpr std::array<FileSignature, 6> kBinaryFormats = {{
-    {"PK\x03\x04", "a workbook or a ZIP archive; export or unpack it first"},
-    {"\xD0\xCF\x11\xE0", "an Office document; export it as text first"},
-    {"\x1F\x8B", "compressed with gzip; unpack it first"},
-    {"\x28\xB5\x2F\xFD", "compressed with zstd; unpack it first"},
-    {"PAR1\x15", "Parquet; export it as text first"},
-    {"{\\rtf", "rich text; save it as plain text"},
+    {.bytes = "PK\x03\x04", .meaning = "a workbook or a ZIP archive; export or unpack it first"},
+    {.bytes = "\xD0\xCF\x11\xE0", .meaning = "an Office document; export it as text first"},
+    {.bytes = "\x1F\x8B", .meaning = "compressed with gzip; unpack it first"},
+    {.bytes = "\x28\xB5\x2F\xFD", .meaning = "compressed with zstd; unpack it first"},
+    {.bytes = "PAR1\x15", .meaning = "Parquet; export it as text first"},
+    {.bytes = "{\\rtf", .meaning = "rich text; save it as plain text"},
 }};
 
 // JSON, CSV and SQL begin with mostly ASCII, whose high bytes are zero in the wide encodings.

@@ -1,0 +1,33 @@
+#include "router/backends/backend.hpp"
+
+#include "parser/value_text.hpp"
+#include "router/backends/chroma.hpp"
+#include "router/backends/embedded.hpp"
+
+namespace csqld {
+namespace {
+
+[[noreturn]] void refuse_write() {
+  throw Error(ErrorCode::Forbidden, "the backend is read-only");
+}
+
+}  // namespace
+
+QueryVector::QueryVector(Vector elements) : numbers(std::move(elements)) {
+  append_json_vector(json, numbers);
+}
+
+Task<> Backend::create(const std::string& /*name*/, Space /*space*/, const Call& /*call*/) { refuse_write(); }
+Task<> Backend::upsert(const CollectionInfo& /*collection*/, std::span<const RowChange> /*changes*/, const Call& /*call*/) { refuse_write(); }
+Task<> Backend::remove(const CollectionInfo& /*collection*/, std::span<const std::string> /*ids*/, const Call& /*call*/) { refuse_write(); }
+Task<std::optional<TableState::Record>> Backend::read_record(const std::string& /*name*/, const Call& /*call*/) { refuse_write(); }
+Task<> Backend::write_record(const std::string& /*name*/, const TableState::Record& /*record*/, const Call& /*call*/) { refuse_write(); }
+
+std::shared_ptr<Backend> make_backend(const BackendSettings& settings) {
+  if (settings.type == BackendSettings::Type::Embedded) {
+    return make_embedded_backend(read_collection_files(settings.path), settings.space);
+  }
+  return make_chroma_backend(settings);
+}
+
+}  // namespace csqld

@@ -1,0 +1,76 @@
+#include <algorithm>
+#include <cctype>
+#include <cmath>
+#include <numeric>
+
+#include "parser/text.hpp"
+#include "router/async/concurrently.hpp"
+#include "router/embedders/embedder.hpp"
+
+namespace csqld {
+namespace {
+
+bool is_in_word(char c) {
+  return std::isalnum(static_cast<unsigned char>(c)) != 0 || static_cast<unsigned char>(c) >= 0x80U;
+}
+
+// Each word adds to a few places, so that two words that share one place still differ.
+void add_word(Vector& vector, std::string_view word) {
+  constexpr std::uint64_t kPlacesPerWord = 4;
+  const bool plural = word.size() > 3 && word.ends_with('s') && !word.ends_with("ss");
+  const std::uint64_t word_hash = hash_bytes(word.substr(0, word.size() - (plural ? 1 : 0)));
+  for (std::uint64_t place = 0; place < kPlacesPerWord; ++place) {
+    const std::uint64_t hash = mix_hashes(word_hash, place);
+    vector[(hash >> 1U) % vector.size()] += hash % 2 == 0 ? 1.0F : -1.0F;
+  }
+}
+
+class HashingEmbedder final : public Embedder {
+ public:
+  explicit HashingEmbedder(std::size_t dimensions) : dimensions_(dimensions) {}
+
+  Task<std::vector<Vector>> embed_queries(std::span<const std::string> texts, const Call& call) override {
+    return embed_documents(texts, call);
+  }
+
+  Task<std::vector<Vector>> embed_documents(std::span<const std::string> texts, const Call& /*call*/) override {
+    constexpr std::size_t kLongText = 10'000;
+    std::vector<Vector> vectors;
+    const std::function<void()> embed = [&] {
+      for (const std::string& text : texts) {
+        vectors.push_back(embed_by_hashing(text, dimensions_));
+      }
+    };
+    co_await offload_if(texts.size() != 1 || texts.front().size() > kLongText, embed);
+    co_return vectors;
+  }
+
+ private:
+  std::size_t dimensions_;
+};
+
+}  // namespace
+
+Vector embed_by_hashing(std::string_view text, std::size_t dimensions) {
+  Vector vector(dimensions);
+  const std::string lower = ascii_lower(text);
+  for (auto word = std::ranges::find_if(lower, is_in_word); word != lower.end();) {
+    const auto end = std::find_if_not(word, lower.end(), is_in_word);
+    add_word(vector, {word, end});
+    word = std::find_if(end, lower.end(), is_in_word);
+  }
+  const float length = std::sqrt(std::inner_product(vector.begin(), vector.end(), vector.begin(), 0.0F));
+  for (float& element : vector) {
+    element /= std::max(length, 1.0F);
+  }
+  return vector;
+}
+
+std::shared_ptr<Embedder> make_embedder(const EmbedderSettings& settings) {
+  if (settings.type == EmbedderSettings::Type::Hashing) {
+    return std::make_shared<HashingEmbedder>(settings.dimensions);
+  }
+  return make_openai_embedder(settings);
+}
+
+}  // namespace csqld

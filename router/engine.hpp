@@ -1,0 +1,42 @@
+#pragma once
+
+#include "router/maintenance/reload.hpp"
+#include "router/maintenance/upkeep.hpp"
+#include "router/statement.hpp"
+
+namespace csqld {
+
+// Everything below HTTP. Safe to share between loops; it must outlive their tasks.
+class Engine {
+ public:
+  struct Hooks {
+    BackendFactory make_backend = csqld::make_backend;
+    std::function<Settings()> read_settings;  // for a reload; none if there is no file
+    std::function<void(const Settings&)> on_reload;
+  };
+
+  // Reads embedded backends' files, and throws if the settings cannot work. It calls no server.
+  Engine(Settings settings, Hooks hooks);
+
+  SnapshotPtr snapshot() const { return keepers_.directory.current(); }
+  Upkeep& upkeep() { return upkeep_; }
+  Jobs& jobs() { return keepers_.jobs; }
+
+  // The arguments must live until the task ends. An Error's offset is into the request's text.
+  Task<QueryOutcome> run(const QueryRequest& request, const Access& access, ResultSink& sink);
+  Task<std::size_t> write(const std::string& table, std::string_view lines, const Access& access);
+
+  // Throws, and changes nothing, if the config is not valid.
+  Task<> reload();
+
+ private:
+  Engine(const std::shared_ptr<const Settings>& settings, Hooks hooks);
+
+  Hooks hooks_;
+  Keepers keepers_;
+  Upkeep upkeep_{keepers_};
+  PassRates pass_rates_;
+  Gate reloading_;
+};
+
+}  // namespace csqld

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <unordered_map>
+
+#include "planner/query.hpp"
+
+namespace csqld {
+
+// LIMIT n BY key, over rows that come in order. With no limit it admits every row.
+class KeyQuota {
+ public:
+  explicit KeyQuota(const std::optional<LimitBy>& limit) : limit_(limit ? &*limit : nullptr) {}
+
+  bool admit(const Row& row) {
+    if (limit_ == nullptr) {
+      return true;
+    }
+    const auto [entry, first] = taken_.try_emplace(row.get(limit_->key), 0);
+    bytes_ += first ? entry->first.bytes() + kBytesPerEntry : 0;
+    return entry->second++ < limit_->count;
+  }
+
+  std::size_t bytes() const { return bytes_; }
+
+ private:
+  static constexpr std::size_t kBytesPerEntry = 40;
+
+  const LimitBy* limit_;
+  std::unordered_map<Value, std::size_t, ValueHash> taken_;
+  std::size_t bytes_ = 0;
+};
+
+}  // namespace csqld

@@ -1,0 +1,116 @@
+#include <fmt/core.h>
+
+#include "parser/text.hpp"
+#include "planner/binding/scope.hpp"
+#include "router/maintenance/analyze.hpp"
+#include "router/maintenance/rebuild.hpp"
+#include "router/maintenance/write.hpp"
+#include "router/statements/context.hpp"
+
+namespace csqld {
+namespace {
+
+// These statements act on every row, and report on them.
+void require_unfiltered_admin(const Access& access, std::string_view statement) {
+  if (access.role != Role::Admin || access.filter) {
+    throw Error(ErrorCode::Forbidden, fmt::format("{} needs a token with the role admin and no filter", statement));
+  }
+}
+
+struct RebuildOptions {
+  bool repartition = false;
+  std::size_t batch_size = kDefaultRebuildBatch;
+};
+
+RebuildOptions read_rebuild_options(const syntax::Statement& statement) {
+  constexpr std::int64_t kLargestBatch = 100'000;
+  RebuildOptions options;
+  for (const auto& [name, value, offset] : statement.options) {
+    if (name == "repartition" && value.kind() == Kind::Boolean) {
+      options.repartition = value.boolean();
+    } else if (name == "batch_size" && value.is_integer() && value.integer() >= 1 && value.integer() <= kLargestBatch) {
+      options.batch_size = static_cast<std::size_t>(value.integer());
+    } else {
+      refuse(offset, fmt::format("the options are repartition, TRUE or FALSE, and batch_size, a whole number from 1 to {}", kLargestBatch));
+    }
+  }
+  return options;
+}
+
+bool is_flagged_now(const Keepers& keepers, const std::string& name) {
+  const auto table = keepers.directory.current()->configured_table(name);
+  return table && table->integrity.needs_repartition();
+}
+
+std::vector<std::string> rebuild_columns() {
+  return {"table", "rows_checked", "rows_moved", "rows_left", "needs_repartition"};
+}
+
+Task<std::vector<Value>> rebuild_and_report(StatementContext& context, const std::string& table, std::size_t batch_size) {
+  const RebuildReport report = co_await rebuild_table(context.keepers, table, batch_size);
+  auto& warnings = context.outcome.warnings;
+  warnings.insert(warnings.end(), report.problems.begin(), report.problems.end());
+  if (report.rows_left > 0) {
+    warnings.push_back(fmt::format("table {} still needs a repartition, as {} of its rows could not be moved", table, report.rows_left));
+  }
+  std::vector<Value> row = {table, report.rows_checked, report.rows_moved, report.rows_left, is_flagged_now(context.keepers, table)};
+  co_return row;
+}
+
+}  // namespace
+
+Task<> run_analyze(StatementContext& context) {
+  require_unfiltered_admin(context.access, "ANALYZE");
+  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table, context.access, context.budget);
+  const std::string& table = fresh.table->name();
+  const AnalysisReport report = co_await analyze_table(context.keepers, table);
+  if (report.misplaced > 0) {
+    context.outcome.warnings.push_back(report.first_misplaced);
+    context.outcome.warnings.push_back(repartition_advice(*fresh.table));
+  }
+  if (!report.changed.empty()) {
+    context.outcome.warnings.push_back("no statistics were kept for what changed while it was read: " + abbreviate(join(report.changed, ", "), 300));
+  }
+  context.outcome.collections_total = context.outcome.collections_queried = report.collections;
+  ValueRows rows = {{table, report.collections, report.rows, report.misplaced, is_flagged_now(context.keepers, table)}};
+  std::vector<std::string> columns = {"table", "collections", "rows", "misplaced", "needs_repartition"};
+  co_await context.answer(std::move(columns), std::move(rows));
+}
+
+Task<> run_rebuild(StatementContext& context) {
+  require_unfiltered_admin(context.access, "REBUILD");
+  const RebuildOptions options = read_rebuild_options(context.statement);
+  if (!options.repartition) {
+    refuse(context.statement.select.table.offset, "REBUILD TABLE moves rows, and to say so it needs WITH repartition = TRUE");
+  }
+  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table, context.access, context.budget);
+  require_writable(*fresh.table);
+  ValueRows rows(1);
+  rows.front() = co_await rebuild_and_report(context, fresh.table->name(), options.batch_size);
+  context.outcome.collections_total = context.outcome.collections_queried = fresh.table->collections.size();
+  co_await context.answer(rebuild_columns(), std::move(rows));
+}
+
+Task<> run_reload(StatementContext& context, const std::function<Task<>()>& reload) {
+  require_unfiltered_admin(context.access, "RELOAD");
+  if (context.access.tables) {
+    throw Error(ErrorCode::Forbidden, "RELOAD affects every table, so it needs a token without a list of tables");
+  }
+  const RebuildOptions options = read_rebuild_options(context.statement);
+  co_await reload();
+  const SnapshotPtr snapshot = context.keepers.directory.current();
+  ValueRows rows;
+  for (const auto& entry : snapshot->catalog->tables()) {
+    const Table& table = *entry.second;
+    const bool flagged = table.integrity.needs_repartition();
+    rows.push_back({table.name(), 0, 0, 0, flagged});
+    if (options.repartition && table.settings->writable && (flagged || table.integrity.pending)) {
+      rows.back() = co_await rebuild_and_report(context, table.name(), options.batch_size);
+    } else if (flagged) {
+      context.outcome.warnings.push_back(repartition_advice(table));
+    }
+  }
+  co_await context.answer(rebuild_columns(), std::move(rows));
+}
+
+}  // namespace csqld

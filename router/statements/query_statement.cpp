@@ -1,0 +1,201 @@
+#include <algorithm>
+#include <set>
+
+#include "planner/binding/bind.hpp"
+#include "router/operators/reader.hpp"
+#include "router/operators/search.hpp"
+#include "router/operators/select.hpp"
+#include "router/statements/context.hpp"
+
+namespace csqld {
+namespace {
+
+using StatementType = syntax::Statement::Type;
+
+template <class Visit>
+void for_each_select(const Query& query, const Visit& visit) {
+  visit(query);
+  for (const Subquery& subquery : query.subqueries) {
+    for_each_select(*subquery.child, visit);
+  }
+}
+
+// Runs a SELECT, and runs it again when it learns that the catalog it was planned on was wrong.
+class QueryStatement {
+ public:
+  explicit QueryStatement(StatementContext& context) : context_(context), keepers_(context.keepers) {
+    options_.strategy = context.request.strategy;
+    options_.may_ask_all = context.request.may_ask_all;
+    options_.trace_headers = context.request.trace_headers;
+    options_.tracing = context.request.profile || context.statement.type == StatementType::ExplainAnalyze;
+  }
+
+  Task<> run() {
+    constexpr int kMostAttempts = 8;
+    for (int attempts = 1;; ++attempts) {
+      const SnapshotPtr snapshot = keepers_.directory.current();
+      std::exception_ptr setback;
+      try {
+        const bool answered = co_await attempt(snapshot);
+        if (answered) {
+          co_return;
+        }
+        continue;
+      } catch (const Error&) {
+        setback = std::current_exception();
+      }
+      const bool mended = co_await mend(setback, *snapshot);
+      if (!mended || attempts >= kMostAttempts || !context_.sink.can_start_again()) {
+        std::rethrow_exception(setback);
+      }
+    }
+  }
+
+ private:
+  // Whether another attempt could go better.
+  Task<bool> mend(std::exception_ptr setback, const Snapshot& snapshot) {
+    std::optional<MisplacedRow> misplaced;
+    std::optional<StaleCatalog> stale;
+    try {
+      std::rethrow_exception(setback);
+    } catch (const RowsMoved&) {
+      options_.rows_keep_moving = true;
+    } catch (const MisplacedRow& error) {
+      misplaced = error;
+    } catch (const StaleCatalog& error) {
+      stale = error;
+    }
+    if (misplaced) {
+      co_await keepers_.state.flag(misplaced->table().name(), misplaced->reason());
+    }
+    if (stale) {
+      co_return co_await refresh(*stale, snapshot);
+    }
+    co_return true;
+  }
+
+  Task<bool> refresh(const StaleCatalog& stale, const Snapshot& snapshot) {
+    // Once for each table, and again after each reload.
+    if (!refreshed_.emplace(stale.table(), snapshot.catalog->sources().settings).second) {
+      co_return false;
+    }
+    options_.catalog_is_fresh = true;
+    try {
+      co_await keepers_.refresh_table(stale.table(), budget_for_refresh(context_.budget));
+    } catch (const Error&) {
+      // Without an answer from the backend, "no such table" would be a guess.
+      if (stale.code() == ErrorCode::UnknownTable) {
+        throw;
+      }
+    }
+    co_return true;
+  }
+
+  // A table that is given by a pattern may have gained a collection. Asking how many there are is cheap.
+  Task<bool> finds_new_collections(const Query& query, const Snapshot& snapshot) {
+    std::set<std::string> backends;
+    for_each_select(query, [&](const Query& select) {
+      if (select.table->is_open_ended() && !query.predicate.is_false()) {
+        backends.insert(select.table->backends.begin(), select.table->backends.end());
+      }
+    });
+    for (const std::string& backend : backends) {
+      try {
+        const Budget budget = budget_for_refresh(context_.budget);
+        co_await keepers_.discovery.refresh_if_count_differs(backend, budget);
+      } catch (const Error&) {
+        // The reads will fail too if they need this backend, and they can name the collection.
+        context_.budget.check();
+      }
+    }
+    co_return !backends.empty() && keepers_.directory.current()->catalog != snapshot.catalog;
+  }
+
+  // False if it gave way to a newer catalog before it began.
+  Task<bool> attempt(const SnapshotPtr& snapshot) {
+    constexpr std::size_t kLongQuery = std::size_t{16} * 1024;
+    Query query;
+    const std::function<void()> bind = [&] {
+      query = bind_select(context_.statement.select, *snapshot->catalog, context_.access, {context_.request.table});
+    };
+    const auto is_large = [](const auto& parameter) { return parameter.second.bytes() > 8 * kLongQuery; };
+    co_await offload_if(context_.request.sql.size() > kLongQuery || std::ranges::any_of(context_.request.parameters, is_large), bind);
+    if (!std::exchange(has_looked_for_collections_, true)) {
+      const bool changed = co_await finds_new_collections(query, *snapshot);
+      if (changed) {
+        co_return false;
+      }
+    }
+
+    Execution execution(keepers_.directory, snapshot, context_.pass_rates, effort_, context_.budget, options_);
+    const StatementType type = context_.statement.type;
+    if (type != StatementType::Explain) {
+      co_await execute(execution, query);
+    }
+    QueryOutcome& outcome = context_.outcome;
+    if (type != StatementType::Select || options_.tracing) {
+      const ExplainContext how{&context_.pass_rates, options_.strategy, execution.state_is_current(*query.table),
+                               type != StatementType::Explain ? &execution.traces() : nullptr};
+      const std::function<void()> describe = [&] { outcome.plan = explain(query, how); };
+      co_await offload(describe);
+    }
+    outcome.has_rows = type == StatementType::Select;
+    outcome.failed = execution.failures();
+    outcome.collections_queried = execution.collections_asked();
+    outcome.backend_requests = effort_.backend_requests;
+    describe_tables(query);
+    co_return true;
+  }
+
+  Task<> execute(Execution& execution, const Query& query) {
+    const bool wants_rows = context_.statement.type == StatementType::Select;
+    if (wants_rows) {
+      std::vector<std::string> columns;
+      for (const Output& output : query.outputs) {
+        columns.push_back(output.name);
+      }
+      context_.sink.start(std::move(columns));
+    }
+    const ValueSink sink = [&](ValueRows& rows) -> Task<> {
+      if (wants_rows) {
+        co_await context_.sink.write(rows);
+      }
+    };
+    co_await embed_texts(execution, query);
+    co_await run_select(execution, query, context_.request.allow_partial, sink);
+  }
+
+  void describe_tables(const Query& query) {
+    QueryOutcome& outcome = context_.outcome;
+    std::vector<const Table*> tables;
+    for_each_select(query, [&](const Query& select) {
+      const Table& table = *select.table;
+      if (std::ranges::find(tables, &table) == tables.end()) {
+        tables.push_back(&table);
+        outcome.collections_total += select.token_filter ? visible_collections(table, select.token_filter).count() : table.collections.size();
+        keepers_.state.warn_if_flagged(table);
+      }
+      for (std::string& warning : routing_warnings(select)) {
+        if (std::ranges::find(outcome.warnings, warning) == outcome.warnings.end()) {
+          outcome.warnings.push_back(std::move(warning));
+        }
+      }
+    });
+  }
+
+  StatementContext& context_;
+  Keepers& keepers_;
+  RunOptions options_;
+  Effort effort_;
+  bool has_looked_for_collections_ = false;
+  std::set<std::pair<std::string, std::shared_ptr<const Settings>>> refreshed_;
+};
+
+}  // namespace
+
+Task<> run_query_statement(StatementContext& context) {
+  QueryStatement statement(context);
+  co_await statement.run();
+}
+
+}  // namespace csqld

@@ -1,0 +1,74 @@
+#include "planner/binding/bind.hpp"
+#include "router/collection_error.hpp"
+#include "router/statements/context.hpp"
+
+namespace csqld {
+
+Task<> show_tables(StatementContext& context) {
+  const SnapshotPtr before = context.keepers.directory.current();
+  std::vector<std::string> backends;
+  for (const auto& [name, backend] : before->settings().backends) {
+    backends.push_back(name);
+  }
+  const IndexedWork refresh = [&](std::size_t i) -> Task<> {
+    try {
+      co_await context.keepers.discovery.refresh(backends[i], budget_for_refresh(context.budget));
+    } catch (const Error& error) {
+      context.outcome.warnings.push_back(context.access.tables ? std::string("the list may be out of date")
+                                                               : std::string("the list may be out of date: ") + error.what());
+    }
+  };
+  co_await for_each_concurrently(backends.size(), backends.size(), refresh);
+
+  const SnapshotPtr snapshot = context.keepers.directory.current();
+  ValueRows rows;
+  for (const std::string& name : snapshot->catalog->table_names()) {
+    if (context.access.may_see(name)) {
+      const auto table = snapshot->catalog->find(name);
+      const std::size_t collections = visible_collections(*table, bind_token_filter(context.access, name)).count();
+      rows.push_back({name, collections, table->integrity.needs_repartition()});
+    }
+  }
+  std::vector<std::string> columns = {"name", "collections", "needs_repartition"};
+  co_await context.answer(std::move(columns), std::move(rows));
+}
+
+Task<> show_collections(StatementContext& context) {
+  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table, context.access, context.budget);
+  const Table& table = *fresh.table;
+  const auto filter = bind_token_filter(context.access, table.name());
+  const CollectionSet visible = visible_collections(table, filter);
+  std::vector<const Collection*> collections;
+  for (auto at = visible.find_first(); at != CollectionSet::npos; at = visible.find_next(at)) {
+    collections.push_back(&table.collections[at]);
+  }
+
+  // A collection's size would tell a filtered token of other rows than its own.
+  std::vector<Value> counts(collections.size());
+  const Call call{context.budget, context.request.trace_headers, &context.outcome.backend_requests};
+  const IndexedWork count = [&](std::size_t i) -> Task<> {
+    const Collection& collection = *collections[i];
+    try {
+      require_existing(collection);
+      const std::size_t rows = co_await fresh.snapshot->backend_of(collection).count(collection.info, call);
+      counts[i] = rows;
+    } catch (const Error& error) {
+      context.outcome.warnings.push_back("collection " + collection.name + ": " + error.what());
+    }
+  };
+  constexpr std::size_t kCountsAtOnce = 16;
+  co_await for_each_concurrently(filter ? 0 : collections.size(), kCountsAtOnce, count);
+
+  ValueRows rows;
+  for (std::size_t i = 0; i < collections.size(); ++i) {
+    const Collection& collection = *collections[i];
+    const auto& dimension = collection.info.dimension;
+    rows.push_back({collection.name, counts[i], collection.sealed, collection.statistics != nullptr, collection.retired,
+                    dimension ? Value(*dimension) : Value(), collection.exists() ? Value(name_of(collection.info.space)) : Value()});
+  }
+  context.outcome.collections_total = collections.size();
+  std::vector<std::string> columns = {"name", "rows", "sealed", "analyzed", "retired", "dimension", "space"};
+  co_await context.answer(std::move(columns), std::move(rows));
+}
+
+}  // namespace csqld

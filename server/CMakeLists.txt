@@ -1,0 +1,21 @@
+pkg_check_modules(libedit REQUIRED IMPORTED_TARGET libedit)
+
+file(GLOB assets CONFIGURE_DEPENDS console/assets/* routes/openapi.json)
+add_custom_command(
+  OUTPUT assets.cpp
+  COMMAND ${CMAKE_COMMAND} "-DFILES=${assets}" -DOUTPUT=assets.cpp -P ${CMAKE_CURRENT_SOURCE_DIR}/console/embed.cmake
+  DEPENDS ${assets} console/embed.cmake
+  VERBATIM)
+
+csqld_library(csqld_server)
+target_sources(csqld_server PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/assets.cpp)
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cpp PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -Wno-overlength-strings)
+target_compile_definitions(csqld_server PRIVATE CSQLD_VERSION="${PROJECT_VERSION}")
+target_link_libraries(csqld_server
+  PUBLIC csqld_router CLI11::CLI11 PkgConfig::prometheus-cpp-core
+  PRIVATE csv PkgConfig::libedit PkgConfig::libutf8proc)
+
+add_executable(csqld cli/main.cpp)
+target_link_libraries(csqld PRIVATE csqld_server)
+install(TARGETS csqld)

@@ -1,0 +1,94 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "parser/text.hpp"
+#include "router/maintenance/reload.hpp"
+#include "server/cli/commands.hpp"
+#include "server/client/terminal.hpp"
+
+namespace csqld {
+namespace {
+
+// Changes nothing: it neither creates collections nor records a layout.
+class Checker {
+ public:
+  explicit Checker(Settings settings) : sources_(initial_sources(std::make_shared<const Settings>(std::move(settings)))) {
+    sources_.integrity.clear();
+  }
+
+  Task<> run() {
+    const Settings& settings = *sources_.settings;
+    if (!settings.listener.certificate.empty()) {
+      make_server_tls(settings.listener.certificate, settings.listener.private_key);
+    }
+    const Services services = make_services(settings, make_backend);
+    for (const auto& entry : services.backends) {
+      co_await list(entry.first, *entry.second);
+    }
+    const Catalog catalog(sources_);
+    for (const auto& [name, table] : catalog.tables()) {
+      check_table(*table);
+    }
+  }
+
+  bool passed() const { return passed_; }
+
+ private:
+  void report(bool good, const std::string& line) {
+    passed_ = passed_ && good;
+    fmt::print(good ? stdout : stderr, "{:6} {}\n", good ? "ok" : "FAILED", client::escape_controls(line));
+  }
+
+  Task<> list(const std::string& name, Backend& backend) {
+    constexpr std::chrono::seconds kPatience{10};
+    const Call call{Budget::of(kPatience), {}, nullptr};
+    try {
+      Listing listing = co_await backend.list(call);
+      report(true, fmt::format("backend {}: {}", name, client::counted(listing.collections.size(), "collection")));
+      sources_.listings[name] = std::make_shared<const Listing>(std::move(listing));
+    } catch (const Error& error) {
+      report(false, fmt::format("backend {}: {}", name, error.what()));
+    }
+  }
+
+  void check_table(const Table& table) {
+    if (std::ranges::any_of(table.backends, [&](const std::string& name) { return !sources_.listings.at(name)->failure.empty(); })) {
+      return;
+    }
+    std::vector<std::string> missing;
+    for (const Collection& collection : table.collections) {
+      if (!collection.exists()) {
+        missing.push_back(collection.name);
+      }
+    }
+    std::string line = fmt::format("table {}: {}", table.name(), client::counted(table.collections.size(), "collection"));
+    if (!missing.empty()) {
+      line += fmt::format("; {}: {}", table.settings->writable ? "to be created" : "missing", abbreviate(join(missing, ", "), 400));
+    }
+    if (table.one_per_space.size() > 1 || table.one_per_dimension.size() > 1) {
+      line += "; they differ in space or dimension, so they cannot be searched together";
+    }
+    report(missing.empty() || table.settings->writable, line);
+  }
+
+  Catalog::Sources sources_;
+  bool passed_ = true;
+};
+
+}  // namespace
+
+int run_check(const std::string& config_file, bool offline) {
+  Settings settings = load_settings(config_file);
+  settings.check_exposure();
+  fmt::print("{:6} {} is valid\n", "ok", client::escape_controls(config_file));
+  if (offline) {
+    return 0;
+  }
+  Checker checker(std::move(settings));
+  asio::io_context loop;
+  run_to_end(loop, checker.run());
+  return checker.passed() ? 0 : 1;
+}
+
+}  // namespace csqld

@@ -1,0 +1,59 @@
+#include "server/client/command_line.hpp"
+
+#include <CLI/CLI.hpp>
+
+#include "server/cli/commands.hpp"
+#include "server/client/terminal.hpp"
+
+namespace csqld {
+namespace {
+
+void add_listener_options(CLI::App& command, ServeOptions& options) {
+  command.add_option("--listen", options.listen, "Where to listen (default 127.0.0.1:8710)")->type_name("HOST:PORT");
+  command.add_flag("--allow-unauthenticated", options.allow_unauthenticated, "Listen beyond loopback without tokens");
+}
+
+}  // namespace
+
+int run_command_line(int argc, char** argv) {
+  constexpr int kUsageError = 2;
+  CLI::App app("csqld answers ChromaSQL queries over many Chroma collections.", "csqld");
+  app.set_version_flag("--version", "csqld " CSQLD_VERSION);
+  app.require_subcommand(1);
+  int exit_code = 0;
+  ServeOptions options;
+
+  CLI::App* serve = app.add_subcommand("serve", "Run the daemon");
+  CLI::App* source = serve->add_option_group("source", "What to serve");
+  source->add_option("--config", options.config_file, "The config file")->type_name("FILE");
+  source->add_option("--chroma", options.chroma_url, "A Chroma server; each of its collections is a table")->type_name("URL");
+  source->require_option(1);
+  add_listener_options(*serve, options);
+  serve->callback([&] { exit_code = run_daemon(options); });
+
+  CLI::App* demo = app.add_subcommand("demo", "Serve a generated catalogue of 37 collections; needs no Chroma");
+  add_listener_options(*demo, options);
+  demo->callback([&] {
+    options.demo = true;
+    exit_code = run_daemon(options);
+  });
+
+  bool offline = false;
+  CLI::App* check = app.add_subcommand("check", "Validate a config file, and reach its backends");
+  check->add_option("--config", options.config_file, "The config file")->type_name("FILE")->required();
+  check->add_flag("--offline", offline, "Only validate the file");
+  check->callback([&] { exit_code = run_check(options.config_file, offline); });
+
+  add_client_commands(app, exit_code);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : kUsageError;
+  } catch (const std::exception& error) {
+    client::tell("csqld", error.what());
+    return 1;
+  }
+  return exit_code;
+}
+
+}  // namespace csqld

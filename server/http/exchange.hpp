@@ -1,0 +1,58 @@
+#pragma once
+
+#include <string>
+
+#include "config/settings.hpp"
+#include "parser/error.hpp"
+#include "router/http/connection.hpp"
+
+namespace csqld {
+
+struct Response {
+  unsigned status = 200;
+  std::string_view content_type = "application/json";
+  std::string body;
+};
+
+// One request, and the sending of its one response. Sending throws a cancellation if the client has gone.
+class Exchange {
+ public:
+  Exchange(Connection& connection, Message& request, Milliseconds patience, bool keep_alive, std::stop_token client_gone);
+
+  Message& request() { return request_; }
+  const std::stop_token& client_gone() const { return client_gone_; }
+  std::string_view path() const;
+  // From the query string, decoded.
+  std::optional<std::string> parameter(std::string_view name) const;
+
+  // For whichever response is sent. The value must not hold a line break.
+  void add_header(std::string_view name, std::string_view value);
+
+  Task<> send(Response response);
+
+  // Or in chunks. A stream that is never ended shows the client that it was cut short.
+  bool can_stream() const { return request_.is_http_1_1; }
+  Task<> send_chunk(std::string_view content_type, std::string_view chunk);
+  Task<> end_stream(std::string_view trailers);
+
+  bool has_begun() const { return has_begun_; }
+  bool allows_another() const { return has_ended_ && keep_alive_; }
+
+ private:
+  std::string head(unsigned status, std::string_view content_type);
+  Task<> write(std::string_view head, std::string_view body);
+
+  Connection& connection_;
+  Message& request_;
+  Milliseconds patience_;
+  bool keep_alive_;
+  std::stop_token client_gone_;
+  std::string headers_;
+  bool has_begun_ = false;
+  bool has_ended_ = false;
+};
+
+// How long a client may take to send or receive this many bytes.
+Clock::duration time_allowed(Milliseconds patience, std::size_t bytes);
+
+}  // namespace csqld

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <atomic>
+#include <list>
+
+#include "server/http/exchange.hpp"
+
+namespace csqld {
+
+// What answers requests. Safe to share between loops.
+class HttpHandler {
+ public:
+  HttpHandler() = default;
+  HttpHandler(const HttpHandler&) = delete;
+  HttpHandler& operator=(const HttpHandler&) = delete;
+  virtual ~HttpHandler() = default;
+
+  virtual Limits limits() const = 0;
+  // `refusal` is set if the request could not be read, or came over one connection too many.
+  virtual Task<> handle(Exchange& exchange, std::optional<Error> refusal) = 0;
+};
+
+// Shared by all sessions.
+struct Traffic {
+  std::atomic<std::size_t> connections = 0;
+  std::atomic<std::size_t> requests = 0;  // being answered
+  std::atomic<bool> draining = false;
+};
+
+// Notices clients that hang up while their request is being answered. Looking at all of a loop's now and
+// then costs a quick request nothing.
+class HangUpWatch {
+ public:
+  struct Watched {
+    Connection* connection;
+    std::stop_source* gone;
+  };
+
+  std::list<Watched>& watched() { return watched_; }
+  Task<> run();
+
+ private:
+  std::list<Watched> watched_;
+};
+
+// Answers one connection's requests until it closes, falls idle or misbehaves.
+Task<> serve_connection(Connection& connection, HttpHandler& handler, Traffic& traffic, HangUpWatch& watch, bool one_too_many);
+
+}  // namespace csqld

@@ -1,0 +1,59 @@
+#include "parser/text.hpp"
+#include "parser/value_text.hpp"
+#include "server/client/terminal.hpp"
+#include "server/output/format.hpp"
+
+namespace csqld {
+namespace {
+
+// A spreadsheet would run such a cell. After an apostrophe it is text.
+bool looks_like_formula(std::string_view text) {
+  const std::string_view start = trim(text).substr(0, 1);
+  return text.starts_with('\t') || text.starts_with('\r') || start.find_first_of("=+-@") != std::string_view::npos;
+}
+
+void append_text_cell(std::string& out, std::string_view raw) {
+  const std::string text = (looks_like_formula(raw) ? "'" : "") + client::escape_controls(raw, "\t\n");
+  // Semicolons and tabs divide cells for some spreadsheets. An empty string is quoted, to differ from null.
+  if (!text.empty() && text.find_first_of(",;\t\"\r\n") == std::string::npos && trim(text) == text) {
+    out += text;
+    return;
+  }
+  out += '"';
+  for (const char c : text) {
+    out.append(c == '"' ? 2 : 1, c);
+  }
+  out += '"';
+}
+
+class CsvWriter final : public ResultWriter {
+ public:
+  void begin(std::string& out, const std::vector<std::string>& columns) override { row(out, {columns.begin(), columns.end()}); }
+
+  void row(std::string& out, const std::vector<Value>& values) override {
+    for (const Value& value : values) {
+      out += &value == values.data() ? "" : ",";
+      if (value.is_string()) {
+        append_text_cell(out, value.string());
+      } else if (value.is_scalar()) {
+        append_json(out, value);
+      } else if (!value.is_absent()) {
+        append_text_cell(out, to_json(value));
+      } else if (values.size() == 1) {
+        // Readers skip an empty line, and the row with it.
+        out += "\"\"";
+      }
+    }
+    out += "\r\n";
+  }
+
+  void end(std::string& /*out*/, const Summary& /*summary*/) override {}
+};
+
+}  // namespace
+
+std::unique_ptr<ResultWriter> make_csv_writer() {
+  return std::make_unique<CsvWriter>();
+}
+
+}  // namespace csqld

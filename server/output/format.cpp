@@ -1,0 +1,60 @@
+#include "server/output/format.hpp"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+#include "parser/text.hpp"
+
+namespace csqld {
+namespace {
+
+// In the order of Format.
+constexpr std::array<std::string_view, 4> kFormatNames = {"json", "ndjson", "csv", "table"};
+constexpr std::array<std::string_view, 4> kContentTypes = {"application/json", "application/x-ndjson", "text/csv; charset=utf-8",
+                                                           "text/plain; charset=utf-8"};
+
+std::string_view media_type(std::string_view with_parameters) {
+  return trim(with_parameters.substr(0, with_parameters.find(';')));
+}
+
+double quality_of(std::string_view range) {
+  double quality = 1;
+  if (const std::size_t at = range.find("q="); at != std::string_view::npos) {
+    std::from_chars(range.begin() + at + 2, range.end(), quality);
+  }
+  return quality;
+}
+
+}  // namespace
+
+std::optional<Format> format_named(std::string_view name) {
+  const auto* found = std::ranges::find(kFormatNames, name);
+  return found == kFormatNames.end() ? std::nullopt : std::optional(static_cast<Format>(found - kFormatNames.begin()));
+}
+
+Format format_accepted(std::string_view accept) {
+  Format best = Format::Json;
+  double best_quality = 0;
+  for (const std::string_view range : split(accept, ',')) {
+    const auto* found = std::ranges::find_if(kContentTypes, [&](std::string_view type) { return equals_ignoring_case(media_type(type), media_type(range)); });
+    if (found != kContentTypes.end() && quality_of(range) > best_quality) {
+      best = static_cast<Format>(found - kContentTypes.begin());
+      best_quality = quality_of(range);
+    }
+  }
+  return best;
+}
+
+std::string_view content_type_of(Format format) {
+  return kContentTypes.at(static_cast<std::size_t>(format));
+}
+
+std::unique_ptr<ResultWriter> make_writer(Format format) {
+  if (format == Format::Csv) {
+    return make_csv_writer();
+  }
+  return format == Format::Table ? make_table_writer() : make_json_writer(format == Format::Ndjson);
+}
+
+}  // namespace csqld

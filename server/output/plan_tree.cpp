@@ -1,0 +1,94 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "config/json_node.hpp"
+#include "parser/text.hpp"
+#include "server/client/terminal.hpp"
+#include "server/output/format.hpp"
+
+namespace csqld {
+namespace {
+
+struct Branch {
+  std::string label;
+  std::vector<Branch> children;
+};
+
+void draw(std::string& out, const Branch& branch, const std::string& indent) {
+  constexpr std::size_t kLongestLabel = 400;
+  out += client::escape_controls(abbreviate(branch.label, kLongestLabel)) + '\n';
+  for (const Branch& child : branch.children) {
+    const bool last = &child == &branch.children.back();
+    out += indent + (last ? "└─ " : "├─ ");
+    draw(out, child, indent + (last ? "   " : "│  "));
+  }
+}
+
+std::string text_at(const OrderedJson& object, const char* key) {
+  const auto found = object.find(key);
+  if (found == object.end() || found->is_null()) {
+    return "";
+  }
+  return found->is_string() ? found->get<std::string>() : found->dump();
+}
+
+Branch asked_branch(const OrderedJson& collection) {
+  Branch branch{"ask " + text_at(collection, "name"), {{"because " + text_at(collection, "reason"), {}}}};
+  if (collection.contains("calls")) {
+    branch.label += fmt::format(" ({}, {}, {:.1f} ms)", client::counted(collection.at("calls"), "call"),
+                                client::counted(collection.at("rows"), "row"), collection.at("elapsed_ms").get<double>());
+  }
+  for (const auto& [key, label] : {std::pair("filter", "send "), std::pair("router_filter", "test here ")}) {
+    if (const std::string text = text_at(collection, key); !text.empty()) {
+      branch.children.push_back({label + text, {}});
+    }
+  }
+  if (collection.contains("strategy")) {
+    branch.children.push_back({text_at(collection, "strategy") + ": " + text_at(collection, "strategy_reason"), {}});
+  }
+  return branch;
+}
+
+Branch collections_branch(const OrderedJson& plan) {
+  constexpr std::size_t kNamesShown = 4;
+  Branch branch{text_at(plan, "summary"), {}};
+  std::map<std::string, std::vector<std::string>> skipped_by_reason;
+  for (const OrderedJson& collection : plan.at("collections")) {
+    if (collection.at("queried").get<bool>()) {
+      branch.children.push_back(asked_branch(collection));
+    } else {
+      skipped_by_reason[text_at(collection, "reason")].push_back(text_at(collection, "name"));
+    }
+  }
+  for (auto& [reason, names] : skipped_by_reason) {
+    const std::string more = names.size() > kNamesShown ? fmt::format(" and {} more", names.size() - kNamesShown) : "";
+    names.resize(std::min(kNamesShown, names.size()));
+    branch.children.push_back({"skip " + join(names, ", ") + more, {{"because " + reason, {}}}});
+  }
+  return branch;
+}
+
+Branch plan_branch(const OrderedJson& plan) {
+  Branch branch{"table " + text_at(plan, "table"), {{"where " + text_at(plan, "predicate"), {}}}};
+  for (const OrderedJson& subquery : plan.at("subqueries")) {
+    branch.children.push_back({fmt::format("subquery {} on {}: the {} leads", text_at(subquery, "number"), text_at(subquery, "column"), text_at(subquery, "leads")),
+                               {plan_branch(subquery.at("plan"))}});
+  }
+  branch.children.push_back(collections_branch(plan));
+  for (const OrderedJson& step : plan.at("steps")) {
+    branch.children.push_back({step.get<std::string>(), {}});
+  }
+  return branch;
+}
+
+}  // namespace
+
+std::string plan_as_tree(const Summary& summary) {
+  std::string out;
+  draw(out, plan_branch(OrderedJson::parse(summary.outcome.plan.value_or("{}"))), "");
+  return out + footer_for(summary);
+}
+
+}  // namespace csqld

@@ -1,0 +1,92 @@
+#include "server/output/response_sink.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "parser/text.hpp"
+
+namespace csqld {
+namespace {
+
+std::string as_header_text(std::string_view text) {
+  std::string safe;
+  for (const char c : abbreviate(text, 400)) {
+    safe += c >= ' ' && c <= '~' && c != '%' ? std::string(1, c) : percent_encode({&c, 1});
+  }
+  return safe;
+}
+
+}  // namespace
+
+void ResponseSink::start(std::vector<std::string> columns) {
+  constexpr std::size_t kSmallAnswer = 1024;
+  writer_ = make_writer(format_);
+  pending_.clear();
+  pending_.reserve(kSmallAnswer);
+  rows_ = 0;
+  writer_->begin(pending_, columns);
+}
+
+void ResponseSink::check_limits() const {
+  constexpr std::string_view kWayOut = "add a LIMIT, or stream it with ?format=ndjson or csv over HTTP/1.1";
+  if (!streams(format_) && rows_ > limits_.max_result_rows) {
+    throw Error(ErrorCode::LimitExceeded,
+                fmt::format("the result has more than {} rows (limits.max_result_rows); {}", limits_.max_result_rows, kWayOut));
+  }
+  if (pending_.size() + writer_->bytes_held() > limits_.max_query_bytes) {
+    throw Error(ErrorCode::LimitExceeded,
+                fmt::format("the result needs more than {} bytes of memory (limits.max_query_bytes); {}", limits_.max_query_bytes, kWayOut));
+  }
+}
+
+Task<> ResponseSink::write(ValueRows& rows) {
+  constexpr std::size_t kChunkBytes = std::size_t{64} * 1024;
+  for (const std::vector<Value>& row : rows) {
+    writer_->row(pending_, row);
+  }
+  rows_ += rows.size();
+  if (!streams(format_) || !exchange_.can_stream()) {
+    check_limits();
+  } else if (pending_.size() >= kChunkBytes) {
+    co_await exchange_.send_chunk(content_type_of(format_), pending_);
+    pending_.clear();
+  }
+}
+
+// For the formats that have no place for them in the body.
+void ResponseSink::add_notices(const QueryOutcome& outcome) {
+  constexpr std::size_t kMostWarnings = 5;
+  if (!outcome.failed.empty()) {
+    exchange_.add_header("X-Csqld-Partial", "true");
+  }
+  for (std::size_t i = 0; streams(format_) && i < std::min(kMostWarnings, outcome.warnings.size()); ++i) {
+    exchange_.add_header("X-Csqld-Warning", as_header_text(outcome.warnings[i]));
+  }
+}
+
+Task<> ResponseSink::finish(const QueryOutcome& outcome, double elapsed_ms) {
+  const Summary summary{outcome, rows_, elapsed_ms};
+  if (outcome.has_rows) {
+    writer_->end(pending_, summary);
+  } else {
+    format_ = format_ == Format::Table ? Format::Table : Format::Json;
+    pending_ = format_ == Format::Table ? plan_as_tree(summary) : plan_as_json(summary);
+  }
+  if (exchange_.has_begun()) {
+    co_await exchange_.send_chunk(content_type_of(format_), pending_);
+    co_await exchange_.end_stream(outcome.failed.empty() ? "" : "X-Csqld-Partial: true\r\n");
+    co_return;
+  }
+  add_notices(outcome);
+  Response response{200, content_type_of(format_), std::move(pending_)};
+  co_await exchange_.send(std::move(response));
+}
+
+Task<> ResponseSink::fail(const std::string& error_json) {
+  if (format_ == Format::Ndjson) {
+    co_await exchange_.send_chunk(content_type_of(format_), error_json);
+  }
+}
+
+}  // namespace csqld

@@ -1,0 +1,77 @@
+#include <fmt/core.h>
+
+#include "router/async/concurrently.hpp"
+#include "server/output/response_sink.hpp"
+#include "server/routes/errors.hpp"
+#include "server/routes/query_body.hpp"
+#include "server/routes/visit.hpp"
+
+namespace csqld {
+namespace {
+
+Format format_wanted(Exchange& exchange) {
+  const auto name = exchange.parameter("format");
+  if (!name) {
+    const auto accept = exchange.request().header("accept");
+    return accept ? format_accepted(*accept) : Format::Json;
+  }
+  if (const auto format = format_named(*name)) {
+    return *format;
+  }
+  throw Error(ErrorCode::InvalidRequest, "format must be json, ndjson, csv or table");
+}
+
+}  // namespace
+
+Task<> post_query(const Visit& visit) {
+  constexpr std::size_t kLargeBody = std::size_t{64} * 1024;
+  Exchange& exchange = visit.exchange;
+  const Limits& limits = visit.snapshot.settings().limits;
+  ResponseSink sink(exchange, format_wanted(exchange), limits);
+  QueryRequest request;
+  const std::function<void()> read = [&] { request = read_query_request(exchange, limits); };
+  co_await offload_if(exchange.request().body.size() > kLargeBody, read);
+
+  QueryOutcome outcome;
+  std::optional<Error> failure;
+  try {
+    outcome = co_await visit.run(request, sink);
+  } catch (const Error& error) {
+    failure = error;
+  }
+  if (!failure) {
+    co_await sink.finish(outcome, visit.elapsed_ms());
+  } else if (exchange.has_begun()) {
+    const std::string last_line = error_json(*failure, request.sql);
+    co_await sink.fail(last_line);
+  } else {
+    co_await send_error(exchange, failure->code(), error_json(*failure, request.sql));
+  }
+}
+
+Task<> post_rows(const Visit& visit) {
+  constexpr std::string_view kBefore = "/v1/tables/";
+  constexpr std::string_view kAfter = "/rows";
+  const std::string_view path = visit.exchange.path();
+  const std::string table = percent_decode(path.substr(kBefore.size(), path.size() - kBefore.size() - kAfter.size()));
+  const std::string& lines = visit.exchange.request().body;
+  std::size_t written = 0;
+  std::optional<Error> bad_row;
+  try {
+    const Gate::Permit permit = co_await visit.admit(visit.snapshot.settings().limits.timeout);
+    written = co_await visit.daemon.engine.write(table, lines, visit.access);
+  } catch (const Error& error) {
+    if (!std::string_view(error.what()).starts_with("line ")) {
+      throw;
+    }
+    bad_row = error;
+  }
+  if (bad_row) {
+    co_await send_error(visit.exchange, bad_row->code(), error_json(*bad_row, lines));
+    co_return;
+  }
+  visit.daemon.metrics.note_rows_written(written);
+  co_await visit.send_json(fmt::format(R"({{"written":{}}})", written));
+}
+
+}  // namespace csqld

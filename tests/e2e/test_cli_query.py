@@ -130,6 +130,12 @@ def test_a_partial_answer_is_printed_and_flagged(csqld: Path, fake: Proxy) -> No
     assert "partial" in done.stderr
 
 
+def test_warnings_stay_out_of_the_data(csqld: Path, fake: Proxy) -> None:
+    with fake.intercepting(lambda _: Response(200, b"id\n", {"X-Csqld-Warning": "no caf%C3%A9"})):
+        done = query(csqld, fake.url, "--format", "csv", "SELECT id FROM t")
+    assert (done.returncode, done.stdout, done.stderr) == (0, "id\n", "warning: no café\n")
+
+
 def test_a_broken_stream_fails_and_leaves_no_half_row(csqld: Path, fake: Proxy) -> None:
     body = b'{"id":"a"}\n{"id":"' + b"b" * 1000 + b'"}\n'
     with fake.intercepting(lambda _: Response(200, body, sent_share=0.5)):

@@ -98,15 +98,16 @@ def test_an_error_does_not_end_the_shell(shell: Terminal) -> None:
 
 
 def test_ctrl_c_drops_what_is_typed(shell: Terminal) -> None:
-    shell.enter("SELECT nonsense", CONTINUATION)
-    shell.type(CTRL_C)
-    shell.read_until(PROMPT)
+    for _ in range(20):  # at once after the prompt, where a signal could be missed
+        shell.enter("SELECT nonsense", CONTINUATION)
+        shell.type("more" + CTRL_C)
+        shell.read_until(PROMPT)
     assert "sap_data" in shell.enter("SHOW TABLES;")
 
 
 def test_completes_keywords_tables_and_keys(shell: Terminal) -> None:
-    shown = shell.enter("SEL\tid FRO\tsap\tWHERE metadata.model_\t?;")
-    assert "1 | SELECT id FROM sap_data WHERE metadata.model_name ?;" in shown
+    shown = shell.enter("SEL\tid FRO\tsap\tWHERE metadata.chan\t?;")
+    assert "1 | SELECT id FROM sap_data WHERE metadata.changed_on ?;" in shown
     shell.type("SHOW \t")
     assert "COLLECTIONS" in shell.read_until("TABLES")
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <clocale>
+#include <csignal>
 
 #include "parser/text.hpp"
 #include "server/client/failure.hpp"
@@ -44,6 +45,11 @@ std::string in_columns(const Names& choices) {
   return shown == choices.size() ? text : text + "and " + counted(choices.size() - shown, "other") + "\n";
 }
 
+unsigned char drop_line(EditLine* /*editor*/, int /*key*/) {
+  std::raise(SIGINT);
+  return CC_EOF;
+}
+
 }  // namespace
 
 LineEditor::LineEditor(std::filesystem::path history_file, Completer completer)
@@ -63,6 +69,10 @@ LineEditor::LineEditor(std::filesystem::path history_file, Completer completer)
   el_set(editor, EL_HIST, &history, history_.get());
   el_set(editor, EL_ADDFN, "complete", "Complete a word", &complete_at_cursor);
   el_set(editor, EL_BIND, "^I", "complete", nullptr);
+  // Ctrl-C is read as a key, because libedit misses a signal that comes while it is drawing.
+  el_set(editor, EL_SETTY, "-d", "intr=", nullptr);
+  el_set(editor, EL_ADDFN, "drop-line", "Drop what is typed", &drop_line);
+  el_set(editor, EL_BIND, "^C", "drop-line", nullptr);
   el_set(editor, EL_BIND, "^R", "em-inc-search-prev", nullptr);
   el_set(editor, EL_BIND, "^W", "ed-delete-prev-word", nullptr);
   el_set(editor, EL_BIND, "\\e[3~", "ed-delete-next-char", nullptr);

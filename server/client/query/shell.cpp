@@ -77,6 +77,7 @@ class Shell {
     while (!leaving_) {
       InterruptGuard::forget();
       if (const auto line = editor_.read_line(typed_.empty() ? "csqld> " : "  ...> ")) {
+        InterruptGuard::forget();
         take_line(*line);
       } else {
         print_status("\n");

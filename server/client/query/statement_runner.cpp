@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "config/url.hpp"
 #include "parser/text.hpp"
 #include "parser/value_text.hpp"
 #include "router/json_reader.hpp"
@@ -151,6 +152,12 @@ ExitCode StatementRunner::run_statement(std::string_view statement) {
     throw failure_of(reply);
   }
   printer.finish();
+  // These come with the formats that have no place for them.
+  for (const auto& [name, value] : reply.headers) {
+    if (equals_ignoring_case(name, "X-Csqld-Warning")) {
+      tell("warning", percent_decode(value));
+    }
+  }
   if (reply.header("X-Csqld-Partial") == "true" ||
       printer.last_line().starts_with(R"({"partial":true,"failed":[)")) {
     tell("warning", "the answer is partial: some collections failed");

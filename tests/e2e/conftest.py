@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NoReturn
 
@@ -77,3 +78,11 @@ def shop_site(csqld: Path, shop_database: Chroma, tmp_path: Path) -> Iterator[De
 @pytest.fixture(scope="session")
 def promtool() -> str:
     return shutil.which("promtool") or unavailable("promtool, a part of Prometheus, is missing")
+
+
+@pytest.fixture
+def background() -> Iterator[ThreadPoolExecutor]:
+    """For requests that wait while the test goes on."""
+    pool = ThreadPoolExecutor(16)
+    yield pool
+    pool.shutdown(wait=False)

@@ -55,7 +55,10 @@ class Deployment:
     def configure(
         self, tables: JsonObject, backend: JsonObject | None = None, **settings: Json
     ) -> None:
-        """Writes the config file. `backend` adds to the settings of the one backend, `main`."""
+        """Writes the config file, without the settings that are None.
+
+        `backend` adds to the settings of the one backend, `main`.
+        """
         config = {
             "state": {"path": self.state_folder.name},
             "refresh_ms": NO_REFRESH_MS,
@@ -64,7 +67,7 @@ class Deployment:
             **settings,
         }
         draft = self.config_path.with_suffix(".draft")
-        draft.write_text(json.dumps(config, indent=2))
+        draft.write_text(json.dumps({k: v for k, v in config.items() if v is not None}, indent=2))
         draft.replace(self.config_path)
 
     def start(

@@ -1,0 +1,224 @@
+"""Tokens, their roles and filters, browsers' origins, and secrets."""
+
+import json
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+
+from tests.support import notes, shop
+from tests.support.chroma import Chroma
+from tests.support.daemon import QUERY_PATH, Daemon
+from tests.support.deployment import Deployment, deployed, row
+from tests.support.proxy import Call, Response
+
+TOKENS = [
+    {"token": "reader-secret"},
+    {"token": "writer-secret", "role": "write"},
+    {"token": "admin-secret", "role": "admin"},
+    {"token": "eastern-secret", "tables": ["shop"], "filter": "region = 'east' AND price < 20"},
+]
+EASTERN_IDS = [each for each in shop.ids_in("east") if each < "i20"]
+
+
+@pytest.fixture(scope="module")
+def guarded(
+    csqld: Path, shop_database: Chroma, tmp_path_factory: pytest.TempPathFactory
+) -> Iterator[Daemon]:
+    tables = {
+        "shop": {**shop.TABLES["shop"], "sealed": ["shop_*"]},
+        "payroll": {"collections": ["shop_west"]},
+    }
+    with deployed(csqld, shop_database, tmp_path_factory.mktemp("guarded")) as site:
+        daemon = site.serve(tables, {"expose_collections": True}, tokens=TOKENS)
+        daemon.with_token("admin-secret").query("ANALYZE shop")
+        yield daemon
+
+
+@pytest.fixture
+def eastern(guarded: Daemon) -> Daemon:
+    return guarded.with_token("eastern-secret")
+
+
+@pytest.mark.parametrize("path", ["/v1/tables", "/v1/jobs", "/metrics", "/api/chromasql/indices"])
+def test_every_route_with_data_needs_a_token(guarded: Daemon, path: str) -> None:
+    refused = guarded.request("GET", path)
+    assert (refused.status, refused.headers["WWW-Authenticate"][:6]) == (401, "Bearer")
+    assert guarded.with_token("admin-secret").request("GET", path).status == 200
+
+
+@pytest.mark.parametrize(
+    "header", ["Bearer", "Bearer reader", "Bearer reader-secret2", "Basic reader-secret", ""]
+)
+def test_only_the_whole_token_will_do(guarded: Daemon, header: str) -> None:
+    client = guarded.with_headers({"Authorization": header})
+    assert client.error(401, shop.EVERY_ID)["code"] == "unauthorized"
+    assert client.request("GET", "/readyz").status == 200
+
+
+def test_each_role_includes_those_below_it(site: Deployment) -> None:
+    daemon = notes.serve(site, [], 1, tokens=TOKENS)
+    statuses = {}
+    for role in ("reader", "writer", "admin"):
+        client = daemon.with_token(f"{role}-secret")
+        statuses[role] = [
+            client.send("SELECT id FROM notes").status,
+            client.write("notes", notes.some(1)).status,
+            *(client.send(sql).status for sql in ("ANALYZE notes", notes.REBUILD, "RELOAD")),
+        ]
+    assert statuses == {
+        "reader": [200, 403, 403, 403, 403],
+        "writer": [200, 200, 403, 403, 403],
+        "admin": [200] * 5,
+    }
+
+
+def test_the_filter_is_part_of_every_read_and_prunes(eastern: Daemon) -> None:
+    answer = eastern.query(shop.EVERY_ID)
+    assert [each["id"] for each in answer["rows"]] == EASTERN_IDS
+    assert answer["stats"]["collections_queried"] == 1
+    assert eastern.ids("SELECT id FROM shop USING EMBEDDING (VECTOR [29, 0]) TOPK 1") == ["i18"]
+    assert eastern.rows("SELECT COUNT(*) AS n, MAX(price) AS top FROM shop") == [
+        {"n": 7, "top": 18}
+    ]
+    assert eastern.ids("SELECT id FROM shop ORDER BY price DESC LIMIT 1") == ["i18"]
+    hidden = "SELECT 1 FROM shop AS c WHERE c.owner = p.owner AND c.price > 20"
+    assert eastern.ids(f"SELECT id FROM shop AS p WHERE EXISTS ({hidden})") == []
+    old_route = eastern.request(
+        "POST", "/api/chromasql/execute?collection=shop", {"query": shop.EVERY_ID}
+    )
+    assert [each["id"] for each in old_route.json()["rows"]] == EASTERN_IDS
+
+
+@pytest.mark.parametrize(
+    "sql",
+    ["SELECT id FROM {}", "DESCRIBE {}", "SHOW COLLECTIONS FROM {}", "EXPLAIN SELECT id FROM {}"],
+)
+def test_a_hidden_table_looks_like_one_that_does_not_exist(eastern: Daemon, sql: str) -> None:
+    absent = eastern.send(sql.format("nowhere"))
+    assert absent.status in (403, 404)
+    for name in ("payroll", "shop_west"):
+        assert eastern.send(sql.format(name)).text == absent.text.replace("nowhere", name)
+    assert eastern.send(sql.format("'shop*'")).status == absent.status
+
+
+def test_nothing_that_describes_the_table_tells_of_other_rows(eastern: Daemon) -> None:
+    statements = ["SHOW TABLES", "SHOW COLLECTIONS FROM shop", "DESCRIBE shop", "DESCRIBE payrol"]
+    statements += [f"EXPLAIN {how} SELECT * FROM shop WHERE price > 3" for how in ("", "ANALYZE")]
+    paths = ["/v1/tables", "/v1/jobs", "/metrics", "/api/chromasql/indices"]
+    replies = [*map(eastern.send, statements), *(eastern.request("GET", path) for path in paths)]
+    for reply in replies:
+        assert [word for word in ("west", "north", "payroll", "i27") if word in reply.text] == []
+        if "json" in reply.headers["Content-Type"]:
+            numbers = set()
+            json.loads(reply.text, parse_int=lambda text, to=numbers: to.add(int(text)))
+            # The rows of the table, those of the one collection, and its highest price.
+            assert not numbers & {30, 10, 27}, reply.text
+
+
+@pytest.mark.parametrize(
+    ("condition", "present", "absent"),
+    [("region = {}", "'west'", "'south'"), ("id = {}", "'i27'", "'i99'")],
+)
+def test_a_probe_for_a_hidden_row_looks_like_one_for_no_row(
+    eastern: Daemon, condition: str, present: str, absent: str
+) -> None:
+    def observe(value: str) -> object:
+        sql = f"SELECT id FROM shop WHERE {condition.format(value)}"
+        answer = eastern.query(sql)
+        del answer["stats"]["elapsed_ms"]
+        return answer, json.dumps(eastern.plan(sql)).replace(value, "?")
+
+    assert observe(present) == observe(absent)
+
+
+def test_the_filter_bounds_writes(site: Deployment) -> None:
+    theirs = row("theirs", document="private", owner="bob")
+    token = {"token": "ann-secret", "role": "write", "filter": "owner = 'ann'"}
+    ann = notes.serve(site, [theirs], 2, tokens=[token]).with_token("ann-secret")
+    mine = row("mine", owner="ann")
+    for outside in (row("gift", owner="bob"), row("theirs", owner="ann")):
+        refused = ann.write("notes", [mine, outside])
+        assert refused.status in (400, 403, 409)
+        assert "private" not in refused.text
+        assert notes.stored(site.chroma) == notes.placement([theirs], 2)
+    assert ann.write("notes", [mine]).status == 200
+    assert notes.stored(site.chroma) == notes.placement([theirs, mine], 2)
+
+
+def test_listed_origins_may_read_answers_and_no_others(shop_site: Deployment) -> None:
+    listed, other = "https://app.example", "https://app.example.other.example"
+    daemon = shop_site.serve(shop.TABLES, cors_origins=[listed], tokens=TOKENS)
+    asks = {
+        "Access-Control-Request-Method": "POST",
+        "Access-Control-Request-Headers": "authorization",
+    }
+    preflight = daemon.with_headers({"Origin": listed, **asks}).request("OPTIONS", QUERY_PATH)
+    assert preflight.status in (200, 204)
+    assert "authorization" in preflight.headers["Access-Control-Allow-Headers"].lower()
+    for origin, allowed in ((listed, listed), (other, None)):
+        browser = daemon.with_headers({"Origin": origin})
+        for reply in (
+            browser.with_headers(asks).request("OPTIONS", QUERY_PATH),
+            browser.with_token("reader-secret").send(shop.EVERY_ID),
+            browser.send(shop.EVERY_ID),
+        ):
+            assert reply.headers["Access-Control-Allow-Origin"] == allowed
+    assert "Origin" in preflight.headers["Vary"]
+
+
+def test_without_tokens_only_its_own_and_listed_names_are_served(shop_site: Deployment) -> None:
+    daemon = shop_site.serve(shop.TABLES, allowed_hosts=["router.example"])
+    port = daemon.http.port
+    expected = [
+        ({"Origin": daemon.http.url}, 200),
+        ({"Host": f"localhost:{port}"}, 200),
+        ({"Host": f"router.example:{port}"}, 200),
+        ({"Origin": "null"}, 403),
+        ({"Origin": f"http://127.0.0.1:{port + 1}"}, 403),
+        ({"Host": "127.0.0.1.other.example"}, 403),
+        ({"Host": "other.example", "Origin": "http://other.example"}, 403),
+    ]
+    assert [(h, daemon.with_headers(h).send("SHOW TABLES").status) for h, _ in expected] == expected
+
+
+def test_listening_beyond_loopback_without_tokens_takes_a_setting(shop_site: Deployment) -> None:
+    command = [shop_site.binary, "check", "--config", shop_site.config_path, "--offline"]
+    outcomes = []
+    for settings in ({}, {"allow_unauthenticated": True}, {"tokens": TOKENS}):
+        shop_site.configure(shop.TABLES, listen="0.0.0.0:8710", **settings)
+        outcomes.append(subprocess.run(command, capture_output=True, text=True, timeout=60))
+    assert [outcome.returncode == 0 for outcome in outcomes] == [False, True, True]
+    assert "allow_unauthenticated" in outcomes[0].stderr + outcomes[0].stdout
+
+
+def test_secrets_reach_their_backend_and_no_log_error_or_plan(shop_site: Deployment) -> None:
+    shop_site.configure(
+        shop.TABLES,
+        {"api_key": "env:TEST_KEY"},
+        tokens=[{"token": "env:TEST_TOKEN", "role": "admin"}],
+        log={"level": "debug", "slow_query_ms": 0},
+    )
+    daemon = shop_site.start(environment={"TEST_KEY": "key-hush", "TEST_TOKEN": "token-hush"})
+    admin = daemon.with_token("token-hush")
+
+    def quote_the_key(call: Call) -> Response:
+        return Response.of({"message": f"bad key {call.headers['X-Chroma-Token']}"}, 400)
+
+    replies = [admin.send(f"EXPLAIN ANALYZE {shop.EVERY_ID}"), admin.send("SHOW TABLES")]
+    replies += [admin.request("GET", path) for path in ("/v1/tables", "/metrics")]
+    replies.append(daemon.with_token("wrong-hush").send(shop.EVERY_ID))
+    with shop_site.proxy.intercepting(quote_the_key):
+        replies += [admin.send(shop.EVERY_ID, allow_partial=partial) for partial in (False, True)]
+    shop_site.config_path.write_text('{"tokens": [{"token": "typed-hush\n"}]}')
+    replies.append(admin.send("RELOAD"))
+    assert [reply.status for reply in replies] == [200, 200, 200, 200, 401, 502, 200, 400]
+    daemon.server.stop()
+    assert [
+        text for text in (daemon.server.log(), *(r.text for r in replies)) if "hush" in text
+    ] == []
+    sent = {
+        (c.headers["X-Chroma-Token"], c.headers["Authorization"]) for c in shop_site.proxy.calls
+    }
+    assert sent == {("key-hush", None)}

@@ -1,0 +1,174 @@
+"""Random queries over random partitionings must answer as one scan of all the rows does.
+
+CSQLD_SEED picks other tables and queries, and CSQLD_ROUNDS multiplies the number of queries.
+"""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from random import Random
+
+import pytest
+
+from tests.support import quota
+from tests.support.buckets import bucket_of
+from tests.support.chroma import Chroma
+from tests.support.daemon import Daemon
+from tests.support.deployment import deployed
+from tests.support.oracle import Oracle, cosine
+from tests.support.random_queries import QueryMaker
+from tests.support.random_tables import load_random_table, random_vector
+from tests.support.sql import Search, Select
+
+SEED = os.environ.get("CSQLD_SEED", "0")
+ROUNDS = int(os.environ.get("CSQLD_ROUNDS", "1"))
+
+# The space, then the rules of each of two tables.
+LAYOUTS = {
+    "map+hash": ("l2", ["map", "hash"], ["range"]),
+    "range+map": ("ip", ["range", "map"], ["hash"]),
+    "hash+range": ("l2", ["hash", "range"], []),
+}
+STRATEGIES = ["direct", "rank_first", "search_first"]
+
+
+@dataclass(frozen=True)
+class World:
+    name: str
+    oracle: Oracle
+    tables: dict
+    daemons: dict[str, Daemon]
+
+    def random(self, purpose: str) -> Random:
+        return Random(f"{SEED} {self.name} {purpose}")
+
+    def faults(self, select: Select, setups: list[str], **options: str) -> Iterator[str]:
+        for setup in setups:
+            reply = self.daemons[setup].send(str(select), **options)
+            if reply.status != 200:
+                yield f"{setup} {options}: {str(select)!r}\n  {reply.status} {reply.text}"
+            elif fault := self.oracle.fault_in(reply.json()["rows"], select):
+                yield f"{setup} {options}: {fault}"
+            elif any("repartition" in warning for warning in reply.json()["warnings"]):
+                yield f"{setup}: a row in its right place was taken for a misplaced one"
+
+
+@pytest.fixture(scope="module", params=LAYOUTS)
+def world(
+    request: pytest.FixtureRequest,
+    csqld: Path,
+    chroma: Chroma,
+    tmp_path_factory: pytest.TempPathFactory,
+) -> Iterator[World]:
+    space, wide_rules, deep_rules = LAYOUTS[request.param]
+    random = Random(f"{SEED} {request.param}")
+    database = chroma.new_database()
+    tables = {
+        "wide": load_random_table(random, database, "wide", wide_rules, 120, space),
+        "deep": load_random_table(random, database, "deep", deep_rules, 380, space),
+    }
+    contents = {name: table.collections for name, table in tables.items()}
+    plain = {name: table.config for name, table in tables.items()}
+    sealed = {name: {**config, "sealed": [f"{name}_*"]} for name, config in plain.items()}
+    with deployed(csqld, database, tmp_path_factory.mktemp("world")) as site:
+        site.proxy.interceptor = quota.enforce
+        files = site.embedded_backend(contents["wide"] | contents["deep"], space)
+        setups = {
+            "chroma": (plain, database.backend_config()),
+            "sealed": (sealed, database.backend_config()),
+            "quota": (plain, site.backend(limits=quota.LIMITS)),
+            "embedded": (plain, files),
+            "embedded sealed": (sealed, files),
+        }
+        daemons = {}
+        for name, (config, backend) in setups.items():
+            daemons[name] = site.serve(config, backends={"main": backend}, state={"path": name})
+            for table in tables if config is sealed else ():
+                daemons[name].query(f"ANALYZE {table}")
+        yield World(request.param, Oracle(contents, space), contents, daemons)
+
+
+def expect_none(faults: list[str]) -> None:
+    if faults:
+        shortest = sorted(faults, key=len)[:4]
+        pytest.fail(f"{len(faults)} wrong answers, such as:\n" + "\n".join(shortest), pytrace=False)
+
+
+def test_the_buckets_of_the_tests_are_those_of_iceberg() -> None:
+    assert bucket_of([34], 2**31) == 2017239379
+    assert bucket_of(["iceberg"], 2**31) == 1210000089
+
+
+@pytest.mark.parametrize(
+    ("shape", "count"),
+    [("scan", 70), ("sorted_scan", 30), ("search", 25), ("grouping", 30), ("with_subquery", 25)],
+)
+def test_random_queries(world: World, shape: str, count: int) -> None:
+    maker = QueryMaker(world.random(shape), world.tables)
+    selects = [getattr(maker, shape)() for _ in range(count * ROUNDS)]
+    assert sum(bool(world.oracle.answer(select)) for select in selects) > len(selects) / 3
+    expect_none([f for select in selects for f in world.faults(select, list(world.daemons))])
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_each_search_strategy_gives_the_same_rows(world: World, strategy: str) -> None:
+    maker = QueryMaker(world.random("strategies"), world.tables)
+    selects = [maker.search() for _ in range(12 * ROUNDS)]
+    setups = ["chroma", "quota", "embedded"]
+    expect_none([f for select in selects for f in world.faults(select, setups, strategy=strategy)])
+
+
+def test_pages_without_an_order_neither_skip_nor_repeat(world: World) -> None:
+    maker = QueryMaker(world.random("pages"), world.tables)
+    for _ in range(2 * ROUNDS):
+        whole = Select("deep", ("id", "_collection"), where=maker.condition(1))
+        for daemon in world.daemons.values():
+            pages = [replace(whole, limit=110, offset=offset) for offset in range(0, 440, 110)]
+            rows = [row for page in pages for row in daemon.rows(str(page))]
+            assert world.oracle.fault_in(rows, whole) is None
+
+
+def test_rrf_keeps_the_best_sums_of_reciprocal_ranks(world: World) -> None:
+    random = world.random("rrf")
+    maker = QueryMaker(random, world.tables)
+    for constant in [60, 1, 0] * ROUNDS:
+        vectors = tuple(random_vector(random) for _ in range(3))
+        search = Search(vectors, top_k=8, rerank=f"RRF (k = {constant})")
+        select = Select("wide", ("id", "_collection"), where=maker.condition(1), search=search)
+        scores, ranks = defaultdict(float), defaultdict(int)
+        for row in world.oracle.answer(select):
+            ranks[row["query_index"]] += 1
+            scores[row["id"], row["_collection"]] += 1 / (constant + ranks[row["query_index"]])
+        for daemon in world.daemons.values():
+            got = {(r["id"], r["_collection"]): r["score"] for r in daemon.rows(str(select))}
+            assert got == pytest.approx({key: scores.get(key) for key in got}), select
+            assert list(got.values()) == pytest.approx(sorted(scores.values())[::-1][:8]), select
+
+
+def test_mmr_picks_the_best_remaining_candidate_each_time(world: World) -> None:
+    random = world.random("mmr")
+    maker = QueryMaker(random, world.tables)
+    for weight in [0, 0.3, 0.5, 1] * ROUNDS:
+        vector = random_vector(random)
+        search = Search((vector,), top_k=5, rerank=f"MMR (lambda = {weight}, candidates = 15)")
+        select = Select("wide", ("id", "_collection"), where=maker.condition(1), search=search)
+        pool = replace(
+            select, columns=(*select.columns, "embedding"), search=Search((vector,), top_k=15)
+        )
+        candidates = {
+            (r["id"], r["_collection"]): r["embedding"] for r in world.oracle.answer(pool)
+        }
+        for daemon in world.daemons.values():
+            picks = [(row["id"], row["_collection"]) for row in daemon.rows(str(select))]
+            assert len(picks) == min(5, len(candidates)), select
+            for turn, pick in enumerate(picks):
+                merits = {
+                    key: weight * cosine(vector, each)
+                    - (1 - weight)
+                    * max((cosine(each, candidates[p]) for p in picks[:turn]), default=0)
+                    for key, each in candidates.items()
+                    if key not in picks[:turn]
+                }
+                assert merits.get(pick) == pytest.approx(max(merits.values()), abs=1e-5), select

@@ -1,0 +1,1 @@
+"""Plain-text scenarios: a query with its plan, its backend calls and its rows."""

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <catch2/catch.hpp>
+#include <functional>
+
+#include "parser/error.hpp"
+#include "parser/value_text.hpp"
+
+template <>
+struct Catch::StringMaker<csqld::Value> {
+  static std::string convert(const csqld::Value& value) { return csqld::to_json(value); }
+};
+
+namespace csqld::testing {
+
+// The Error that `action` must throw.
+inline Error error_from(const std::function<void()>& action) {
+  try {
+    action();
+  } catch (const Error& error) {
+    return error;
+  }
+  throw std::logic_error("nothing was refused");
+}
+
+inline std::string message_from(const std::function<void()>& action) {
+  return error_from(action).what();
+}
+
+}  // namespace csqld::testing

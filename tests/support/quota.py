@@ -1,0 +1,40 @@
+"""Refuses what Chroma Cloud would, with smaller numbers so that small tables reach them."""
+
+from tests.support.http_client import JsonObject
+from tests.support.proxy import Call, Response
+
+LIMITS = {
+    "max_results": 40,
+    "max_write_rows": 7,
+    "max_predicates": 8,
+    "max_list_values": 8,
+    "max_search_length": 12,
+    "max_concurrent_reads": 10,
+}
+
+
+def _leaves(where: JsonObject) -> list[JsonObject]:
+    for word in ("$and", "$or"):
+        if word in where:
+            return [leaf for term in where[word] for leaf in _leaves(term)]
+    return [where] if where else []
+
+
+def _use(call: Call) -> dict[str, int]:
+    body = call.body or {}
+    if call.operation in ("upsert", "delete"):
+        return {"max_write_rows": len(body["ids"])}
+    if call.operation not in ("get", "query"):
+        return {}
+    leaves = _leaves(body.get("where") or {})
+    searches = [text for leaf in leaves for text in leaf.get("#document", {}).values()]
+    return {
+        "max_results": body["limit" if call.operation == "get" else "n_results"],
+        "max_predicates": len(leaves),
+        "max_search_length": max(map(len, searches), default=0),
+    }
+
+
+def enforce(call: Call) -> Response | None:
+    breaches = [f"{name} of {used}" for name, used in _use(call).items() if used > LIMITS[name]]
+    return Response.of({"message": f"over quota: {breaches}"}, 422) if breaches else None

@@ -4,7 +4,7 @@ import { badge, element, emptyState, figures, fill } from "./dom.js";
 import { capitalize, countOf, formatCount } from "./format.js";
 import { pager } from "./pager.js";
 
-const BARS_PER_PAGE = 60;
+const BARS_PER_PAGE = 42;
 
 // A collection with this many times the median's rows sets the pace of every query that asks it.
 const HEAVY_RATIO = 3;

@@ -6,7 +6,7 @@ const DEMO_EXAMPLES = {
   "Routed search": `SELECT name, model, document, distance
 FROM sap_data
 USING EMBEDDING (TEXT 'vendor invoice')
-WHERE model IN ('Table', 'View')
+WHERE model IN ('Table', 'View') AND module = 'FI'
 TOPK 10`,
   "Filter and sort": `SELECT name, module, changed_on, size_kb, tags
 FROM sap_data
@@ -16,11 +16,13 @@ LIMIT 20`,
   "Best per module": `SELECT module, name, document, distance
 FROM sap_data
 USING EMBEDDING (TEXT 'purchase order')
+WHERE model = 'Program'
 TOPK 5
 LIMIT 1 BY module`,
-  Aggregate: `SELECT model, COUNT(*) AS objects, MAX(size_kb) AS largest_kb
+  Aggregate: `SELECT module, COUNT(*) AS objects, MAX(size_kb) AS largest_kb
 FROM sap_data
-GROUP BY model
+WHERE model = 'Report'
+GROUP BY module
 ORDER BY objects DESC`,
   Subquery: `SELECT name, team, document, distance
 FROM sap_data

@@ -140,7 +140,7 @@ export class Maintenance {
       return;
     }
     const remedy = writable
-      ? "A repartition moves the rows to where the rules say."
+      ? "A repartition puts the rows in place."
       : "csqld may not write to this table: move the rows yourself, then analyze it to confirm that all are in place.";
     const details = [
       reason && element("p", `${capitalize(reason).replace(/\.$/, "")}.`),

@@ -7,7 +7,7 @@ import { examplesFor } from "./examples.js";
 import { capitalize } from "./format.js";
 import { renderResults, summarize } from "./results.js";
 import { renderRouting } from "./routing.js";
-import { verbOf } from "./sql.js";
+import { leadingWords } from "./sql.js";
 
 const DRAFT_KEY = "csqld.draft";
 const LONGEST_DRAFT = 1_000_000;
@@ -71,12 +71,13 @@ export class QueryView {
 
   async #run({ explain = false } = {}) {
     const sql = this.#editor.text;
-    const verb = verbOf(sql);
+    const [verb, secondWord] = leadingWords(sql);
     if (verb === undefined) {
       byId("sql").focus();
       return;
     }
     const prefix = explain && verb !== "EXPLAIN" ? EXPLAIN_PREFIX : "";
+    const onlyPlans = prefix !== "" || (verb === "EXPLAIN" && secondWord !== "ANALYZE");
     const fields = { profile: verb === "SELECT" && !explain, allow_partial: byId("allow-partial").checked };
     this.#running?.abort();
     const run = new AbortController();
@@ -90,7 +91,7 @@ export class QueryView {
     }
     this.#setRunning(null);
     if (outcome.answer) {
-      this.#showAnswer(outcome.answer);
+      this.#showAnswer({ ...outcome.answer, hasRun: !onlyPlans });
     } else if (run.signal.aborted) {
       this.#showNoAnswer("Cancelled", "The console stopped waiting for the answer.");
     } else {
@@ -114,7 +115,7 @@ export class QueryView {
   }
 
   #showAnswer(answer) {
-    byId("query-status").textContent = summarize(answer) || "Planned";
+    byId("query-status").textContent = summarize(answer);
     fill(byId("results"), renderResults(answer));
     fill(byId("routing"), answer.plan ? renderRouting(answer) : noRouting());
   }

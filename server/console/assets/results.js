@@ -56,7 +56,7 @@ function renderRows({ columns: names, rows }) {
   return [scroller, controls];
 }
 
-export function renderNotices({ warnings = [], failed = [] }) {
+export function renderNotices({ warnings, failed }) {
   if (warnings.length === 0 && failed.length === 0) {
     return null;
   }
@@ -71,18 +71,18 @@ export function renderNotices({ warnings = [], failed = [] }) {
 
 export function renderResults(answer) {
   if (!answer.rows) {
-    const title = answer.stats ? "The query ran, and only its plan was kept" : "The query was planned, not run";
+    const title = answer.hasRun ? "The query ran, and only its plan was kept" : "The query was planned, not run";
     return [renderNotices(answer), emptyState(title, "The plan is under Routing.")];
   }
   return [renderNotices(answer), answer.rows.length > 0 ? renderRows(answer) : emptyState("No rows", "The answer is empty.")];
 }
 
 /** Such as "5 rows · 2 of 37 collections · 3.1 ms". */
-export function summarize({ rows, stats }) {
+export function summarize({ rows, plan, stats, hasRun }) {
   const parts = [
     rows && countOf(rows.length, "row"),
-    stats?.collections_total && `${formatCount(stats.collections_queried)} of ${countOf(stats.collections_total, "collection")}`,
-    stats && formatDuration(stats.elapsed_ms),
+    plan && hasRun && `${formatCount(stats.collections_queried)} of ${countOf(stats.collections_total, "collection")}`,
+    (hasRun ? "" : "Planned in ") + formatDuration(stats.elapsed_ms),
   ];
   return parts.filter(Boolean).join(" · ");
 }

@@ -103,7 +103,7 @@ function renderRoute(plan, run, subquery) {
   return [route, plan.subqueries.map((child) => renderRoute(child.plan, run, child))];
 }
 
-export function renderRouting({ plan, stats, failed = [] }) {
+export function renderRouting({ plan, hasRun, failed }) {
   const failures = new Map(failed.map(({ collection, message }) => [collection, message]));
-  return renderRoute(plan, stats ? { failures } : null, null);
+  return renderRoute(plan, hasRun ? { failures } : null, null);
 }

@@ -34,14 +34,15 @@ export function* tokenize(sql) {
   }
 }
 
-/** The first word, in upper case. */
-export function verbOf(sql) {
+/** The first two words, in upper case, which tell the kind of a statement. */
+export function leadingWords(sql) {
+  const words = [];
   for (const { kind, text } of tokenize(sql)) {
-    if (kind !== "space" && kind !== "comment") {
-      return text.toUpperCase();
+    if (kind !== "space" && kind !== "comment" && words.push(text.toUpperCase()) === 2) {
+      break;
     }
   }
-  return undefined;
+  return words;
 }
 
 /** The daemon counts code points from 1; JavaScript counts UTF-16 units from 0. */

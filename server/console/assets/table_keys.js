@@ -5,14 +5,13 @@ import { formatCount, formatValue, shorten } from "./format.js";
 import { pager } from "./pager.js";
 
 const KEYS_PER_PAGE = 100;
-const MOST_COMMON_SHOWN = 5;
 const LONGEST_VALUE = 22;
 
 const COLUMNS = [
   { title: "Key" },
   { title: "Kinds" },
   { title: "Rows", numeric: true },
-  { title: "Distinct", numeric: true },
+  { title: "Distinct, at least", numeric: true },
   { title: "Range" },
   { title: "Common values" },
 ];
@@ -22,16 +21,24 @@ function renderValue(value) {
   return element("bdi", { title: text.length > LONGEST_VALUE && text }, shorten(text, LONGEST_VALUE));
 }
 
+function renderRange(min, max) {
+  if (min === null || max === null) {
+    return null;
+  }
+  return min === max ? renderValue(min) : [renderValue(min), element("span.muted", " to "), renderValue(max)];
+}
+
 function renderKey({ key, kinds, rows, distinct, min, max, common }, routingKeys) {
   const count = (value) => element("td.numeric", value === null ? "–" : formatCount(value));
-  const commonest = (common ?? []).slice(0, MOST_COMMON_SHOWN).map((value) => badge(renderValue(value)));
+  const isUnique = distinct === rows && rows > 1 && !kinds.includes("array");
+  const commonest = isUnique ? element("span.muted", "All differ") : (common ?? []).map((value) => badge(renderValue(value)));
   return element(
     "tr",
     element("td", element("code", key), routingKeys.has(key) && [" ", badge("routes", "accent")]),
     element("td.muted", kinds.join(", ")),
     count(rows),
     count(distinct),
-    element("td", min !== null && max !== null && [renderValue(min), element("span.muted", " to "), renderValue(max)]),
+    element("td", renderRange(min, max)),
     element("td", element("div.common-values", commonest)),
   );
 }

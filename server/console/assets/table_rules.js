@@ -8,6 +8,8 @@ const MOST_CANDIDATES = 3;
 // Up to here the values are few enough to list; with fewer than this, hash buckets fill unevenly.
 const MOST_MAPPED_VALUES = 50;
 
+const ISO_DATE = /^\d{4}-\d\d-\d\d/;
+
 const MEANINGS = {
   map: "Each value lives in the collections listed for it, so any test of the key can skip the rest.",
   hash: "The hash of the value picks a bucket, so = and IN skip the other buckets.",
@@ -33,10 +35,13 @@ function canPartition({ key, kinds, rows, distinct }) {
 }
 
 function suggestRule({ kinds, distinct, min }) {
+  if (ISO_DATE.test(min)) {
+    return "range";
+  }
   if (distinct <= MOST_MAPPED_VALUES) {
     return "map";
   }
-  return kinds[0] === "number" || /^\d{4}-\d\d-\d\d/.test(min) ? "range" : "hash";
+  return kinds[0] === "number" ? "range" : "hash";
 }
 
 /** Takes the rows of DESCRIBE, which may be none. */
@@ -46,7 +51,7 @@ export function renderPartitionHint(keys) {
     .sort((left, right) => right.distinct - left.distinct)
     .slice(0, MOST_CANDIDATES)
     .map((key) =>
-      element("li", element("code", key.key), ` has ${countOf(key.distinct, "value")}, and would suit a ${suggestRule(key)} rule.`),
+      element("li", element("code", key.key), ` has at least ${countOf(key.distinct, "value")}, and would suit a ${suggestRule(key)} rule.`),
     );
   return element(
     "div.stack.partition-hint.card-body",

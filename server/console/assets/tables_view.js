@@ -15,10 +15,15 @@ const MOST_WITHOUT_SEARCH = 12;
 
 const card = (title, body) => element("section.card", { "aria-label": title }, element("header", element("h2", title)), body);
 
+const addressOf = (name) => `#tables/${encodeURIComponent(name)}`;
+
+const mostNotable = (tables) =>
+  tables.find((table) => table.needs_repartition) ?? tables.toSorted((left, right) => right.collections - left.collections)[0];
+
 function renderLink({ name, collections, needs_repartition: needsRepartition }) {
   return element(
     "a",
-    { href: `#tables/${encodeURIComponent(name)}`, title: `${name}: ${countOf(collections, "collection")}` },
+    { href: addressOf(name), title: `${name}: ${countOf(collections, "collection")}` },
     element("span.clipped", name),
     needsRepartition && element("span.alarm", { role: "img", "aria-label": "needs a repartition" }),
     element("span.muted", formatCount(collections)),
@@ -57,11 +62,12 @@ export class TablesView {
     this.#filterLinks();
   }
 
-  /** Without a name, shows the table that most needs attention. */
   show(name) {
-    const table = name
-      ? this.#tables.find((candidate) => candidate.name === name)
-      : (this.#tables.find((candidate) => candidate.needs_repartition) ?? this.#tables[0]);
+    const table = name ? this.#tables.find((candidate) => candidate.name === name) : mostNotable(this.#tables);
+    if (table && !name) {
+      // Otherwise the page would turn to another table as soon as this one is mended.
+      history.replaceState(null, "", addressOf(table.name));
+    }
     this.#links.forEach((link, linked) => markCurrent(link, linked === table?.name));
     this.#loading?.abort();
     this.#loading = new AbortController();

@@ -12,7 +12,7 @@ const currentTheme = () => localStorage.getItem(STORAGE_KEY) ?? systemTheme();
 
 function applyTheme() {
   document.documentElement.dataset.theme = currentTheme();
-  byId("theme").textContent = currentTheme() === "dark" ? "Light theme" : "Dark theme";
+  byId("theme").title = byId("theme").ariaLabel = currentTheme() === "dark" ? "Light theme" : "Dark theme";
 }
 
 export function startThemeButton() {

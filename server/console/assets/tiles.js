@@ -2,6 +2,7 @@
 
 import { element } from "./dom.js";
 
+const MOST_NAMED_IN_FULL = 12;
 const MOST_LABELLED = 80;
 const LONGEST_LABEL = 18;
 
@@ -9,7 +10,7 @@ let tilesMade = 0;
 
 /** The length of a start such as "sap_" that all the names share, and that labels can drop. */
 function sharedPrefixLength(names) {
-  let prefix = names.length > 1 ? names[0] : "";
+  let prefix = names.length > MOST_NAMED_IN_FULL ? names[0] : "";
   for (const name of names) {
     while (prefix && !(/[-_./]$/.test(prefix) && name.startsWith(prefix) && name !== prefix)) {
       prefix = prefix.slice(0, -1);
@@ -36,7 +37,7 @@ export function renderTiles(collections, label, onChoose) {
   const listbox = element(dense ? "div.tiles.dense" : "div.tiles", { role: "listbox", tabindex: 0, "aria-label": label });
   tiles.forEach((tile) => listbox.append(tile));
   const longest = collections.reduce((length, { name }) => Math.max(length, name.length - prefixLength), 4);
-  listbox.style.setProperty("--tile-width", `${Math.min(longest, LONGEST_LABEL) * 7 + 12}px`);
+  listbox.style.setProperty("--tile-width", `${Math.min(longest, LONGEST_LABEL) * 6.6 + 8}px`);
 
   let chosen = 0;
   function choose(index) {

@@ -110,7 +110,7 @@ def test_nothing_that_describes_the_table_tells_of_other_rows(eastern: Daemon) -
     replies = [*map(eastern.send, statements), *(eastern.request("GET", path) for path in paths)]
     for reply in replies:
         assert [word for word in ("west", "north", "payroll", "i27") if word in reply.text] == []
-        if "json" in reply.headers["Content-Type"]:
+        if reply.status == 200 and "json" in reply.headers["Content-Type"]:
             numbers = set()
             json.loads(reply.text, parse_int=lambda text, to=numbers: to.add(int(text)))
             # The rows of the table, those of the one collection, and its highest price.

@@ -55,7 +55,7 @@ def test_check_fails_on_a_backend_that_is_down_unless_offline(shop_site: Deploym
     [
         ({"t": {"collections": ["a"], "writeable": True}}, {}, ["tables.t.writeable", "writable"]),
         ({"t": {"collections": ["a"], "backend": "mian"}}, {}, ["tables.t.backend", "main"]),
-        ({"t": {"routing": [{"type": "hash", "keys": ["k"], "buckets": []}]}}, {}, ["buckets"]),
+        ({"t": {"routing": [{"type": "hash", "keys": ["k"], "buckets": []}]}}, {}, ["routing[0]"]),
         ({}, {"api_key": "env:CSQLD_TEST_UNSET"}, ["backends.main.api_key", "CSQLD_TEST_UNSET"]),
     ],
 )

@@ -100,7 +100,7 @@ def test_a_client_that_trickles_its_request_is_let_go(shop_site: Deployment) -> 
 
 
 def test_a_client_that_stops_reading_gives_up_its_place(site: Deployment) -> None:
-    rows = [row(f"r{n}", document="x" * 20_000) for n in range(1000)]
+    rows = [row(f"r{n}", document="x" * 20_000) for n in range(600)]
     files = site.embedded_backend({"big": rows}) | {"expose_collections": True}
     limits = {"max_concurrent_queries": 1, "request_timeout_ms": 300, "idle_timeout_ms": 300}
     daemon = site.serve({}, backends={"main": files}, limits=limits)

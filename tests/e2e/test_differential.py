@@ -3,6 +3,7 @@
 CSQLD_SEED picks other tables and queries, and CSQLD_ROUNDS multiplies the number of queries.
 """
 
+import itertools
 import os
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,10 +17,11 @@ from tests.support import quota
 from tests.support.buckets import bucket_of
 from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon
-from tests.support.deployment import deployed
-from tests.support.oracle import Oracle, cosine
+from tests.support.deployment import Deployment, deployed
+from tests.support.http_client import JsonObject
+from tests.support.oracle import Collections, Oracle, cosine
 from tests.support.random_queries import QueryMaker
-from tests.support.random_tables import load_random_table, random_vector
+from tests.support.random_tables import RandomTable, load_random_table, random_vector
 from tests.support.sql import Search, Select
 
 SEED = os.environ.get("CSQLD_SEED", "0")
@@ -33,26 +35,72 @@ LAYOUTS = {
 }
 STRATEGIES = ["direct", "rank_first", "search_first"]
 
+# Chroma is far slower than the embedded backend, so a query goes to only two of these.
+ON_CHROMA = ["chroma", "sealed", "quota", "flagged"]
+EMBEDDED = ["embedded", "embedded sealed", "token"]
+TOKEN = {"token": "secret", "filter": "NOT (small < 1 OR word = 'a')"}
+
+
+def is_within_token_filter(row: JsonObject) -> bool:
+    return not (row["metadata"].get("small", 1) < 1 or row["metadata"].get("word") == "a")
+
 
 @dataclass(frozen=True)
 class World:
     name: str
+    tables: dict[str, Collections]
     oracle: Oracle
-    tables: dict
+    token_oracle: Oracle
     daemons: dict[str, Daemon]
 
     def random(self, purpose: str) -> Random:
         return Random(f"{SEED} {self.name} {purpose}")
 
+    def unfiltered_daemons(self) -> list[Daemon]:
+        return [daemon for setup, daemon in self.daemons.items() if setup != "token"]
+
     def faults(self, select: Select, setups: list[str], **options: str) -> Iterator[str]:
         for setup in setups:
             reply = self.daemons[setup].send(str(select), **options)
+            oracle = self.token_oracle if setup == "token" else self.oracle
             if reply.status != 200:
                 yield f"{setup} {options}: {str(select)!r}\n  {reply.status} {reply.text}"
-            elif fault := self.oracle.fault_in(reply.json()["rows"], select):
+            elif fault := oracle.fault_in(reply.json()["rows"], select):
                 yield f"{setup} {options}: {fault}"
-            elif any("repartition" in warning for warning in reply.json()["warnings"]):
-                yield f"{setup}: a row in its right place was taken for a misplaced one"
+            elif ("repartition" in str(reply.json()["warnings"])) != (setup == "flagged"):
+                yield f"{setup}: {str(select)!r} warned {reply.json()['warnings']}"
+
+
+def start_daemons(
+    site: Deployment, tables: dict[str, RandomTable], space: str
+) -> dict[str, Daemon]:
+    plain = {name: table.config for name, table in tables.items()}
+    sealed = {name: {**config, "sealed": [f"{name}_*"]} for name, config in plain.items()}
+    rehashed = {
+        name: {"routing": [{"type": "hash", "keys": ["small"], "buckets": list(table.collections)}]}
+        for name, table in tables.items()
+    }
+    direct = site.chroma.backend_config()
+    files = site.embedded_backend(tables["wide"].collections | tables["deep"].collections, space)
+    site.proxy.interceptor = quota.enforce
+
+    def serve(state: str, config: JsonObject, backend: JsonObject, **settings: object) -> Daemon:
+        return site.serve(config, backends={"main": backend}, state={"path": state}, **settings)
+
+    serve("flagged", plain, direct).server.stop()
+    daemons = {
+        "chroma": serve("chroma", plain, direct),
+        "sealed": serve("sealed", sealed, direct),
+        "quota": serve("quota", plain, site.backend(limits=quota.LIMITS)),
+        "flagged": serve("flagged", rehashed, direct),
+        "embedded": serve("embedded", plain, files),
+        "embedded sealed": serve("embedded-sealed", sealed, files),
+        "token": serve("token", sealed, files, tokens=[TOKEN]).with_token(TOKEN["token"]),
+    }
+    for table in tables:
+        daemons["sealed"].query(f"ANALYZE {table}")
+        daemons["embedded sealed"].query(f"ANALYZE {table}")
+    return daemons
 
 
 @pytest.fixture(scope="module", params=LAYOUTS)
@@ -70,24 +118,15 @@ def world(
         "deep": load_random_table(random, database, "deep", deep_rules, 380, space),
     }
     contents = {name: table.collections for name, table in tables.items()}
-    plain = {name: table.config for name, table in tables.items()}
-    sealed = {name: {**config, "sealed": [f"{name}_*"]} for name, config in plain.items()}
+    visible = {
+        table: {name: list(filter(is_within_token_filter, rows)) for name, rows in content.items()}
+        for table, content in contents.items()
+    }
     with deployed(csqld, database, tmp_path_factory.mktemp("world")) as site:
-        site.proxy.interceptor = quota.enforce
-        files = site.embedded_backend(contents["wide"] | contents["deep"], space)
-        setups = {
-            "chroma": (plain, database.backend_config()),
-            "sealed": (sealed, database.backend_config()),
-            "quota": (plain, site.backend(limits=quota.LIMITS)),
-            "embedded": (plain, files),
-            "embedded sealed": (sealed, files),
-        }
-        daemons = {}
-        for name, (config, backend) in setups.items():
-            daemons[name] = site.serve(config, backends={"main": backend}, state={"path": name})
-            for table in tables if config is sealed else ():
-                daemons[name].query(f"ANALYZE {table}")
-        yield World(request.param, Oracle(contents, space), contents, daemons)
+        daemons = start_daemons(site, tables, space)
+        yield World(
+            request.param, contents, Oracle(contents, space), Oracle(visible, space), daemons
+        )
 
 
 def expect_none(faults: list[str]) -> None:
@@ -109,7 +148,8 @@ def test_random_queries(world: World, shape: str, count: int) -> None:
     maker = QueryMaker(world.random(shape), world.tables)
     selects = [getattr(maker, shape)() for _ in range(count * ROUNDS)]
     assert sum(bool(world.oracle.answer(select)) for select in selects) > len(selects) / 3
-    expect_none([f for select in selects for f in world.faults(select, list(world.daemons))])
+    pairs = itertools.cycle(itertools.combinations(ON_CHROMA, 2))
+    expect_none([f for select in selects for f in world.faults(select, [*next(pairs), *EMBEDDED])])
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
@@ -124,7 +164,7 @@ def test_pages_without_an_order_neither_skip_nor_repeat(world: World) -> None:
     maker = QueryMaker(world.random("pages"), world.tables)
     for _ in range(2 * ROUNDS):
         whole = Select("deep", ("id", "_collection"), where=maker.condition(1))
-        for daemon in world.daemons.values():
+        for daemon in world.unfiltered_daemons():
             pages = [replace(whole, limit=110, offset=offset) for offset in range(0, 440, 110)]
             rows = [row for page in pages for row in daemon.rows(str(page))]
             assert world.oracle.fault_in(rows, whole) is None
@@ -141,7 +181,7 @@ def test_rrf_keeps_the_best_sums_of_reciprocal_ranks(world: World) -> None:
         for row in world.oracle.answer(select):
             ranks[row["query_index"]] += 1
             scores[row["id"], row["_collection"]] += 1 / (constant + ranks[row["query_index"]])
-        for daemon in world.daemons.values():
+        for daemon in world.unfiltered_daemons():
             got = {(r["id"], r["_collection"]): r["score"] for r in daemon.rows(str(select))}
             assert got == pytest.approx({key: scores.get(key) for key in got}), select
             assert list(got.values()) == pytest.approx(sorted(scores.values())[::-1][:8]), select
@@ -160,7 +200,7 @@ def test_mmr_picks_the_best_remaining_candidate_each_time(world: World) -> None:
         candidates = {
             (r["id"], r["_collection"]): r["embedding"] for r in world.oracle.answer(pool)
         }
-        for daemon in world.daemons.values():
+        for daemon in world.unfiltered_daemons():
             picks = [(row["id"], row["_collection"]) for row in daemon.rows(str(select))]
             assert len(picks) == min(5, len(candidates)), select
             for turn, pick in enumerate(picks):

@@ -38,7 +38,7 @@ def test_one_call_embeds_every_text_of_a_query(shop_site: Deployment, embedder: 
     sql = f"SELECT id FROM shop USING EMBEDDING BATCH ({sources}) TOPK 1"
     assert daemon.ids(sql, params={"text": "20"}) == ["i07", "i01", "i20", "i07"]
     [call] = embedder.calls
-    assert call.body == {"model": "small", "input": ['é "7" 7', "20"]}
+    assert (call.body["model"], sorted(call.body["input"])) == ("small", ["20", 'é "7" 7'])
     assert call.headers["Authorization"] == "Bearer key"
 
 

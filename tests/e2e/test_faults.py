@@ -50,11 +50,11 @@ def test_a_reply_that_makes_no_sense_is_a_named_502(
     assert daemon.ids(shop.EVERY_ID) == shop.IDS
 
 
-def test_a_null_distance_is_never_ranked(shop_site: Deployment) -> None:
+def test_the_null_distance_of_an_overflow_is_never_ranked(shop_site: Deployment) -> None:
     daemon = shop_site.serve(shop.TABLES)
     reply = Response.of({"ids": [["i00"]], "distances": [[None]], "documents": [["item 0"]]})
     with shop_site.proxy.intercepting(east_answers(reply, forever=True)):
-        assert "shop_east" in daemon.error(502, NEAREST)["message"]
+        assert "shop_east" in daemon.error(400, NEAREST)["message"]
 
 
 @pytest.mark.parametrize(

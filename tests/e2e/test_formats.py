@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import shop
+from tests.support import shop, wire
 from tests.support.daemon import QUERY_PATH, Daemon, json_lines, running_daemon
 from tests.support.deployment import Deployment, row
 from tests.support.http_client import Reply
@@ -137,23 +137,31 @@ def test_a_failure_before_the_first_row_has_its_status(shop_site: Deployment, ou
         assert ask(daemon, output, "SELECT id FROM shop").status == 502
 
 
-@pytest.mark.parametrize("output", ["ndjson", "csv"])
-def test_a_failure_midway_ends_without_the_last_chunk(site: Deployment, output: str) -> None:
-    site.chroma.fill("long", [row(f"r{n}", (n, 0), "x" * 20_000) for n in range(60)])
-    daemon = site.serve({}, {"expose_collections": True, "limits": {"max_results": 10}})
-
+@pytest.fixture
+def failing_midway(site: Deployment) -> Daemon:
     def fail_late(call: Call) -> Response | None:
         return Response(400) if call.operation == "get" and call.body["offset"] > 40 else None
 
+    site.chroma.fill("long", [row(f"r{n}", (n, 0), "x" * 5000) for n in range(60)])
+    site.proxy.interceptor = fail_late
+    return site.serve({}, {"expose_collections": True, "limits": {"max_results": 10}})
+
+
+@pytest.mark.parametrize("output", ["ndjson", "csv"])
+def test_a_failure_midway_ends_without_the_last_chunk(failing_midway: Daemon, output: str) -> None:
     path = f"{QUERY_PATH}?format={output}"
-    with (
-        site.proxy.intercepting(fail_late),
-        daemon.http.stream("POST", path, "SELECT id, document FROM long") as response,
-    ):
+    with failing_midway.http.stream("POST", path, "SELECT id, document FROM long") as response:
         assert response.status == 200
         with pytest.raises(IncompleteRead) as cut:
             response.read()
     assert b"r0" in cut.value.partial
+
+
+def test_a_stream_that_turns_out_partial_says_so_in_a_trailer(failing_midway: Daemon) -> None:
+    request = json.dumps({"query": "SELECT document FROM long", "allow_partial": True})
+    with wire.connect(failing_midway) as client:
+        client.sendall(wire.post(request, "Connection: close", path=f"{QUERY_PATH}?format=csv"))
+        assert wire.read_until_closed(client).endswith(b"0\r\nX-Csqld-Partial: true\r\n\r\n")
 
 
 @pytest.mark.parametrize("output", ["ndjson", "csv", "table"])
@@ -164,4 +172,5 @@ def test_a_partial_answer_never_looks_whole(shop_site: Deployment, output: str) 
         lambda call: Response(400) if call.collection == "shop_west" else None
     ):
         reply = daemon.request("POST", f"{QUERY_PATH}?format={output}", request)
-    assert reply.status == 400 or "shop_west" in reply.text + str(reply.headers)
+    assert (reply.status, reply.headers["X-Csqld-Partial"]) == (200, "true")
+    assert ("i00" in reply.text, "i02" in reply.text) == (True, False)

@@ -148,7 +148,9 @@ def test_unreadable_state_means_no_pruning_and_a_loud_message(
     daemon = site.start()
     assert daemon.would_ask(KEYED) == ["notes_0", "notes_1"]
     assert daemon.ids(KEYED) == ["n003"]
-    assert any("error" in line and "state" in line for line in daemon.server.log().splitlines())
+    assert any(
+        "error" in line and "table notes" in line for line in daemon.server.log().splitlines()
+    )
     daemon.query("ANALYZE notes")
     assert len(daemon.would_ask(KEYED)) == 1
 

@@ -10,8 +10,8 @@ from tests.support.proxy import READS
 SEARCH = "SELECT id FROM shop USING EMBEDDING (VECTOR [0, 0])"
 
 
-def price_in(count: int) -> str:
-    return f"SELECT id FROM shop WHERE price IN ({', '.join(map(str, range(count)))})"
+def listing(count: int) -> str:
+    return f"SELECT id FROM shop WHERE region IN ('east', {', '.join(map(str, range(1, count)))})"
 
 
 def in_brackets(depth: int) -> str:
@@ -27,8 +27,8 @@ def in_subqueries(depth: int) -> str:
     [
         ({}, in_brackets(60), in_brackets(65)),
         ({"max_nesting": 5}, in_subqueries(2), in_subqueries(6)),
-        ({}, price_in(99_990), price_in(100_001)),
-        ({"max_terms": 20}, price_in(15), price_in(21)),
+        ({}, listing(99_990), listing(100_001)),
+        ({"max_terms": 20}, listing(15), listing(21)),
         ({}, f"{SEARCH} TOPK 10000", f"{SEARCH} TOPK 10001"),
         ({"max_k": 12}, f"{SEARCH} LIMIT 6 OFFSET 6", f"{SEARCH} LIMIT 6 OFFSET 7"),
         ({"max_k": 12}, *(f"{SEARCH} RERANK BY MMR (candidates = {n})" for n in (12, 13))),

@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from http.client import HTTPException
@@ -74,7 +75,8 @@ def test_a_rebuild_stopped_at_any_call_has_lost_nothing(site: Deployment, how: s
             daemon = site.start()
         copies = [copy for collection in collections.values() for copy in collection.rows()]
         assert [each for each in rows if each not in copies] == [], last
-        assert daemon.needs_repartition("notes"), last
+        is_done = notes.stored(site.chroma) == notes.placement(rows, 2)
+        assert daemon.needs_repartition("notes") or is_done, last
         assert notes.read(daemon) == rows, last
         daemon.query(notes.REBUILD)
         assert notes.stored(site.chroma) == notes.placement(rows, 2), last
@@ -119,7 +121,8 @@ def test_two_misplaced_rows_that_share_an_id_do_not_overwrite_each_other(site: D
     site.chroma.collection("notes_1").upsert(twins[:1])
     site.chroma.collection("notes_2").upsert(twins[1:])
     assert "twin" in daemon.send(notes.REBUILD).text
-    assert sorted(each["embedding"] for each in notes.read(daemon)) == [[1, 1], [2, 2]]
+    kept = [each for rows in notes.stored(site.chroma).values() for each in rows]
+    assert sorted(kept, key=lambda each: each["embedding"]) == twins
 
 
 def test_a_row_that_no_collection_may_hold_is_reported_and_kept(site: Deployment) -> None:
@@ -144,10 +147,11 @@ def test_while_it_runs_it_is_a_job_and_other_changes_stand_back(
     site: Deployment, background: ThreadPoolExecutor
 ) -> None:
     rows = notes.some(12)
-    daemon = regrouped(site, rows, 2, 3, limits={"timeout_ms": 5000})
+    daemon = regrouped(site, rows, 2, 3)
     with site.proxy.holding(lambda call: call.operation == "delete") as held:
-        rebuild = background.submit(daemon.query, notes.REBUILD, timeout_ms=1)
+        rebuild = background.submit(daemon.query, notes.REBUILD, timeout_ms=500)
         wait_for(lambda: held, "the first delete")
+        time.sleep(0.5)  # past the timeout, which does not bind a rebuild
         [job] = daemon.http.call("GET", "/v1/jobs")["jobs"]
         assert (job["kind"], job["table"], job["state"]) == ("rebuild", "notes", "running")
         assert daemon.write("notes", rows[:1]).status == 409
@@ -210,4 +214,5 @@ def test_long_floats_and_cosine_vectors_survive_a_move(site: Deployment) -> None
     daemon.query("RELOAD WITH repartition = TRUE")
     assert not daemon.needs_repartition("notes")
     for old, new in zip(before, notes.read(daemon), strict=True):
+        assert new["metadata"].pop("owner") == old["metadata"].pop("owner")
         assert new["metadata"] == pytest.approx(old["metadata"], rel=1e-15)

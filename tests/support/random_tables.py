@@ -148,7 +148,8 @@ def load_random_table(
         home = grid[tuple(map(random.choice, allowed))] if all(allowed) else loose
         placed[home].append(row)
         if home != loose and random.random() < 0.05:
-            placed[loose].append(_random_row(random, row["id"]))
+            namesake = _random_row(random, row["id"])
+            placed[loose].append({**namesake, "document": "another row of that id"})
     routing = [
         rule.config(
             [[c for cell, c in grid.items() if cell[axis] == n] for n in range(sides[axis])]

@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <cstdlib>
 
 #include "parser/text.hpp"
 #include "server/client/terminal.hpp"
@@ -16,8 +15,7 @@ constexpr std::chrono::milliseconds kRedrawInterval{100};
 constexpr std::string_view kEraseRestOfLine = "\x1B[K";
 
 bool can_redraw_in_place() {
-  const char* terminal = std::getenv("TERM");
-  return isatty(STDERR_FILENO) == 1 && (terminal == nullptr || std::string_view(terminal) != "dumb");
+  return isatty(STDERR_FILENO) == 1 && environment_variable("TERM") != "dumb";
 }
 
 }  // namespace

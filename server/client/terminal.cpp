@@ -7,6 +7,7 @@
 
 #include <cerrno>
 #include <cstdio>
+#include <cstdlib>
 #include <system_error>
 
 #include "server/client/failure.hpp"
@@ -103,6 +104,11 @@ std::string counted(std::size_t count, std::string_view noun) {
     digits.insert(end - 3, ",");
   }
   return fmt::format("{} {}{}", digits, noun, count == 1 ? "" : "s");
+}
+
+std::optional<std::string> environment_variable(const char* name) {
+  const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): nothing sets one
+  return value == nullptr ? std::nullopt : std::optional<std::string>(value);
 }
 
 InterruptGuard::InterruptGuard() {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <csignal>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -26,6 +27,8 @@ void tell(std::string_view label, std::string_view message);
 
 // "1 row", "12,000 rows".
 std::string counted(std::size_t count, std::string_view noun);
+
+std::optional<std::string> environment_variable(const char* name);
 
 // While one lives, Ctrl-C is noted and does not end the process.
 class InterruptGuard {

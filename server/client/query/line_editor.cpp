@@ -18,9 +18,11 @@ using HistoryList = std::unique_ptr<History, decltype(&history_end)>;
 HistoryList load_history(const std::filesystem::path& file) {
   constexpr int kEntriesKept = 1000;
   // libedit drops every character that the locale lacks, and statements are UTF-8.
+  // NOLINTBEGIN(concurrency-mt-unsafe): the shell has one thread
   if (std::setlocale(LC_CTYPE, "") == nullptr || std::string_view(nl_langinfo(CODESET)) != "UTF-8") {
     std::setlocale(LC_CTYPE, "C.UTF-8");
   }
+  // NOLINTEND(concurrency-mt-unsafe)
   HistoryList list(history_init(), &history_end);
   HistEvent event{};
   history(list.get(), &event, H_SETSIZE, kEntriesKept);

@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <cstdlib>
 #include <map>
 
 #include "parser/text.hpp"
@@ -32,14 +31,15 @@ constexpr std::string_view kShellHelp = R"(A statement ends with ; and may take 
 )";
 
 std::filesystem::path history_path() {
-  if (const char* chosen = std::getenv("CSQLD_HISTORY")) {
-    return chosen;
+  if (const auto chosen = environment_variable("CSQLD_HISTORY")) {
+    return *chosen;
   }
-  if (const char* state = std::getenv("XDG_STATE_HOME"); state != nullptr && *state != '\0') {
-    return std::filesystem::path(state) / "csqld/history";
+  if (const std::filesystem::path state = environment_variable("XDG_STATE_HOME").value_or("");
+      !state.empty()) {
+    return state / "csqld/history";
   }
-  const char* home = std::getenv("HOME");
-  return home == nullptr ? "" : std::filesystem::path(home) / ".local/state/csqld/history";
+  const auto home = environment_variable("HOME");
+  return home ? std::filesystem::path(*home) / ".local/state/csqld/history" : "";
 }
 
 Names fetch_column(DaemonClient& daemon, const std::string& statement, std::string_view column) {

@@ -56,9 +56,16 @@ class MemberFinder {
   }
 
  private:
-  void add_one(const std::string& name, const BackendSettings& backend, const CollectionInfo& info, bool retired) {
+  void add_one(const std::string& name, const BackendSettings& backend, const CollectionInfo& info,
+               bool retired) {
     const auto& sealed = table_.settings->sealed;
-    Collection collection{name, &backend, info, matches_any(name, sealed), retired, nullptr, sources_.listings.at(backend.name)};
+    Collection collection{name,
+                          &backend,
+                          info,
+                          matches_any(name, sealed),
+                          retired,
+                          nullptr,
+                          sources_.listings.at(backend.name)};
     const auto statistics = sources_.statistics.find(collection.key());
     if (statistics != sources_.statistics.end() && statistics->second->collection_id == info.id) {
       collection.statistics = statistics->second;
@@ -91,11 +98,14 @@ void index_collections(Table& table) {
 
 }  // namespace
 
-std::pair<const BackendSettings*, std::string> locate_collection(const Settings& settings, const TableSettings& table,
+std::pair<const BackendSettings*, std::string> locate_collection(const Settings& settings,
+                                                                 const TableSettings& table,
                                                                  std::string_view name) {
   const std::size_t slash = name.find('/');
-  const auto backend = settings.backends.find(slash == std::string_view::npos ? table.backend : name.substr(0, slash));
-  return {backend == settings.backends.end() ? nullptr : &backend->second, std::string(name.substr(slash + 1))};
+  const auto backend =
+      settings.backends.find(slash == std::string_view::npos ? table.backend : name.substr(0, slash));
+  return {backend == settings.backends.end() ? nullptr : &backend->second,
+          std::string(name.substr(slash + 1))};
 }
 
 bool Table::is_open_ended() const {
@@ -151,16 +161,18 @@ std::shared_ptr<const Table> Catalog::find(std::string_view name) const {
     const std::string_view there = name.starts_with(prefix) ? name.substr(prefix.size()) : name;
     const Listing& listing = *sources_.listings.at(backend_name);
     const auto fits = [&](const auto& entry) { return matches_glob(entry.first, there); };
-    const bool listed = is_glob(there) ? std::ranges::any_of(listing.collections, fits)
-                                       : listing.collections.contains(there);
-    if (!backend.expose_collections || there.find('/') != std::string_view::npos || (!listed && listing.failure.empty())) {
+    const bool listed =
+        is_glob(there) ? std::ranges::any_of(listing.collections, fits) : listing.collections.contains(there);
+    if (!backend.expose_collections || there.find('/') != std::string_view::npos ||
+        (!listed && listing.failure.empty())) {
       continue;
     }
     if (exposed->backend.empty()) {
       exposed->backend = backend_name;
       exposed->embedder = backend.embedder;
     }
-    exposed->layout.collections.push_back((exposed->backend == backend_name ? "" : prefix) + std::string(there));
+    exposed->layout.collections.push_back((exposed->backend == backend_name ? "" : prefix) +
+                                          std::string(there));
   }
   return exposed->backend.empty() ? nullptr : resolve(std::move(exposed));
 }
@@ -181,7 +193,8 @@ std::vector<std::string> Catalog::table_names() const {
 }
 
 bool Catalog::exposes_collections() const {
-  return std::ranges::any_of(settings().backends, [](const auto& entry) { return entry.second.expose_collections; });
+  return std::ranges::any_of(settings().backends,
+                             [](const auto& entry) { return entry.second.expose_collections; });
 }
 
 }  // namespace csqld

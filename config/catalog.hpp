@@ -28,7 +28,7 @@ struct CollectionInfo {
 struct Listing {
   ByName<CollectionInfo> collections;
   std::size_t state_collections = 0;  // left out of the above
-  std::string failure;  // why the backend has never been listed, if it has not
+  std::string failure;                // why the backend has never been listed, if it has not
   bool operator==(const Listing&) const = default;
 };
 
@@ -45,7 +45,9 @@ struct Collection {
   // The same in every table that has the collection.
   std::string key() const { return backend->identity() + "/" + info.name; }
   // The statistics, if they are more than a guide.
-  const Statistics* proof() const { return sealed && statistics && statistics->sealed ? statistics.get() : nullptr; }
+  const Statistics* proof() const {
+    return sealed && statistics && statistics->sealed ? statistics.get() : nullptr;
+  }
 };
 
 // Whether rows are where the rules say.
@@ -68,7 +70,7 @@ struct Table {
   std::vector<RuleIndex> rules;
   Integrity integrity;
   std::set<std::string> backends;  // that hold its collections, or could
-  std::string failure;  // why the collections are not known, if they are not
+  std::string failure;             // why the collections are not known, if they are not
   // Positions of collections, for checking a query's vector without visiting them all.
   std::vector<std::size_t> one_per_space;
   std::vector<std::size_t> one_per_dimension;
@@ -85,9 +87,9 @@ class Catalog {
  public:
   struct Sources {
     std::shared_ptr<const Settings> settings;
-    ByName<std::shared_ptr<const Listing>> listings;            // by backend
+    ByName<std::shared_ptr<const Listing>> listings;       // by backend
     ByName<std::shared_ptr<const Statistics>> statistics;  // by Collection::key()
-    ByName<Integrity> integrity;                                // by table
+    ByName<Integrity> integrity;                           // by table
   };
 
   explicit Catalog(Sources sources);
@@ -109,7 +111,8 @@ class Catalog {
 };
 
 // The backend and the name there of a collection of the table. The backend is null if it is not defined.
-std::pair<const BackendSettings*, std::string> locate_collection(const Settings& settings, const TableSettings& table,
+std::pair<const BackendSettings*, std::string> locate_collection(const Settings& settings,
+                                                                 const TableSettings& table,
                                                                  std::string_view name);
 
 }  // namespace csqld

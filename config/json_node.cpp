@@ -22,8 +22,10 @@ Json parse_json_document(const std::string& text) {
       open_objects.emplace_back();
     } else if (event == Json::parse_event_t::object_end) {
       open_objects.pop_back();
-    } else if (event == Json::parse_event_t::key && !open_objects.back().insert(parsed.get<std::string>()).second) {
-      throw Error(ErrorCode::InvalidConfig, fmt::format("the key {} appears twice in one object", parsed.dump()));
+    } else if (event == Json::parse_event_t::key &&
+               !open_objects.back().insert(parsed.get<std::string>()).second) {
+      throw Error(ErrorCode::InvalidConfig,
+                  fmt::format("the key {} appears twice in one object", parsed.dump()));
     }
     return true;
   };
@@ -43,12 +45,18 @@ Json parse_json_document(const std::string& text) {
 
 Json json_of(const Value& value) {
   switch (value.kind()) {
-    case Kind::Boolean: return value.boolean();
-    case Kind::Number: return value.is_integer() ? Json(value.integer()) : Json(value.number());
-    case Kind::String: return value.string();
-    case Kind::Object: return Json::parse(value.object().json);
-    case Kind::Absent: return nullptr;
-    case Kind::Array: break;
+    case Kind::Boolean:
+      return value.boolean();
+    case Kind::Number:
+      return value.is_integer() ? Json(value.integer()) : Json(value.number());
+    case Kind::String:
+      return value.string();
+    case Kind::Object:
+      return Json::parse(value.object().json);
+    case Kind::Absent:
+      return nullptr;
+    case Kind::Array:
+      break;
   }
   Json list = Json::array();
   for (const Value& element : value.array()) {

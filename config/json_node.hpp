@@ -35,7 +35,7 @@ class JsonNode {
   std::vector<JsonNode> members() const;
   std::vector<JsonNode> elements() const;
 
-  std::string text() const;  // never empty
+  std::string text() const;                // never empty
   std::vector<std::string> texts() const;  // of a list, or of one string
   std::size_t choice(const std::vector<std::string>& words) const;
   std::size_t count(std::size_t least = 1, std::size_t most = std::size_t{1} << 40U) const;

@@ -32,7 +32,8 @@ bool follows_from(const RoutingRule& rule, const Promise& promise, const Routing
       rule.bucket_count != old_rule.bucket_count) {
     return false;
   }
-  return old->second.values.within(promise.values) && std::ranges::includes(promise.buckets, old->second.buckets);
+  return old->second.values.within(promise.values) &&
+         std::ranges::includes(promise.buckets, old->second.buckets);
 }
 
 bool is_at_risk(const Layout& before, const Layout& after, const std::string& collection) {
@@ -107,7 +108,8 @@ bool RoutingRule::allows(const Promise& promise, const Row& row) const {
   for (const Column& key : keys) {
     values.push_back(row.get(key));
   }
-  return std::ranges::all_of(values, &Value::is_scalar) && promise.has_bucket(bucket_of(values, bucket_count));
+  return std::ranges::all_of(values, &Value::is_scalar) &&
+         promise.has_bucket(bucket_of(values, bucket_count));
 }
 
 bool matches_any(std::string_view collection, const std::vector<std::string>& patterns) {
@@ -118,7 +120,8 @@ bool matches_any(std::string_view collection, const std::vector<std::string>& pa
 }
 
 bool Layout::names_in_rule(std::string_view collection) const {
-  return std::ranges::any_of(rules, [&](const RoutingRule& rule) { return rule.promises.contains(collection); });
+  return std::ranges::any_of(rules,
+                             [&](const RoutingRule& rule) { return rule.promises.contains(collection); });
 }
 
 bool Layout::includes(std::string_view collection) const {

@@ -37,8 +37,9 @@ class RuleReader {
  private:
   std::string add_key(const JsonNode& where, const std::string& name) {
     constexpr std::string_view kPrefix = "metadata.";
-    const Column key =
-        name == "id" ? Column::id() : Column::key(name.starts_with(kPrefix) ? name.substr(kPrefix.size()) : name);
+    const Column key = name == "id"
+                           ? Column::id()
+                           : Column::key(name.starts_with(kPrefix) ? name.substr(kPrefix.size()) : name);
     if (std::ranges::find(rule_.keys, key) != rule_.keys.end()) {
       where.fail("a key is listed twice");
     }
@@ -66,7 +67,8 @@ class RuleReader {
     } else {
       node_.fail(R"(a map rule takes either "values" or "query_config")");
     }
-    if (const auto unknown = node_.find("on_unknown_value"); unknown && unknown->choice({"none", "all"}) == 1) {
+    if (const auto unknown = node_.find("on_unknown_value");
+        unknown && unknown->choice({"none", "all"}) == 1) {
       rule_.unknown_values_anywhere = true;
       definition_["on_unknown_value"] = "all";
     }

@@ -29,7 +29,10 @@ std::vector<RuleIndex::Span> RuleIndex::spans_of(const ValueSet& values) {
 }
 
 RuleIndex::RuleIndex(const RoutingRule& rule, const std::vector<std::string_view>& collections)
-    : rule_(&rule), promises_(collections.size()), unconstrained_(collections.size()), by_bucket_(rule.bucket_count) {
+    : rule_(&rule),
+      promises_(collections.size()),
+      unconstrained_(collections.size()),
+      by_bucket_(rule.bucket_count) {
   for (std::size_t collection = 0; collection < collections.size(); ++collection) {
     const auto found = rule.promises.find(collections[collection]);
     if (found == rule.promises.end()) {
@@ -41,7 +44,8 @@ RuleIndex::RuleIndex(const RoutingRule& rule, const std::vector<std::string_view
     for (const std::uint32_t bucket : promise.buckets) {
       by_bucket_[bucket].push_back(collection);
     }
-    for (Span& span : spans_of(rule.unknown_values_anywhere ? promise.values & rule.known_values : promise.values)) {
+    for (Span& span :
+         spans_of(rule.unknown_values_anywhere ? promise.values & rule.known_values : promise.values)) {
       span.collection = collection;
       spans_.push_back(std::move(span));
     }
@@ -62,7 +66,8 @@ CollectionSet RuleIndex::holders_of_values(const ValueSet& values) const {
   // The wanted spans ascend, so a span passed over for one is too low for all that follow.
   auto done = spans_.begin();
   for (const Span& wanted : spans_of(values)) {
-    const auto end = std::partition_point(done, spans_.end(), [&](const Span& span) { return span.low <= wanted.high; });
+    const auto end =
+        std::partition_point(done, spans_.end(), [&](const Span& span) { return span.low <= wanted.high; });
     for (auto span = end; span != done && spans_[std::prev(span)->highest_so_far].high >= wanted.low;) {
       if ((--span)->high >= wanted.low) {
         holders.set(span->collection);

@@ -36,17 +36,26 @@ void read_fields(const JsonNode& object, const std::vector<Field>& fields) {
   }
 }
 
-Field read_elsewhere(const char* key) { return {key, nullptr}; }
-Field field(const char* key, bool& to) { return {key, [&to](const JsonNode& node) { to = node.flag(); }}; }
-Field field(const char* key, std::string& to) { return {key, [&to](const JsonNode& node) { to = node.text(); }}; }
+Field read_elsewhere(const char* key) {
+  return {key, nullptr};
+}
+Field field(const char* key, bool& to) {
+  return {key, [&to](const JsonNode& node) { to = node.flag(); }};
+}
+Field field(const char* key, std::string& to) {
+  return {key, [&to](const JsonNode& node) { to = node.text(); }};
+}
 Field field(const char* key, std::vector<std::string>& to) {
   return {key, [&to](const JsonNode& node) { to = node.texts(); }};
 }
-Field field(const char* key, std::size_t& to, std::size_t least = 1, std::size_t most = std::size_t{1} << 40U) {
+Field field(const char* key, std::size_t& to, std::size_t least = 1,
+            std::size_t most = std::size_t{1} << 40U) {
   return {key, [&to, least, most](const JsonNode& node) { to = node.count(least, most); }};
 }
 Field field(const char* key, Milliseconds& to, std::size_t least = 1) {
-  return {key, [&to, least](const JsonNode& node) { to = Milliseconds(node.count(least, std::size_t{1} << 32U)); }};
+  return {key, [&to, least](const JsonNode& node) {
+            to = Milliseconds(node.count(least, std::size_t{1} << 32U));
+          }};
 }
 
 Space read_space(const JsonNode& node) {
@@ -135,11 +144,12 @@ class SettingsReader {
   }
 
   void read_endpoint(const JsonNode& node, Endpoint& endpoint, std::vector<Field> fields) const {
-    fields.insert(fields.begin(),
-                  {read_elsewhere("type"),
-                   {"url", [&](const JsonNode& url) { endpoint.url = parsed_at(url, read_secret(url), Url::parse); }},
-                   {"api_key", [&](const JsonNode& key) { endpoint.api_key = read_secret(key); }},
-                   path("ca_file", endpoint.ca_file)});
+    fields.insert(
+        fields.begin(),
+        {read_elsewhere("type"),
+         {"url", [&](const JsonNode& url) { endpoint.url = parsed_at(url, read_secret(url), Url::parse); }},
+         {"api_key", [&](const JsonNode& key) { endpoint.api_key = read_secret(key); }},
+         path("ca_file", endpoint.ca_file)});
     read_fields(node, fields);
     node.at("url");
   }
@@ -158,26 +168,28 @@ class SettingsReader {
 
   void read_log(const JsonNode& node) {
     LogSettings& log = settings_.log;
-    read_fields(node, {{"format", [&](const JsonNode& format) { log.json = format.choice({"text", "json"}) == 1; }},
-                       {"level",
-                        [&](const JsonNode& level) {
-                          level.choice({"debug", "info", "warning", "error"});
-                          log.level = level.text();
-                        }},
-                       field("slow_query_ms", log.slow_query, 0)});
+    read_fields(node,
+                {{"format", [&](const JsonNode& format) { log.json = format.choice({"text", "json"}) == 1; }},
+                 {"level",
+                  [&](const JsonNode& level) {
+                    level.choice({"debug", "info", "warning", "error"});
+                    log.level = level.text();
+                  }},
+                 field("slow_query_ms", log.slow_query, 0)});
   }
 
   void read_limits(const JsonNode& node) {
     Limits& l = settings_.limits;
     // Parsing recurses, so nesting has a ceiling that the stack can hold.
-    read_fields(node, {field("max_body_bytes", l.max_body_bytes), field("max_nesting", l.max_nesting, 1, 512),
-                       field("max_terms", l.max_terms), field("max_k", l.max_k),
-                       field("max_result_rows", l.max_result_rows), field("max_query_bytes", l.max_query_bytes),
-                       field("timeout_ms", l.timeout), field("max_timeout_ms", l.max_timeout),
-                       field("max_connections", l.max_connections),
-                       field("max_concurrent_queries", l.max_concurrent_queries),
-                       field("max_queued_queries", l.max_queued_queries, 0),
-                       field("request_timeout_ms", l.request_timeout), field("idle_timeout_ms", l.idle_timeout)});
+    read_fields(node,
+                {field("max_body_bytes", l.max_body_bytes), field("max_nesting", l.max_nesting, 1, 512),
+                 field("max_terms", l.max_terms), field("max_k", l.max_k),
+                 field("max_result_rows", l.max_result_rows), field("max_query_bytes", l.max_query_bytes),
+                 field("timeout_ms", l.timeout), field("max_timeout_ms", l.max_timeout),
+                 field("max_connections", l.max_connections),
+                 field("max_concurrent_queries", l.max_concurrent_queries),
+                 field("max_queued_queries", l.max_queued_queries, 0),
+                 field("request_timeout_ms", l.request_timeout), field("idle_timeout_ms", l.idle_timeout)});
   }
 
   void read_embedder(const JsonNode& node) {
@@ -198,10 +210,11 @@ class SettingsReader {
 
   static void read_backend_limits(const JsonNode& node, BackendLimits& l) {
     // A page overlaps the one before it by a row, so it needs room for two.
-    read_fields(node, {field("max_results", l.max_results, 2), field("max_predicates", l.max_predicates),
-                       field("max_list_values", l.max_list_values), field("max_search_length", l.max_search_length),
-                       field("max_write_rows", l.max_write_rows),
-                       field("max_concurrent_reads", l.max_concurrent_reads)});
+    read_fields(
+        node,
+        {field("max_results", l.max_results, 2), field("max_predicates", l.max_predicates),
+         field("max_list_values", l.max_list_values), field("max_search_length", l.max_search_length),
+         field("max_write_rows", l.max_write_rows), field("max_concurrent_reads", l.max_concurrent_reads)});
   }
 
   void read_backend(const JsonNode& node) {
@@ -211,7 +224,10 @@ class SettingsReader {
     const Field expose = field("expose_collections", backend.expose_collections);
     const Field embedder = reference("embedder", backend.embedder, settings_.embedders);
     if (backend.type == BackendSettings::Type::Embedded) {
-      read_fields(node, {read_elsewhere("type"), path("path", backend.path), {"space", [&](const JsonNode& space) { backend.space = read_space(space); }}, expose,
+      read_fields(node, {read_elsewhere("type"),
+                         path("path", backend.path),
+                         {"space", [&](const JsonNode& space) { backend.space = read_space(space); }},
+                         expose,
                          embedder});
       node.at("path");
       return;
@@ -233,11 +249,16 @@ class SettingsReader {
     if (settings_.backends.size() == 1) {
       table.backend = settings_.backends.begin()->first;
     }
-    read_fields(node, {reference("backend", table.backend, settings_.backends),
-                       reference("embedder", table.embedder, settings_.embedders),
-                       {"sealed", [&](const JsonNode& names) { table.sealed = read_collection_names(names, table.backend); }},
-                       field("fallback_to_all", table.fallback_to_all), field("writable", table.writable),
-                       {"space", [&](const JsonNode& space) { table.space = read_space(space); }}, read_elsewhere("collections"), read_elsewhere("routing")});
+    read_fields(node,
+                {reference("backend", table.backend, settings_.backends),
+                 reference("embedder", table.embedder, settings_.embedders),
+                 {"sealed",
+                  [&](const JsonNode& names) { table.sealed = read_collection_names(names, table.backend); }},
+                 field("fallback_to_all", table.fallback_to_all),
+                 field("writable", table.writable),
+                 {"space", [&](const JsonNode& space) { table.space = read_space(space); }},
+                 read_elsewhere("collections"),
+                 read_elsewhere("routing")});
     if (table.backend.empty()) {
       node.at("backend");
     }
@@ -253,7 +274,8 @@ class SettingsReader {
     }
     for (const std::string& name : names) {
       const std::size_t slash = name.find('/');
-      const auto backend = settings_.backends.find(slash == std::string::npos ? table.backend : name.substr(0, slash));
+      const auto backend =
+          settings_.backends.find(slash == std::string::npos ? table.backend : name.substr(0, slash));
       if (backend == settings_.backends.end()) {
         node.fail(fmt::format("\"{}\" names a backend that is not defined", name));
       }
@@ -271,7 +293,8 @@ class SettingsReader {
       node.fail(R"(give either "path" or "backend")");
     }
     state.type = state.path.empty() ? StateSettings::Type::Backend : StateSettings::Type::Folder;
-    if (!state.backend.empty() && settings_.backends.at(state.backend).type != BackendSettings::Type::Chroma) {
+    if (!state.backend.empty() &&
+        settings_.backends.at(state.backend).type != BackendSettings::Type::Chroma) {
       node.at("backend").fail("state needs a chroma backend, as an embedded one is read-only");
     }
   }
@@ -281,12 +304,15 @@ class SettingsReader {
       Token token;
       Access& access = token.access;
       access.role = Role::Read;
-      read_fields(
-          node,
-          {read_elsewhere("token"),
-           {"role", [&](const JsonNode& role) { access.role = static_cast<Role>(role.choice({"read", "write", "admin"})); }},
-           {"tables", [&](const JsonNode& tables) { access.tables = tables.texts(); }},
-           {"filter", [&](const JsonNode& filter) { access.filter = parsed_at(filter, filter.text(), parse_condition); }}});
+      read_fields(node, {read_elsewhere("token"),
+                         {"role",
+                          [&](const JsonNode& role) {
+                            access.role = static_cast<Role>(role.choice({"read", "write", "admin"}));
+                          }},
+                         {"tables", [&](const JsonNode& tables) { access.tables = tables.texts(); }},
+                         {"filter", [&](const JsonNode& filter) {
+                            access.filter = parsed_at(filter, filter.text(), parse_condition);
+                          }}});
       token.secret = read_secret(node.at("token"));
       if (std::ranges::find(settings_.tokens, token.secret, &Token::secret) != settings_.tokens.end()) {
         node.at("token").fail("an earlier entry has the same token");

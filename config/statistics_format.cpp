@@ -21,7 +21,8 @@ Json encode_bound(const std::optional<Bound>& bound) {
 }
 
 std::optional<Bound> decode_bound(const Json& stored) {
-  return stored.is_null() ? std::nullopt : std::optional(Bound{value_of(stored.at(0)), stored.at(1).get<bool>()});
+  return stored.is_null() ? std::nullopt
+                          : std::optional(Bound{value_of(stored.at(0)), stored.at(1).get<bool>()});
 }
 
 Json encode_summary(const ValueSummary& summary) {
@@ -56,11 +57,12 @@ ValueSummary decode_summary(const Json& stored) {
   }
   std::vector<ValueSet> parts;
   for (const bool boolean : {false, true}) {
-    parts.push_back(stored.at(boolean ? "true" : "false").get<bool>() ? ValueSet::of_one(boolean) : ValueSet());
+    parts.push_back(stored.at(boolean ? "true" : "false").get<bool>() ? ValueSet::of_one(boolean)
+                                                                      : ValueSet());
   }
   for (const Json& range : stored.at("ranges")) {
-    parts.push_back(ValueSet::of_range(
-        {range.at(0).get<bool>() ? Kind::String : Kind::Number, decode_bound(range.at(1)), decode_bound(range.at(2))}));
+    parts.push_back(ValueSet::of_range({range.at(0).get<bool>() ? Kind::String : Kind::Number,
+                                        decode_bound(range.at(1)), decode_bound(range.at(2))}));
   }
   summary.coverage = ValueSet::unite(parts);
   if (stored.contains("filter")) {

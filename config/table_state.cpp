@@ -9,7 +9,8 @@ namespace csqld {
 namespace {
 
 constexpr std::string_view kStateVersion = "1";
-constexpr std::array<std::string_view, 4> kActivityNames = {"none", "sealed_write", "moving_write", "rebuild"};
+constexpr std::array<std::string_view, 4> kActivityNames = {"none", "sealed_write", "moving_write",
+                                                            "rebuild"};
 
 }  // namespace
 

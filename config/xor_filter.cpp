@@ -26,7 +26,8 @@ XorFilter::XorFilter(const std::vector<std::uint64_t>& hashes) {
   }
 }
 
-XorFilter::XorFilter(std::uint64_t seed, std::vector<std::uint8_t> bytes) : seed_(seed), bytes_(std::move(bytes)) {
+XorFilter::XorFilter(std::uint64_t seed, std::vector<std::uint8_t> bytes)
+    : seed_(seed), bytes_(std::move(bytes)) {
   if (bytes_.empty() || bytes_.size() % kUnitBytes != 0) {
     throw std::runtime_error("an equality filter has an impossible size");
   }

@@ -13,7 +13,8 @@ namespace csqld {
 namespace {
 
 bool is_word_byte(char c) {
-  return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || static_cast<unsigned char>(c) >= 0x80U;
+  return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' ||
+         static_cast<unsigned char>(c) >= 0x80U;
 }
 
 std::string_view leading_token(std::string_view text) {
@@ -23,18 +24,21 @@ std::string_view leading_token(std::string_view text) {
 
 std::string_view trailing_word(std::string_view text) {
   text = trim(text);
-  return text.substr(static_cast<std::size_t>(text.rend() - std::find_if_not(text.rbegin(), text.rend(), is_word_byte)));
+  return text.substr(
+      static_cast<std::size_t>(text.rend() - std::find_if_not(text.rbegin(), text.rend(), is_word_byte)));
 }
 
 bool is_one_of(std::string_view word, std::initializer_list<std::string_view> words) {
-  return std::ranges::any_of(words, [&](std::string_view known) { return equals_ignoring_case(word, known); });
+  return std::ranges::any_of(words,
+                             [&](std::string_view known) { return equals_ignoring_case(word, known); });
 }
 
 std::string misspelt_keyword(std::string_view word) {
   static const std::vector<std::string> kKeywords = {
-      "SELECT",  "FROM",     "WHERE",    "WHERE_DOCUMENT", "USING",   "EMBEDDING", "VECTOR",     "TOPK",
-      "LIMIT",   "OFFSET",   "ORDER",    "GROUP",          "HAVING",  "RERANK",    "SIMILARITY", "THRESHOLD",
-      "BETWEEN", "CONTAINS", "DISTINCT", "EXPLAIN",        "ANALYZE", "DESCRIBE",  "TABLES",     "COLLECTIONS"};
+      "SELECT",   "FROM",    "WHERE",      "WHERE_DOCUMENT", "USING",   "EMBEDDING",
+      "VECTOR",   "TOPK",    "LIMIT",      "OFFSET",         "ORDER",   "GROUP",
+      "HAVING",   "RERANK",  "SIMILARITY", "THRESHOLD",      "BETWEEN", "CONTAINS",
+      "DISTINCT", "EXPLAIN", "ANALYZE",    "DESCRIBE",       "TABLES",  "COLLECTIONS"};
   const auto nearest = word.size() >= 3 ? nearest_word(word, kKeywords) : std::nullopt;
   if (nearest && nearest->close && !equals_ignoring_case(word, nearest->word)) {
     return fmt::format("; is {} meant to be {}?", word, nearest->word);

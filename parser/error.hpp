@@ -56,7 +56,8 @@ class Error : public std::runtime_error {
 // An error that a fresh look at a table's collections might cure.
 class StaleCatalog : public Error {
  public:
-  StaleCatalog(std::string table, ErrorCode code, const std::string& message, std::optional<std::size_t> offset = std::nullopt)
+  StaleCatalog(std::string table, ErrorCode code, const std::string& message,
+               std::optional<std::size_t> offset = std::nullopt)
       : Error(code, message, offset), table_(std::move(table)) {}
 
   const std::string& table() const { return table_; }

@@ -12,7 +12,7 @@ using Parameters = std::map<std::string, Value, std::less<>>;
 
 struct ParseLimits {
   std::size_t nesting = 64;
-  std::size_t terms = 100'000;  // conditions and, counted apart, list values
+  std::size_t terms = 100'000;                           // conditions and, counted apart, list values
   std::size_t parameter_bytes = std::size_t{64} << 20U;  // of all uses together
 };
 

@@ -32,7 +32,8 @@ std::shared_ptr<const RE2> compile_regex(const std::string& source) {
   options.set_log_errors(false);
   auto regex = std::make_shared<const RE2>(source, options);
   if (!regex->ok()) {
-    throw Error(ErrorCode::InvalidQuery, "the regular expression is not valid: " + abbreviate(regex->error()));
+    throw Error(ErrorCode::InvalidQuery,
+                "the regular expression is not valid: " + abbreviate(regex->error()));
   }
   return regex;
 }

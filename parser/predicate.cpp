@@ -73,7 +73,8 @@ Leaf Leaf::negated() const {
 }
 
 Predicate::Predicate(Leaf leaf) {
-  if (const ValueSet* values = leaf.values(); values != nullptr && (values->empty() || values->is_everything())) {
+  if (const ValueSet* values = leaf.values();
+      values != nullptr && (values->empty() || values->is_everything())) {
     *this = constant(values->is_everything());
     return;
   }
@@ -123,13 +124,27 @@ Predicate Predicate::among(Column column, ValueSet values) {
   return Predicate(Leaf{std::move(column), std::move(values)});
 }
 
-const Leaf* Predicate::leaf() const { return node_->leaf ? &*node_->leaf : nullptr; }
-bool Predicate::is(Connective connective) const { return !node_->leaf && node_->connective == connective; }
-Connective Predicate::connective() const { return node_->connective; }
-std::span<const Predicate> Predicate::children() const { return node_->children; }
-Fields Predicate::needs() const { return node_->needs; }
-std::size_t Predicate::leaf_count() const { return node_->leaf_count; }
-std::uint64_t Predicate::hash() const { return node_->hash; }
+const Leaf* Predicate::leaf() const {
+  return node_->leaf ? &*node_->leaf : nullptr;
+}
+bool Predicate::is(Connective connective) const {
+  return !node_->leaf && node_->connective == connective;
+}
+Connective Predicate::connective() const {
+  return node_->connective;
+}
+std::span<const Predicate> Predicate::children() const {
+  return node_->children;
+}
+Fields Predicate::needs() const {
+  return node_->needs;
+}
+std::size_t Predicate::leaf_count() const {
+  return node_->leaf_count;
+}
+std::uint64_t Predicate::hash() const {
+  return node_->hash;
+}
 
 std::span<const Predicate> Predicate::terms(Connective connective) const {
   return is(connective) ? children() : std::span<const Predicate>(this, 1);
@@ -141,7 +156,8 @@ bool Predicate::accepts(const Row& row) const {
     return test->accepts(row.at(test->column, scratch));
   }
   const auto passes = [&](const Predicate& child) { return child.accepts(row); };
-  return is(Connective::And) ? std::ranges::all_of(children(), passes) : std::ranges::any_of(children(), passes);
+  return is(Connective::And) ? std::ranges::all_of(children(), passes)
+                             : std::ranges::any_of(children(), passes);
 }
 
 Predicate Predicate::negated() const {

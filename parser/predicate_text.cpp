@@ -27,7 +27,8 @@ std::string list_sql(const std::string& column, const std::vector<Value>& values
   for (const Value& value : values) {
     literals.push_back(to_sql(value));
   }
-  return fmt::format("{} {}IN ({})", column, negated ? "NOT " : "", join_shortened(std::move(literals), ", "));
+  return fmt::format("{} {}IN ({})", column, negated ? "NOT " : "",
+                     join_shortened(std::move(literals), ", "));
 }
 
 std::string range_sql(const std::string& column, const Range& range) {
@@ -35,10 +36,11 @@ std::string range_sql(const std::string& column, const Range& range) {
     return fmt::format("{} BETWEEN {} AND {}", column, to_sql(range.low->value), to_sql(range.high->value));
   }
   const std::string low =
-      range.low ? fmt::format("{} >{} {}", column, range.low->inclusive ? "=" : "", to_sql(range.low->value)) : "";
-  const std::string high =
-      range.high ? fmt::format("{} <{} {}", column, range.high->inclusive ? "=" : "", to_sql(range.high->value))
-                 : "";
+      range.low ? fmt::format("{} >{} {}", column, range.low->inclusive ? "=" : "", to_sql(range.low->value))
+                : "";
+  const std::string high = range.high ? fmt::format("{} <{} {}", column, range.high->inclusive ? "=" : "",
+                                                    to_sql(range.high->value))
+                                      : "";
   if (range.low && range.high) {
     return fmt::format("({} AND {})", low, high);
   }

@@ -102,13 +102,23 @@ std::string Metadata::to_json() const {
 
 const Value& Row::at(const Column& column, Value& scratch) const {
   switch (column.source) {
-    case Column::Source::Key: return metadata[column.name];
-    case Column::Source::Document: return document;
-    case Column::Source::Distance: return distance;
-    case Column::Source::Computed: return computed.at(column.slot);
-    case Column::Source::Id: scratch = id; break;
-    case Column::Source::Collection: scratch = collection; break;
-    case Column::Source::Metadata: scratch = Value(Value::Object{metadata.to_json()}); break;
+    case Column::Source::Key:
+      return metadata[column.name];
+    case Column::Source::Document:
+      return document;
+    case Column::Source::Distance:
+      return distance;
+    case Column::Source::Computed:
+      return computed.at(column.slot);
+    case Column::Source::Id:
+      scratch = id;
+      break;
+    case Column::Source::Collection:
+      scratch = collection;
+      break;
+    case Column::Source::Metadata:
+      scratch = Value(Value::Object{metadata.to_json()});
+      break;
     case Column::Source::Embedding: {
       Value::Object vector;
       append_json_vector(vector.json, embedding);
@@ -147,7 +157,8 @@ std::size_t Row::bytes() const {
 }
 
 bool breaks_tie_before(const Row& a, const Row& b) {
-  return std::tie(a.distance, a.id, a.collection, a.computed) < std::tie(b.distance, b.id, b.collection, b.computed);
+  return std::tie(a.distance, a.id, a.collection, a.computed) <
+         std::tie(b.distance, b.id, b.collection, b.computed);
 }
 
 }  // namespace csqld

@@ -89,23 +89,25 @@ struct quoted_by
           need<seq<one<Quote>, star<sor<two<Quote>, seq<one<'\\'>, any>, not_one<Quote>>>, one<Quote>>,
                "a quote to close this string">> {};
 struct quoted : sor<quoted_by<'\''>, quoted_by<'"'>> {};
-struct backticked : seq<at<one<'`'>>, need<seq<one<'`'>, plus<sor<two<'`'>, not_one<'`'>>>, one<'`'>>,
-                                           "a name and a closing backtick">> {};
+struct backticked
+    : seq<at<one<'`'>>,
+          need<seq<one<'`'>, plus<sor<two<'`'>, not_one<'`'>>>, one<'`'>>, "a name and a closing backtick">> {
+};
 
 struct exponent : seq<one<'e', 'E'>, opt<one<'+', '-'>>, plus<digit>> {};
-struct number : seq<opt<one<'+', '-'>>,
-                    sor<seq<plus<digit>, opt<one<'.'>, star<digit>>>, seq<one<'.'>, plus<digit>>>, opt<exponent>,
-                    not_at<sor<alpha, one<'_', '.'>>>> {};
+struct number
+    : seq<opt<one<'+', '-'>>, sor<seq<plus<digit>, opt<one<'.'>, star<digit>>>, seq<one<'.'>, plus<digit>>>,
+          opt<exponent>, not_at<sor<alpha, one<'_', '.'>>>> {};
 struct parameter : seq<one<':'>, plus<word_character>> {};
 
 // The language has no arithmetic, so a hyphen inside a word is part of it.
 struct plain_word : list<plus<word_character>, one<'-'>> {};
 
 struct reserved
-    : seq<sor<bare<"AND">, bare<"AS">, bare<"BETWEEN">, bare<"BY">, bare<"FALSE">, bare<"FROM">, bare<"GROUP">,
-              bare<"HAVING">, bare<"IN">, bare<"IS">, bare<"LIMIT">, bare<"NOT">, bare<"NULL">, bare<"OFFSET">,
-              bare<"OR">, bare<"ORDER">, bare<"RERANK">, bare<"SELECT">, bare<"SIMILARITY">, bare<"TOPK">,
-              bare<"TRUE">, bare<"USING">, bare<"WHERE">, bare<"WHERE_DOCUMENT">, bare<"WITH">>,
+    : seq<sor<bare<"AND">, bare<"AS">, bare<"BETWEEN">, bare<"BY">, bare<"FALSE">, bare<"FROM">,
+              bare<"GROUP">, bare<"HAVING">, bare<"IN">, bare<"IS">, bare<"LIMIT">, bare<"NOT">, bare<"NULL">,
+              bare<"OFFSET">, bare<"OR">, bare<"ORDER">, bare<"RERANK">, bare<"SELECT">, bare<"SIMILARITY">,
+              bare<"TOPK">, bare<"TRUE">, bare<"USING">, bare<"WHERE">, bare<"WHERE_DOCUMENT">, bare<"WITH">>,
           not_at<one<'-', '.'>, word_character>> {};
 
 struct plain_name : sor<backticked, seq<not_at<sor<digit, reserved>>, plain_word>> {};

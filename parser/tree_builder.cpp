@@ -170,7 +170,8 @@ void TreeBuilder::implied_document(Text text) {
 void TreeBuilder::operand(Text /*text*/) {
   if (!value_.is_scalar() && !value_.is_absent()) {
     throw Error(ErrorCode::InvalidQuery,
-                fmt::format("expected a single value, but this is an {}", name_of(value_.kind())), value_offset_);
+                fmt::format("expected a single value, but this is an {}", name_of(value_.kind())),
+                value_offset_);
   }
   conditions_.back().operands.push_back(std::move(value_));
 }
@@ -230,10 +231,12 @@ void TreeBuilder::end_junction(Text /*text*/, Condition::Type type) {
 
 void TreeBuilder::note_clause(std::string_view clause) {
   auto& seen = frame().clauses;
-  if (std::ranges::any_of(seen, [&](std::string_view other) { return equals_ignoring_case(other, clause); })) {
+  if (std::ranges::any_of(seen,
+                          [&](std::string_view other) { return equals_ignoring_case(other, clause); })) {
     const bool filter = ascii_lower(clause).starts_with("where") || equals_ignoring_case(clause, "HAVING");
     throw Error(ErrorCode::SyntaxError,
-                fmt::format("{} may appear only once{}", clause, filter ? "; join its conditions with AND or OR" : ""),
+                fmt::format("{} may appear only once{}", clause,
+                            filter ? "; join its conditions with AND or OR" : ""),
                 frame().clause_offset);
   }
   seen.push_back(clause);
@@ -274,7 +277,8 @@ void TreeBuilder::default_model(Text /*text*/) {
 void TreeBuilder::append_element(std::optional<double> number, std::size_t offset) {
   const auto element = number ? to_vector_element(*number) : std::nullopt;
   if (!element) {
-    throw Error(ErrorCode::InvalidQuery, "a vector holds only numbers within the range of 32-bit floats", offset);
+    throw Error(ErrorCode::InvalidQuery, "a vector holds only numbers within the range of 32-bit floats",
+                offset);
   }
   frames_.back().select.sources.back().vector.push_back(*element);
 }

@@ -7,9 +7,12 @@
 namespace csqld {
 
 const ValueSet::Cut& ValueSet::start_of(Kind kind) {
-  static const std::array<Cut, kKindCount> kStarts = {
-      Cut{false}, Cut{-std::numeric_limits<double>::infinity()}, Cut{""}, Cut{Value(Value::Array{})},
-      Cut{Value(Value::Array{})}, Cut{Value()}};
+  static const std::array<Cut, kKindCount> kStarts = {Cut{false},
+                                                      Cut{-std::numeric_limits<double>::infinity()},
+                                                      Cut{""},
+                                                      Cut{Value(Value::Array{})},
+                                                      Cut{Value(Value::Array{})},
+                                                      Cut{Value()}};
   return kStarts.at(static_cast<std::size_t>(kind));
 }
 
@@ -253,8 +256,11 @@ std::vector<Value> ValueSet::points() const {
     }
   }
   for (std::size_t i = 0; i < run_count(); ++i) {
-    if (const auto [from, to] = run(i); from->value == to->value && from->value.is_scalar()) {
-      points.push_back(from->value);
+    const auto [from, to] = run(i);
+    // The empty string can end a run of numbers, and still stand alone among the strings.
+    if (to->above && to->value.is_scalar() &&
+        (from->value == to->value || to->value == start_of(Kind::String).value)) {
+      points.push_back(to->value);
     }
   }
   return points;

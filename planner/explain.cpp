@@ -25,7 +25,8 @@ OrderedJson describe_selection(const Selection& selection) {
   }
   OrderedJson where;
   if (!selection.where.empty()) {
-    where = selection.where.size() > kLongestShown ? OrderedJson(abbreviate(selection.where, kLongestShown)) : OrderedJson::parse(selection.where);
+    where = selection.where.size() > kLongestShown ? OrderedJson(abbreviate(selection.where, kLongestShown))
+                                                   : OrderedJson::parse(selection.where);
   }
   if (selection.ids.empty()) {
     return where;
@@ -49,27 +50,43 @@ OrderedJson describe_pushdown(const Pushdown& pushdown) {
   return selections.size() == 1 ? selections.front() : selections;
 }
 
+std::string reason_for_lead(Lead lead) {
+  if (lead == Lead::Parent) {
+    return "the parent's own conditions are far narrower, so its keys probe the child";
+  }
+  return fmt::format(
+      "the child's keys prune and filter the parent{}",
+      lead == Lead::ChildIfFew ? fmt::format(", unless it has more than {} rows", kFewChildRows) : "");
+}
+
 class Explainer {
  public:
   Explainer(const Query& query, const ExplainContext& context)
-      : query_(query), table_(*query.table), context_(context), trace_(find_trace(query, context)),
-        route_(trace_ != nullptr && trace_->route ? *trace_->route : plan_route(query, query.predicate, context.state_is_current)),
-        pruner_(table_, route_.predicate, route_.knowledge), visible_(visible_collections(table_, query.token_filter)) {
+      : query_(query),
+        table_(*query.table),
+        context_(context),
+        trace_(find_trace(query, context)),
+        route_(trace_ != nullptr && trace_->route
+                   ? *trace_->route
+                   : plan_route(query, query.predicate, context.state_is_current)),
+        pruner_(table_, route_.predicate, route_.knowledge),
+        visible_(visible_collections(table_, query.token_filter)) {
     if (trace_ != nullptr && trace_->search) {
       search_ = trace_->search;
     } else if (query.search) {
-      search_ = plan_search(route_, query.search->depth(), context.pass_rates->peek(route_), context.strategy);
+      search_ =
+          plan_search(route_, query.search->depth(), context.pass_rates->peek(route_), context.strategy);
     }
   }
 
   OrderedJson describe() const {
     OrderedJson plan = {{"table", table_.name()},
-                 {"predicate", to_sql(query_.predicate)},
-                 {"summary", summary()},
-                 {"needs_repartition", table_.integrity.needs_repartition()},
-                 {"steps", describe_steps(query_, route_)},
-                 {"subqueries", describe_subqueries()},
-                 {"collections", OrderedJson::array()}};
+                        {"predicate", to_sql(query_.predicate)},
+                        {"summary", summary()},
+                        {"needs_repartition", table_.integrity.needs_repartition()},
+                        {"steps", describe_steps(query_, route_)},
+                        {"subqueries", describe_subqueries()},
+                        {"collections", OrderedJson::array()}};
     for (auto at = visible_.find_first(); at != CollectionSet::npos; at = visible_.find_next(at)) {
       plan["collections"].push_back(describe_collection(at));
     }
@@ -87,8 +104,9 @@ class Explainer {
 
   std::string why_nothing_is_pruned() const {
     if (!route_.knowledge.rules) {
-      return table_.integrity.needs_repartition() ? "the table needs a repartition, so its rules are not used"
-                                                  : "the shared state could not be read lately, so the rules are not used";
+      return table_.integrity.needs_repartition()
+                 ? "the table needs a repartition, so its rules are not used"
+                 : "the shared state could not be read lately, so the rules are not used";
     }
     if (table_.rules.empty()) {
       return "the table has no routing rules, and no statistics rule a collection out";
@@ -96,11 +114,14 @@ class Explainer {
     std::vector<std::string> reasons;
     for (const RuleIndex& index : table_.rules) {
       const RoutingRule& rule = index.rule();
-      const auto constrained = [&](const Column& key) { return !route_.predicate.implied_values(key).has_absent(); };
-      reasons.push_back(fmt::format(std::ranges::all_of(rule.keys, constrained)
-                                        ? fmt::runtime("by the {}, every collection may hold a match")
-                                        : fmt::runtime("the {} does not apply, as a row without the key could match"),
-                                    rule.describe()));
+      const auto constrained = [&](const Column& key) {
+        return !route_.predicate.implied_values(key).has_absent();
+      };
+      reasons.push_back(
+          fmt::format(std::ranges::all_of(rule.keys, constrained)
+                          ? fmt::runtime("by the {}, every collection may hold a match")
+                          : fmt::runtime("the {} does not apply, as a row without the key could match"),
+                      rule.describe()));
     }
     return join(reasons, "; ");
   }
@@ -122,12 +143,12 @@ class Explainer {
     OrderedJson list = OrderedJson::array();
     for (const SubqueryUse& use : plan_subqueries(query_, context_.state_is_current)) {
       const Trace* trace = find_trace(use.child, context_);
-      const bool parent_leads = trace != nullptr ? trace->parent_led.value_or(false) : use.parent_leads;
+      const bool parent_leads =
+          trace != nullptr ? trace->parent_led.value_or(false) : use.lead == Lead::Parent;
       list.push_back({{"number", use.index + 1},
                       {"column", query_.subqueries[use.index].parent_column.to_sql()},
                       {"leads", parent_leads ? "parent" : "child"},
-                      {"reason", parent_leads ? "the parent's own conditions look far narrower, so its keys probe the child"
-                                              : "the child's keys prune and filter the parent"},
+                      {"reason", reason_for_lead(parent_leads ? Lead::Parent : use.lead)},
                       {"plan", Explainer(use.child, context_).describe()}});
     }
     return list;
@@ -152,14 +173,16 @@ class Explainer {
     if (search_) {
       const auto index = static_cast<std::size_t>(&target - route_.targets.data());
       entry["strategy"] = name_of(search_->strategy_for(index));
-      entry["strategy_reason"] = fmt::format("{}; {}", search_->targets[index].reason,
-                                             search_->ranks_only ? "the fan-out is wide, so only the winners are fetched"
-                                                                 : "rows come with their distances");
+      entry["strategy_reason"] =
+          fmt::format("{}; {}", search_->targets[index].reason,
+                      search_->ranks_only ? "the fan-out is wide, so only the winners are fetched"
+                                          : "rows come with their distances");
       if (search_->targets[index].unfiltered) {
         entry["fallback_filter"] = std::exchange(entry["filter"], nullptr);
         entry["router_filter"] = to_sql(route_.predicate);
       }
-    } else if (!query_.groupings.empty() && groups_from_statistics(route_, target, query_.groupings.front())) {
+    } else if (!query_.groupings.empty() &&
+               groups_from_statistics(route_, target, query_.groupings.front())) {
       entry["strategy"] = "statistics";
       entry["strategy_reason"] = "its sealed statistics give the answer, so no row is read";
     } else if (!query_.groupings.empty() && needs_only_count(route_, target, query_.groupings.front())) {
@@ -171,7 +194,9 @@ class Explainer {
   OrderedJson describe_collection(std::size_t position) const {
     const auto target = std::ranges::lower_bound(route_.targets, position, {}, &Target::position);
     const bool queried = target != route_.targets.end() && target->position == position;
-    OrderedJson entry = {{"name", table_.collections[position].name}, {"queried", queried}, {"reason", reason_for(position, queried)}};
+    OrderedJson entry = {{"name", table_.collections[position].name},
+                         {"queried", queried},
+                         {"reason", reason_for(position, queried)}};
     if (!queried || query_.token_filter) {
       return entry;
     }

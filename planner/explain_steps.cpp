@@ -16,19 +16,22 @@ std::string describe_limit_by(const LimitBy& limit) {
 }
 
 void add_search(Steps& steps, const Search& search) {
-  steps.push_back(fmt::format("find the {} nearest rows{}", search.depth(),
-                              search.sources.size() > 1 ? fmt::format(" for each of {} sources", search.sources.size()) : ""));
+  steps.push_back(fmt::format(
+      "find the {} nearest rows{}", search.depth(),
+      search.sources.size() > 1 ? fmt::format(" for each of {} sources", search.sources.size()) : ""));
   if (search.limit_by) {
     steps.back() += ", going deeper to " + describe_limit_by(*search.limit_by);
   }
   if (!search.distances.is_everything()) {
-    steps.push_back("keep rows where " + to_sql(Leaf{Column::builtin(Column::Source::Distance), search.distances}));
+    steps.push_back("keep rows where " +
+                    to_sql(Leaf{Column::builtin(Column::Source::Distance), search.distances}));
   }
   if (search.mmr) {
     steps.push_back(fmt::format("pick {} by MMR with lambda {}", search.k, search.mmr->lambda));
   }
   if (search.rrf_constant) {
-    steps.push_back(fmt::format("fuse the lists into {} rows by RRF with k {}", search.k, *search.rrf_constant));
+    steps.push_back(
+        fmt::format("fuse the lists into {} rows by RRF with k {}", search.k, *search.rrf_constant));
   }
 }
 
@@ -48,7 +51,8 @@ void add_sort(Steps& steps, const Query& query, const Route& route) {
   std::vector<std::string> keys;
   keys.reserve(query.order.size());
   for (const SortKey& key : query.order) {
-    keys.push_back(key.column.to_sql() + (key.descending ? " DESC" : "") + (key.nulls_first ? " NULLS FIRST" : ""));
+    keys.push_back(key.column.to_sql() + (key.descending ? " DESC" : "") +
+                   (key.nulls_first ? " NULLS FIRST" : ""));
   }
   steps.push_back("sort by " + join(keys, ", "));
   if (query.limit != kNoLimit && !query.search && query.groupings.empty()) {
@@ -63,8 +67,9 @@ void add_sort(Steps& steps, const Query& query, const Route& route) {
 
 std::vector<std::string> describe_steps(const Query& query, const Route& route) {
   const Fields fields = query.fields();
-  Steps steps = {fmt::format("read id{}{}{} from {}", fields.document ? ", document" : "", fields.metadata ? ", metadata" : "",
-                             fields.embedding ? ", embedding" : "", query.table->name())};
+  Steps steps = {fmt::format("read id{}{}{} from {}", fields.document ? ", document" : "",
+                             fields.metadata ? ", metadata" : "", fields.embedding ? ", embedding" : "",
+                             query.table->name())};
   if (route.unsettled) {
     steps.emplace_back("drop copies of rows that are in two collections");
   }

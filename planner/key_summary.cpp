@@ -33,7 +33,8 @@ class KeyMerger {
     }
     std::vector<std::pair<Value, double>> by_frequency(frequencies_.begin(), frequencies_.end());
     std::ranges::stable_sort(by_frequency, std::greater(), &std::pair<Value, double>::second);
-    for (const auto& [value, rows] : std::span(by_frequency).first(std::min(kCommonShown, by_frequency.size()))) {
+    for (const auto& [value, rows] :
+         std::span(by_frequency).first(std::min(kCommonShown, by_frequency.size()))) {
       if (rows > 1) {
         summary.common.push_back(value);
       }

@@ -12,7 +12,8 @@ bool is_collection(const Column& column) {
 }
 
 bool counts_rows(const Aggregate& aggregate) {
-  return aggregate.function == Function::Count && !aggregate.distinct && aggregate.argument.value_or(Column::id()) == Column::id();
+  return aggregate.function == Function::Count && !aggregate.distinct &&
+         aggregate.argument.value_or(Column::id()) == Column::id();
 }
 
 // Over every row of the collection.
@@ -24,8 +25,8 @@ std::optional<Value> share_of_all(const Aggregate& aggregate, const Statistics& 
   if (aggregate.function == Function::Count) {
     return proof.rows - key->rows_of(Kind::Absent);
   }
-  if ((aggregate.function != Function::Min && aggregate.function != Function::Max) || key->composite_rows() > 0 ||
-      key->scalars.clipped) {
+  if ((aggregate.function != Function::Min && aggregate.function != Function::Max) ||
+      key->composite_rows() > 0 || key->scalars.clipped) {
     return std::nullopt;
   }
   const auto& histogram = key->scalars.histogram;
@@ -35,7 +36,8 @@ std::optional<Value> share_of_all(const Aggregate& aggregate, const Statistics& 
   return aggregate.function == Function::Min ? histogram.front().value : histogram.back().value;
 }
 
-std::optional<std::vector<PartialGroup>> whole_collection(const Target& target, const Grouping& grouping, const Statistics& proof) {
+std::optional<std::vector<PartialGroup>> whole_collection(const Target& target, const Grouping& grouping,
+                                                          const Statistics& proof) {
   if (!target.residual.is_true() || !std::ranges::all_of(grouping.keys, is_collection)) {
     return std::nullopt;
   }
@@ -69,7 +71,8 @@ std::optional<Column> only_column(const Target& target, const Grouping& grouping
   return columns.front();
 }
 
-std::optional<std::vector<PartialGroup>> value_by_value(const Target& target, const Grouping& grouping, const Statistics& proof) {
+std::optional<std::vector<PartialGroup>> value_by_value(const Target& target, const Grouping& grouping,
+                                                        const Statistics& proof) {
   const auto column = only_column(target, grouping);
   const KeyStatistics* key = column ? proof.of(*column) : nullptr;
   if (key == nullptr || !key->scalars.exact || key->composite_rows() > 0) {
@@ -79,15 +82,19 @@ std::optional<std::vector<PartialGroup>> value_by_value(const Target& target, co
   values.push_back({Value(), static_cast<double>(key->rows_of(Kind::Absent))});
   std::vector<PartialGroup> groups;
   for (const WeightedValue& entry : values) {
-    const auto decide = [&](const Predicate& term) { return Predicate::constant(term.leaf()->accepts(entry.value)); };
+    const auto decide = [&](const Predicate& term) {
+      return Predicate::constant(term.leaf()->accepts(entry.value));
+    };
     if (entry.rows == 0 || target.residual.map_leaves(decide).is_false()) {
       continue;
     }
-    PartialGroup& group = groups.emplace_back(PartialGroup{std::vector<Value>(grouping.keys.size(), entry.value), {}});
+    PartialGroup& group =
+        groups.emplace_back(PartialGroup{std::vector<Value>(grouping.keys.size(), entry.value), {}});
     for (const Aggregate& aggregate : grouping.aggregates) {
       const bool counted = !aggregate.argument || !entry.value.is_absent();
       const bool counts = aggregate.function == Function::Count && !aggregate.distinct;
-      group.shares.push_back(counts ? Value(counted ? static_cast<std::size_t>(entry.rows) : 0) : entry.value);
+      group.shares.push_back(counts ? Value(counted ? static_cast<std::size_t>(entry.rows) : 0)
+                                    : entry.value);
     }
   }
   return groups;
@@ -96,7 +103,8 @@ std::optional<std::vector<PartialGroup>> value_by_value(const Target& target, co
 // A rule that dropped a test is only a promise, and these answers would have no rows to check it on.
 bool residual_is_certain(const Route& route, const Target& target) {
   bool waits_for_subquery = false;
-  target.residual.for_each_leaf([&](const Leaf& leaf) { waits_for_subquery = waits_for_subquery || leaf.subquery() != nullptr; });
+  target.residual.for_each_leaf(
+      [&](const Leaf& leaf) { waits_for_subquery = waits_for_subquery || leaf.subquery() != nullptr; });
   return !route.unsettled && !waits_for_subquery && target.check.same_node(target.pushdown->leftover);
 }
 
@@ -113,15 +121,18 @@ std::optional<std::vector<PartialGroup>> groups_from_statistics(const Route& rou
 }
 
 bool needs_only_count(const Route& route, const Target& target, const Grouping& grouping) {
-  return target.residual.is_true() && residual_is_certain(route, target) && std::ranges::all_of(grouping.keys, is_collection) &&
+  return target.residual.is_true() && residual_is_certain(route, target) &&
+         std::ranges::all_of(grouping.keys, is_collection) &&
          std::ranges::all_of(grouping.aggregates, counts_rows);
 }
 
-std::vector<PartialGroup> groups_from_count(const Target& target, const Grouping& grouping, std::size_t rows) {
+std::vector<PartialGroup> groups_from_count(const Target& target, const Grouping& grouping,
+                                            std::size_t rows) {
   if (rows == 0) {
     return {};
   }
-  return {{std::vector<Value>(grouping.keys.size(), target.collection->name), std::vector<Value>(grouping.aggregates.size(), rows)}};
+  return {{std::vector<Value>(grouping.keys.size(), target.collection->name),
+           std::vector<Value>(grouping.aggregates.size(), rows)}};
 }
 
 }  // namespace csqld

@@ -20,8 +20,9 @@ CollectionSet holders_of_row(const RuleIndex& index, const Row& row) {
   if (!std::ranges::all_of(values, &Value::is_scalar)) {
     return CollectionSet(index.unconstrained().size()).set();
   }
-  return rule.type == RoutingRule::Type::Hash ? index.holders_of_buckets({bucket_of(values, rule.bucket_count)})
-                                              : index.holders_of_values(ValueSet::of(std::move(values)));
+  return rule.type == RoutingRule::Type::Hash
+             ? index.holders_of_buckets({bucket_of(values, rule.bucket_count)})
+             : index.holders_of_values(ValueSet::of(std::move(values)));
 }
 
 // How many rules put the row in the collection; nothing if one of them needs a key that the row lacks.
@@ -59,7 +60,8 @@ Homes homes_of(const Table& table, const Row& row) {
     }
   }
   if (!homes.chosen.empty()) {
-    std::ranges::rotate(homes.chosen, homes.chosen.begin() + static_cast<std::ptrdiff_t>(hash_bytes(row.id) % homes.chosen.size()));
+    std::ranges::rotate(homes.chosen, homes.chosen.begin() + static_cast<std::ptrdiff_t>(
+                                                                 hash_bytes(row.id) % homes.chosen.size()));
   }
   return homes;
 }
@@ -69,12 +71,14 @@ std::string why_homeless(const Table& table, const Row& row) {
   for (const RuleIndex& index : table.rules) {
     for (const Column& key : index.rule().keys) {
       if (row.get(key).is_absent()) {
-        return fmt::format("the row has no {}, which the {} needs to place it", key.to_sql(), index.rule().describe());
+        return fmt::format("the row has no {}, which the {} needs to place it", key.to_sql(),
+                           index.rule().describe());
       }
       values.push_back(fmt::format("{} = {}", key.to_sql(), abbreviate(to_sql(row.get(key)))));
     }
   }
-  return values.empty() ? "the table has no collection" : "no collection may hold a row with " + join(values, " and ");
+  return values.empty() ? "the table has no collection"
+                        : "no collection may hold a row with " + join(values, " and ");
 }
 
 }  // namespace csqld

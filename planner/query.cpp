@@ -43,8 +43,9 @@ Fields Query::fields() const {
 }
 
 bool Query::is_plain_filter() const {
-  const bool only_distinct = std::ranges::all_of(
-      groupings, [](const Grouping& grouping) { return grouping.aggregates.empty() && grouping.having.is_true(); });
+  const bool only_distinct = std::ranges::all_of(groupings, [](const Grouping& grouping) {
+    return grouping.aggregates.empty() && grouping.having.is_true();
+  });
   return !search && only_distinct && !limit_by && offset == 0 && limit == kNoLimit;
 }
 

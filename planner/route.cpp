@@ -14,14 +14,15 @@ namespace {
 // Leaves times collections, beyond which every candidate gets the whole predicate.
 constexpr std::size_t kMostVerdicts = 4'000'000;
 
-std::optional<Target> make_target(const Route& route, const Predicate& whole, std::size_t position, Residual residual,
-                                  const Target* previous) {
+std::optional<Target> make_target(const Route& route, const Predicate& whole, std::size_t position,
+                                  Residual residual, const Target* previous) {
   if (residual.predicate.is_false()) {
     return std::nullopt;
   }
   const Collection& collection = route.table->collections[position];
   Target target{&collection, position, std::move(residual.predicate), nullptr, {}};
-  if (previous != nullptr && previous->collection->backend == collection.backend && previous->residual == target.residual) {
+  if (previous != nullptr && previous->collection->backend == collection.backend &&
+      previous->residual == target.residual) {
     target.pushdown = previous->pushdown;
   } else {
     target.pushdown = std::make_shared<const Pushdown>(push_down(target.residual, *collection.backend));
@@ -33,10 +34,11 @@ std::optional<Target> make_target(const Route& route, const Predicate& whole, st
 void choose_targets(Route& route) {
   const Pruner pruner(*route.table, route.predicate, route.knowledge);
   const CollectionSet candidates = pruner.candidates();
-  const bool affordable =                           route.predicate.leaf_count() * candidates.count() <= kMostVerdicts;
+  const bool affordable = route.predicate.leaf_count() * candidates.count() <= kMostVerdicts;
   for (auto at = candidates.find_first(); at != CollectionSet::npos; at = candidates.find_next(at)) {
     const Target* previous = route.targets.empty() ? nullptr : &route.targets.back();
-    if (auto target = make_target(route, route.predicate, at, affordable ? pruner.residual(at) : Residual{route.predicate}, previous)) {
+    if (auto target = make_target(route, route.predicate, at,
+                                  affordable ? pruner.residual(at) : Residual{route.predicate}, previous)) {
       route.targets.push_back(std::move(*target));
     }
   }
@@ -48,10 +50,11 @@ std::string unknown_values_warning(const RoutingRule& rule, const std::vector<Va
   for (const Value& value : std::span(unknown).first(std::min(kMostShown, unknown.size()))) {
     shown.push_back(abbreviate(to_sql(value)));
   }
-  return fmt::format("the {} does not list {}{}, so {}", rule.describe(), join(shown, ", "),
-                     unknown.size() > kMostShown ? fmt::format(" and {} more", unknown.size() - kMostShown) : "",
-                     rule.unknown_values_anywhere ? "all of its collections may hold that"
-                                                  : "none of its collections holds that");
+  return fmt::format(
+      "the {} does not list {}{}, so {}", rule.describe(), join(shown, ", "),
+      unknown.size() > kMostShown ? fmt::format(" and {} more", unknown.size() - kMostShown) : "",
+      rule.unknown_values_anywhere ? "all of its collections may hold that"
+                                   : "none of its collections holds that");
 }
 
 }  // namespace
@@ -62,7 +65,8 @@ Route plan_route(const Query& query, const Predicate& predicate, bool state_is_c
   route.unsettled = !state_is_current || integrity.needs_repartition() || integrity.rows_moving();
   route.knowledge.rules = state_is_current && !integrity.needs_repartition();
   // What statistics skip would tell a filtered token about other rows than its own.
-  route.knowledge.statistics = state_is_current && integrity.activity == Activity::None && !query.token_filter;
+  route.knowledge.statistics =
+      state_is_current && integrity.activity == Activity::None && !query.token_filter;
   route.knowledge.rules_may_widen = query.search || (query.groupings.empty() && query.fields().metadata);
   choose_targets(route);
   if (query.token_filter && state_is_current) {
@@ -74,15 +78,17 @@ Route plan_route(const Query& query, const Predicate& predicate, bool state_is_c
 
 std::optional<Target> narrow_target(const Route& route, const Target& target, const Predicate& extra) {
   const Predicate whole = normalize(route.predicate && extra);
-  return make_target(route, whole, target.position, Pruner(*route.table, whole, route.knowledge).residual(target.position),
-                     nullptr);
+  return make_target(route, whole, target.position,
+                     Pruner(*route.table, whole, route.knowledge).residual(target.position), nullptr);
 }
 
 CollectionSet visible_collections(const Table& table, const std::optional<Predicate>& token_filter) {
-  const Knowledge knowledge{!table.integrity.needs_repartition(), token_filter && table.integrity.activity == Activity::None};
+  const Knowledge knowledge{!table.integrity.needs_repartition(),
+                            token_filter && table.integrity.activity == Activity::None};
   const Pruner pruner(table, token_filter.value_or(Predicate()), knowledge);
   CollectionSet visible = pruner.candidates();
-  for (auto at = visible.find_first(); at != CollectionSet::npos && token_filter; at = visible.find_next(at)) {
+  for (auto at = visible.find_first(); at != CollectionSet::npos && token_filter;
+       at = visible.find_next(at)) {
     visible.set(at, !pruner.residual(at).predicate.is_false());
   }
   return visible;
@@ -90,7 +96,8 @@ CollectionSet visible_collections(const Table& table, const std::optional<Predic
 
 std::optional<std::string> refusal_to_ask_all(const Query& query, const Route& route) {
   const Table& table = *query.table;
-  if (table.settings->fallback_to_all || table.collections.size() < 2 || route.targets.size() < table.collections.size()) {
+  if (table.settings->fallback_to_all || table.collections.size() < 2 ||
+      route.targets.size() < table.collections.size()) {
     return std::nullopt;
   }
   // A query that the rules would prune is not at fault while they are out of use.
@@ -103,16 +110,19 @@ std::optional<std::string> refusal_to_ask_all(const Query& query, const Route& r
   for (const RuleIndex& index : table.rules) {
     rules.push_back(index.rule().describe());
   }
-  return fmt::format(R"(the query would ask all {} collections of {}, which has "fallback_to_all": false; add a )"
-                     "condition that {} can prune by",
-                     table.collections.size(), table.name(), rules.empty() ? "statistics" : "its " + join(rules, " or "));
+  return fmt::format(
+      R"(the query would ask all {} collections of {}, which has "fallback_to_all": false; add a )"
+      "condition that {} can prune by",
+      table.collections.size(), table.name(), rules.empty() ? "statistics" : "its " + join(rules, " or "));
 }
 
 std::string repartition_advice(const Table& table) {
-  return fmt::format("table {0} needs a repartition, so its routing rules prune nothing; run {1}", table.name(),
-                     table.settings->writable
-                         ? fmt::format("REBUILD TABLE {} WITH repartition = TRUE", table.name())
-                         : fmt::format("ANALYZE {0} once its rows are in place, or make it writable and run REBUILD TABLE {0} WITH repartition = TRUE", table.name()));
+  return fmt::format(
+      "table {0} needs a repartition, so its routing rules prune nothing; run {1}", table.name(),
+      table.settings->writable ? fmt::format("REBUILD TABLE {} WITH repartition = TRUE", table.name())
+                               : fmt::format("ANALYZE {0} once its rows are in place, or make it writable "
+                                             "and run REBUILD TABLE {0} WITH repartition = TRUE",
+                                             table.name()));
 }
 
 std::vector<std::string> routing_warnings(const Query& query) {
@@ -133,7 +143,8 @@ std::vector<std::string> routing_warnings(const Query& query) {
       const ValueSet* values = leaf.values();
       if (leaf.column == rule.keys.front() && values != nullptr && !values->within(rule.known_values)) {
         const std::vector<Value> named = (values->has_arrays() ? values->complement() : *values).points();
-        std::ranges::copy_if(named, std::back_inserter(unknown), [&](const Value& value) { return !rule.known_values.contains(value); });
+        std::ranges::copy_if(named, std::back_inserter(unknown),
+                             [&](const Value& value) { return !rule.known_values.contains(value); });
       }
     });
     if (!unknown.empty()) {

@@ -20,12 +20,14 @@ void require_existing(const Collection& collection) {
   if (!collection.exists()) {
     const std::string& failure = collection.listing->failure;
     throw CollectionChanged(ErrorCode::BackendFailed,
-                            fmt::format("backend {}: {}", collection.backend->name, failure.empty() ? "it has no such collection" : failure));
+                            fmt::format("backend {}: {}", collection.backend->name,
+                                        failure.empty() ? "it has no such collection" : failure));
   }
 }
 
 std::string describe_misplaced(const Row& row, const Collection& collection, const RoutingRule& rule) {
-  return fmt::format("the row {} is in {}, against the {}", to_sql(abbreviate(row.id)), collection.name, rule.describe());
+  return fmt::format("the row {} is in {}, against the {}", to_sql(abbreviate(row.id)), collection.name,
+                     rule.describe());
 }
 
 }  // namespace csqld

@@ -11,9 +11,10 @@ std::shared_ptr<const Table> Snapshot::configured_table(std::string_view name) c
 
 Directory::Directory(Catalog::Sources sources, Services services) {
   const bool shared = sources.settings->state.type == StateSettings::Type::Backend;
-  current_ = std::make_shared<const Snapshot>(Snapshot{std::make_shared<const Catalog>(std::move(sources)),
-                                                       std::make_shared<const Services>(std::move(services)),
-                                                       shared ? Clock::time_point() : Clock::time_point::max()});
+  current_ =
+      std::make_shared<const Snapshot>(Snapshot{std::make_shared<const Catalog>(std::move(sources)),
+                                                std::make_shared<const Services>(std::move(services)),
+                                                shared ? Clock::time_point() : Clock::time_point::max()});
 }
 
 SnapshotPtr Directory::current() const {
@@ -38,7 +39,8 @@ Task<> Directory::update(const Change& change, std::shared_ptr<const Services> n
 
 void Directory::extend_lease(Clock::time_point end) {
   const std::scoped_lock lock(mutex_);
-  current_ = std::make_shared<const Snapshot>(Snapshot{current_->catalog, current_->services, std::max(end, current_->lease_end)});
+  current_ = std::make_shared<const Snapshot>(
+      Snapshot{current_->catalog, current_->services, std::max(end, current_->lease_end)});
 }
 
 }  // namespace csqld

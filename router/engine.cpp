@@ -7,10 +7,12 @@
 
 namespace csqld {
 
-Engine::Engine(Settings settings, Hooks hooks) : Engine(std::make_shared<const Settings>(std::move(settings)), std::move(hooks)) {}
+Engine::Engine(Settings settings, Hooks hooks)
+    : Engine(std::make_shared<const Settings>(std::move(settings)), std::move(hooks)) {}
 
 Engine::Engine(const std::shared_ptr<const Settings>& settings, Hooks hooks)
-    : hooks_(std::move(hooks)), keepers_(initial_sources(settings), make_services(*settings, hooks_.make_backend)) {}
+    : hooks_(std::move(hooks)),
+      keepers_(initial_sources(settings), make_services(*settings, hooks_.make_backend)) {}
 
 Task<QueryOutcome> Engine::run(const QueryRequest& request, const Access& access, ResultSink& sink) {
   using Verb = syntax::Statement::Type;
@@ -19,24 +21,33 @@ Task<QueryOutcome> Engine::run(const QueryRequest& request, const Access& access
   const Budget budget{Clock::now() + request.timeout.value_or(limits.timeout), request.stop};
   syntax::Statement statement;
   const std::function<void()> parse = [&] {
-    statement = parse_statement(request.sql, request.parameters, {limits.max_nesting, limits.max_terms, limits.max_query_bytes / 2});
+    statement = parse_statement(request.sql, request.parameters,
+                                {limits.max_nesting, limits.max_terms, limits.max_query_bytes / 2});
   };
   co_await offload_if(request.sql.size() > kLongQuery, parse);
   if (request.table && statement.type != Verb::Select && statement.type != Verb::Explain) {
-    throw Error(ErrorCode::InvalidQuery, "only SELECT and EXPLAIN are answered here; other statements go to /v1/query");
+    throw Error(ErrorCode::InvalidQuery,
+                "only SELECT and EXPLAIN are answered here; other statements go to /v1/query");
   }
 
   StatementContext context{keepers_, pass_rates_, request, statement, access, budget, sink, {}};
   const std::function<Task<>()> reload_config = [this] { return reload(); };
   const auto dispatch = [&] {
     switch (statement.type) {
-      case Verb::ShowTables: return show_tables(context);
-      case Verb::ShowCollections: return show_collections(context);
-      case Verb::Describe: return describe_table(context);
-      case Verb::Analyze: return run_analyze(context);
-      case Verb::Rebuild: return run_rebuild(context);
-      case Verb::Reload: return run_reload(context, reload_config);
-      default: return run_query_statement(context);
+      case Verb::ShowTables:
+        return show_tables(context);
+      case Verb::ShowCollections:
+        return show_collections(context);
+      case Verb::Describe:
+        return describe_table(context);
+      case Verb::Analyze:
+        return run_analyze(context);
+      case Verb::Rebuild:
+        return run_rebuild(context);
+      case Verb::Reload:
+        return run_reload(context, reload_config);
+      default:
+        return run_query_statement(context);
     }
   };
   co_await dispatch();
@@ -63,7 +74,9 @@ Task<> Engine::reload() {
   const Gate::Permit permit = co_await reloading_.enter(unlimited);
   if (hooks_.read_settings) {
     std::shared_ptr<const Settings> settings;
-    const std::function<void()> read = [&] { settings = std::make_shared<const Settings>(hooks_.read_settings()); };
+    const std::function<void()> read = [&] {
+      settings = std::make_shared<const Settings>(hooks_.read_settings());
+    };
     co_await offload(read);
     co_await swap_settings(keepers_, settings, hooks_.make_backend);
     if (hooks_.on_reload) {

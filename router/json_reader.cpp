@@ -18,13 +18,20 @@ T typed(JsonElement element, std::string_view what, std::string_view wanted) {
 
 std::string_view describe_fault(simdjson::error_code error) {
   switch (error) {
-    case simdjson::UTF8_ERROR: return "the text is not UTF-8";
-    case simdjson::DEPTH_ERROR: return "the JSON nests too deep";
-    case simdjson::NUMBER_ERROR: return "the JSON has a number that is malformed or out of range";
-    case simdjson::UNESCAPED_CHARS: return "the JSON has a raw line break or control character in a string";
-    case simdjson::UNCLOSED_STRING: return "the JSON has a string that is not closed";
-    case simdjson::STRING_ERROR: return "the JSON has a bad escape in a string";
-    default: return "the text is not valid JSON";
+    case simdjson::UTF8_ERROR:
+      return "the text is not UTF-8";
+    case simdjson::DEPTH_ERROR:
+      return "the JSON nests too deep";
+    case simdjson::NUMBER_ERROR:
+      return "the JSON has a number that is malformed or out of range";
+    case simdjson::UNESCAPED_CHARS:
+      return "the JSON has a raw line break or control character in a string";
+    case simdjson::UNCLOSED_STRING:
+      return "the JSON has a string that is not closed";
+    case simdjson::STRING_ERROR:
+      return "the JSON has a bad escape in a string";
+    default:
+      return "the text is not valid JSON";
   }
 }
 
@@ -37,7 +44,9 @@ JsonDocument::JsonDocument(std::string_view text) {
   if (text.size() > kLargestShared) {
     own_parser_ = std::make_unique<simdjson::dom::parser>();
   }
-  const auto error = (own_parser_ ? *own_parser_ : shared_parser).parse(text.empty() ? "" : text.data(), text.size()).get(root_);
+  const auto error = (own_parser_ ? *own_parser_ : shared_parser)
+                         .parse(text.empty() ? "" : text.data(), text.size())
+                         .get(root_);
   if (error != simdjson::SUCCESS) {
     throw MalformedJson(std::string(describe_fault(error)));
   }
@@ -76,7 +85,8 @@ Vector vector_of(JsonElement element, std::string_view what) {
 
 std::optional<JsonElement> find_member(JsonElement object, std::string_view key) {
   JsonElement found;
-  return object.at_key(key).get(found) == simdjson::SUCCESS && !found.is_null() ? std::optional(found) : std::nullopt;
+  return object.at_key(key).get(found) == simdjson::SUCCESS && !found.is_null() ? std::optional(found)
+                                                                                : std::nullopt;
 }
 
 JsonElement member(JsonElement object, std::string_view key) {
@@ -89,14 +99,21 @@ JsonElement member(JsonElement object, std::string_view key) {
 Value to_value(JsonElement element) {
   using Type = simdjson::dom::element_type;
   switch (element.type()) {
-    case Type::STRING: return element.get_string().value_unsafe();
-    case Type::INT64: return element.get_int64().value_unsafe();
+    case Type::STRING:
+      return element.get_string().value_unsafe();
+    case Type::INT64:
+      return element.get_int64().value_unsafe();
     case Type::UINT64:
-    case Type::DOUBLE: return element.get_double().value_unsafe();
-    case Type::BOOL: return element.get_bool().value_unsafe();
-    case Type::OBJECT: return Value(Value::Object{simdjson::minify(element)});
-    case Type::NULL_VALUE: return {};
-    case Type::ARRAY: break;
+    case Type::DOUBLE:
+      return element.get_double().value_unsafe();
+    case Type::BOOL:
+      return element.get_bool().value_unsafe();
+    case Type::OBJECT:
+      return Value(Value::Object{simdjson::minify(element)});
+    case Type::NULL_VALUE:
+      return {};
+    case Type::ARRAY:
+      break;
   }
   Value::Array elements;
   for (const JsonElement child : array_of(element, "")) {

@@ -20,11 +20,13 @@ std::size_t first_page_size(Fields fields) {
 }  // namespace
 
 PageCursor::PageCursor(const BackendSettings& backend, Fields fields)
-    : max_page_size_(std::min(kLargestPage, backend.limits.max_results)), page_size_(std::min(max_page_size_, first_page_size(fields))) {}
+    : max_page_size_(std::min(kLargestPage, backend.limits.max_results)),
+      page_size_(std::min(max_page_size_, first_page_size(fields))) {}
 
 Page PageCursor::next_page(std::size_t wanted) {
   const std::size_t overlap = std::min(overlap_, position_);
-  page_ = {position_ - overlap, std::min(page_size_, std::clamp<std::size_t>(wanted, 1, page_size_) + overlap)};
+  page_ = {position_ - overlap,
+           std::min(page_size_, std::clamp<std::size_t>(wanted, 1, page_size_) + overlap)};
   return page_;
 }
 
@@ -46,7 +48,8 @@ bool PageCursor::skip_seen(Rows& rows) const {
 
 void PageCursor::step_back() {
   if (page_.offset == 0 || overlap_ > 2 * kRememberedIds) {
-    throw Error(ErrorCode::BackendFailed, "so many rows were deleted during the read that its place was lost; try again");
+    throw Error(ErrorCode::BackendFailed,
+                "so many rows were deleted during the read that its place was lost; try again");
   }
   overlap_ = std::max<std::size_t>(8, 2 * overlap_);
 }

@@ -29,7 +29,8 @@ void check_entry(const std::string& key, const Value& value) {
   if (elements.empty()) {
     fail("holds an empty list, which Chroma cannot store; leave the key out");
   }
-  if (std::ranges::any_of(elements, [&](const Value& e) { return !e.is_scalar() || e.kind() != elements.front().kind(); })) {
+  if (std::ranges::any_of(
+          elements, [&](const Value& e) { return !e.is_scalar() || e.kind() != elements.front().kind(); })) {
     fail("holds a list that is not all strings, all numbers or all booleans");
   }
 }
@@ -47,8 +48,9 @@ Row read_row(std::string_view line) {
     } else if (key == "embedding") {
       row.embedding = value.is_null() ? Vector() : vector_of(value, "\"embedding\"");
     } else {
-      throw MalformedJson(fmt::format(R"(unknown field {}; a row has "id", "document", "metadata" and "embedding")",
-                                      to_json(abbreviate(key))));
+      throw MalformedJson(
+          fmt::format(R"(unknown field {}; a row has "id", "document", "metadata" and "embedding")",
+                      to_json(abbreviate(key))));
     }
   }
   if (row.id.empty()) {

@@ -13,7 +13,7 @@ struct QueryRequest {
   std::string sql;
   Parameters parameters;
   bool allow_partial = false;
-  bool profile = false;  // a SELECT also gives its plan, as EXPLAIN ANALYZE would
+  bool profile = false;      // a SELECT also gives its plan, as EXPLAIN ANALYZE would
   bool may_ask_all = false;  // whatever the table's "fallback_to_all" says
   std::optional<Milliseconds> timeout;
   std::optional<Strategy> strategy;

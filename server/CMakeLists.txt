@@ -7,14 +7,16 @@ add_custom_command(
   DEPENDS ${assets} console/embed.cmake
   VERBATIM)
 
+add_library(csqld_assets STATIC ${CMAKE_CURRENT_BINARY_DIR}/assets.cpp)
+set_target_properties(csqld_assets PROPERTIES UNITY_BUILD OFF)
+target_compile_options(csqld_assets PRIVATE -Wno-overlength-strings)
+target_include_directories(csqld_assets PRIVATE ${PROJECT_SOURCE_DIR})
+
 csqld_library(csqld_server)
-target_sources(csqld_server PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/assets.cpp)
-set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cpp PROPERTIES
-  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -Wno-overlength-strings)
 target_compile_definitions(csqld_server PRIVATE CSQLD_VERSION="${PROJECT_VERSION}")
 target_link_libraries(csqld_server
   PUBLIC csqld_router CLI11::CLI11 PkgConfig::prometheus-cpp-core
-  PRIVATE csv PkgConfig::libedit PkgConfig::libutf8proc)
+  PRIVATE csqld_assets PkgConfig::libedit PkgConfig::libutf8proc)
 
 add_executable(csqld cli/main.cpp)
 target_link_libraries(csqld PRIVATE csqld_server)

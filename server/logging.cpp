@@ -21,15 +21,22 @@ class LineFormatter final : public spdlog::formatter {
 
   void format(const spdlog::details::log_msg& entry, spdlog::memory_buf_t& out) override {
     const auto since_epoch = std::chrono::duration_cast<Milliseconds>(entry.time.time_since_epoch());
-    const std::string time = fmt::format("{:%FT%T}.{:03}Z", fmt::gmtime(std::chrono::system_clock::to_time_t(entry.time)), since_epoch.count() % 1000);
+    const std::string time =
+        fmt::format("{:%FT%T}.{:03}Z", fmt::gmtime(std::chrono::system_clock::to_time_t(entry.time)),
+                    since_epoch.count() % 1000);
     const auto level = spdlog::level::to_string_view(entry.level);
     const std::string_view payload(entry.payload.data(), entry.payload.size());
-    const bool has_members = std::string_view(entry.logger_name.data(), entry.logger_name.size()) == kQueryLogger;
+    const bool has_members =
+        std::string_view(entry.logger_name.data(), entry.logger_name.size()) == kQueryLogger;
     if (json_) {
-      fmt::format_to(std::back_inserter(out), R"({{"time":"{}","level":"{}",{}{}}})" "\n", time, level, has_members ? "" : R"("message":)",
+      fmt::format_to(std::back_inserter(out),
+                     R"({{"time":"{}","level":"{}",{}{}}})"
+                     "\n",
+                     time, level, has_members ? "" : R"("message":)",
                      has_members ? std::string(payload) : to_json(payload));
     } else {
-      fmt::format_to(std::back_inserter(out), "{} {} {}\n", time, level, client::escape_controls(has_members ? fmt::format("{{{}}}", payload) : payload));
+      fmt::format_to(std::back_inserter(out), "{} {} {}\n", time, level,
+                     client::escape_controls(has_members ? fmt::format("{{{}}}", payload) : payload));
     }
   }
 
@@ -44,10 +51,12 @@ struct Loggers {
 
   // A reader of standard error that stalls costs old lines, never a request's time.
   std::shared_ptr<spdlog::logger> make(std::string_view name) const {
-    return std::make_shared<spdlog::async_logger>(std::string(name), sink, writer, spdlog::async_overflow_policy::overrun_oldest);
+    return std::make_shared<spdlog::async_logger>(std::string(name), sink, writer,
+                                                  spdlog::async_overflow_policy::overrun_oldest);
   }
 
-  std::shared_ptr<spdlog::details::thread_pool> writer = std::make_shared<spdlog::details::thread_pool>(2048, 1);
+  std::shared_ptr<spdlog::details::thread_pool> writer =
+      std::make_shared<spdlog::details::thread_pool>(2048, 1);
   spdlog::sink_ptr sink = std::make_shared<spdlog::sinks::stderr_sink_mt>();
   std::shared_ptr<spdlog::logger> plain = make("csqld");
   std::shared_ptr<spdlog::logger> queries = make(kQueryLogger);
@@ -78,8 +87,9 @@ void log_query(const RequestLog& entry, bool slow, bool failed) {
   const auto level = slow || failed ? spdlog::level::warn : spdlog::level::debug;
   if (spdlog::logger& logger = *loggers().queries; logger.should_log(level)) {
     const std::string_view kind = failed ? "failed query" : "query";
-    logger.log(level, R"("message":"{}","request_id":{},"outcome":"{}","elapsed_ms":{:.1f},"query":{}{})", slow ? "slow query" : kind,
-               to_json(entry.request_id), entry.outcome, entry.elapsed_ms, to_json(abbreviate(entry.query, kLongestQuery)),
+    logger.log(level, R"("message":"{}","request_id":{},"outcome":"{}","elapsed_ms":{:.1f},"query":{}{})",
+               slow ? "slow query" : kind, to_json(entry.request_id), entry.outcome, entry.elapsed_ms,
+               to_json(abbreviate(entry.query, kLongestQuery)),
                entry.error.empty() ? "" : R"(,"error":)" + to_json(entry.error));
   }
 }

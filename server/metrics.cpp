@@ -16,7 +16,8 @@ prometheus::Family<Counter>& counters(Registry& registry, const std::string& nam
   return prometheus::BuildCounter().Name(name).Help(help).Register(registry);
 }
 
-prometheus::Family<prometheus::Gauge>& gauges(Registry& registry, const std::string& name, const std::string& help) {
+prometheus::Family<prometheus::Gauge>& gauges(Registry& registry, const std::string& name,
+                                              const std::string& help) {
   return prometheus::BuildGauge().Name(name).Help(help).Register(registry);
 }
 
@@ -24,15 +25,23 @@ prometheus::Family<prometheus::Gauge>& gauges(Registry& registry, const std::str
 
 struct Metrics::Families {
   Registry registry;
-  prometheus::Family<Counter>& queries = counters(registry, "csqld_queries_total", "Statements, by outcome: ok, partial or an error's code.");
+  prometheus::Family<Counter>& queries =
+      counters(registry, "csqld_queries_total", "Statements, by outcome: ok, partial or an error's code.");
   Counter& whole = queries.Add({{"outcome", "ok"}});
   Counter& partial = queries.Add({{"outcome", "partial"}});
-  Counter& asked = counters(registry, "csqld_collections_asked_total", "Collections that statements read.").Add({});
-  Counter& skipped = counters(registry, "csqld_collections_skipped_total", "Collections that statements had no need to read.").Add({});
+  Counter& asked =
+      counters(registry, "csqld_collections_asked_total", "Collections that statements read.").Add({});
+  Counter& skipped = counters(registry, "csqld_collections_skipped_total",
+                              "Collections that statements had no need to read.")
+                         .Add({});
   Counter& rows_written = counters(registry, "csqld_rows_written_total", "Rows that clients wrote.").Add({});
   prometheus::Histogram& latency =
-      prometheus::BuildHistogram().Name("csqld_query_duration_seconds").Help("Time from a statement's arrival to its answer.").Register(registry)
-          .Add({}, prometheus::Histogram::BucketBoundaries{0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30});
+      prometheus::BuildHistogram()
+          .Name("csqld_query_duration_seconds")
+          .Help("Time from a statement's arrival to its answer.")
+          .Register(registry)
+          .Add({}, prometheus::Histogram::BucketBoundaries{0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05,
+                                                           0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30});
 };
 
 Metrics::Metrics() : families_(std::make_unique<Families>()) {}
@@ -43,7 +52,8 @@ void Metrics::note_answer(const QueryOutcome& outcome, double seconds) {
   families_->latency.Observe(seconds);
   if (outcome.has_rows) {
     families_->asked.Increment(static_cast<double>(outcome.collections_queried));
-    families_->skipped.Increment(static_cast<double>(outcome.collections_total - outcome.collections_queried));
+    families_->skipped.Increment(
+        static_cast<double>(outcome.collections_total - outcome.collections_queried));
   }
 }
 
@@ -59,8 +69,10 @@ void Metrics::note_rows_written(std::size_t rows) {
 std::string Metrics::render(const Snapshot& snapshot, const Traffic& traffic, const Access& access) const {
   // These are read from where they are kept anyway.
   Registry now;
-  auto& calls = counters(now, "csqld_backend_calls_total", "Requests to a backend, retries and upkeep included.");
-  auto& errors = counters(now, "csqld_backend_errors_total", "Requests to a backend that failed or ran out of time.");
+  auto& calls =
+      counters(now, "csqld_backend_calls_total", "Requests to a backend, retries and upkeep included.");
+  auto& errors =
+      counters(now, "csqld_backend_errors_total", "Requests to a backend that failed or ran out of time.");
   for (const auto& [name, backend] : snapshot.services->backends) {
     calls.Add({{"backend", name}}).Increment(static_cast<double>(backend->counts().calls));
     errors.Add({{"backend", name}}).Increment(static_cast<double>(backend->counts().errors));
@@ -71,8 +83,12 @@ std::string Metrics::render(const Snapshot& snapshot, const Traffic& traffic, co
       flagged.Add({{"table", name}}).Set(table->integrity.needs_repartition() ? 1 : 0);
     }
   }
-  gauges(now, "csqld_connections", "Open connections from clients.").Add({}).Set(static_cast<double>(traffic.connections));
-  gauges(now, "csqld_requests_running", "Requests that are being answered or are queued.").Add({}).Set(static_cast<double>(traffic.requests));
+  gauges(now, "csqld_connections", "Open connections from clients.")
+      .Add({})
+      .Set(static_cast<double>(traffic.connections));
+  gauges(now, "csqld_requests_running", "Requests that are being answered or are queued.")
+      .Add({})
+      .Set(static_cast<double>(traffic.requests));
   const prometheus::TextSerializer text;
   return text.Serialize(families_->registry.Collect()) + text.Serialize(now.Collect());
 }

@@ -40,8 +40,9 @@ Conjuncts conjuncts_of(const syntax::Select& select) {
 }
 
 bool bounds_distance(const Condition& term, const Scope& scope) {
-  return (term.type == Condition::Type::Less || term.type == Condition::Type::LessOrEqual) && !term.subject.function &&
-         term.operands.front().is_number() && scope.resolve(term.subject).column.source == Column::Source::Distance;
+  return (term.type == Condition::Type::Less || term.type == Condition::Type::LessOrEqual) &&
+         !term.subject.function && term.operands.front().is_number() &&
+         scope.resolve(term.subject).column.source == Column::Source::Distance;
 }
 
 class SelectBinder {
@@ -63,11 +64,12 @@ class SelectBinder {
     Query query;
     query.number = queries_++;
     if (query.number > kMostSubqueries) {
-      throw Error(ErrorCode::LimitExceeded, fmt::format("a query takes at most {} subqueries", kMostSubqueries),
-                  select.table.offset);
+      throw Error(ErrorCode::LimitExceeded,
+                  fmt::format("a query takes at most {} subqueries", kMostSubqueries), select.table.offset);
     }
-    query.table = options_.table && scope.outer == nullptr ? bind_table({*options_.table, 0}, catalog_, access_)
-                                                           : bind_table(select.table, catalog_, access_);
+    query.table = options_.table && scope.outer == nullptr
+                      ? bind_table({*options_.table, 0}, catalog_, access_)
+                      : bind_table(select.table, catalog_, access_);
     query.search = bind_search(select, *query.table, catalog_.settings(), options_.table.has_value());
     query.token_filter = bind_token_filter(access_, query.table->name());
 
@@ -86,14 +88,16 @@ class SelectBinder {
   }
 
   Predicate bind_subquery(const Condition& test, const Scope& scope, Query& parent) {
-    Subquery subquery = test.type == Condition::Type::Exists ? bind_exists(test, scope) : bind_in(test, scope);
+    Subquery subquery =
+        test.type == Condition::Type::Exists ? bind_exists(test, scope) : bind_in(test, scope);
     const Query& child = *subquery.child;
     const bool answers_without_rows = !child.groupings.empty() && child.groupings.front().keys.empty();
     if (child.predicate.is_false() && !answers_without_rows) {
       return Predicate::constant(false);
     }
     parent.subqueries.push_back(std::move(subquery));
-    return Predicate(Leaf{parent.subqueries.back().parent_column, SubqueryKeys{parent.subqueries.size() - 1}});
+    return Predicate(
+        Leaf{parent.subqueries.back().parent_column, SubqueryKeys{parent.subqueries.size() - 1}});
   }
 
   Subquery bind_in(const Condition& test, const Scope& scope) {
@@ -107,17 +111,20 @@ class SelectBinder {
   // EXISTS (... WHERE c.y = p.x AND rest) is p.x IN (SELECT c.y ... WHERE rest).
   Subquery bind_exists(const Condition& test, const Scope& outer) {
     const syntax::Select& select = *test.select;
-    const bool aggregates = std::ranges::any_of(select.items, [](const auto& item) { return item.expression && item.expression->function; });
-    if (aggregates || !select.sources.empty() || !select.group_by.empty() || select.having || select.limit_by ||
-        select.offset_rows > 0 || (select.limit && select.limit->value == 0)) {
-      refuse(test.offset, "EXISTS takes a plain SELECT with a WHERE; for a search, groups or limits, use IN (SELECT ...)");
+    const bool aggregates = std::ranges::any_of(
+        select.items, [](const auto& item) { return item.expression && item.expression->function; });
+    if (aggregates || !select.sources.empty() || !select.group_by.empty() || select.having ||
+        select.limit_by || select.offset_rows > 0 || (select.limit && select.limit->value == 0)) {
+      refuse(test.offset,
+             "EXISTS takes a plain SELECT with a WHERE; for a search, groups or limits, use IN (SELECT ...)");
     }
     const Scope scope{select.table.value, select.alias, &outer};
     Conjuncts conjuncts = conjuncts_of(select);
     const auto tie = std::ranges::find(conjuncts, Condition::Type::EqualsColumn, &Condition::type);
     if (tie == conjuncts.end()) {
-      refuse(test.offset, "EXISTS needs one equality that ties it to the outer query, such as c.key = p.id, joined by "
-                          "AND to its other conditions");
+      refuse(test.offset,
+             "EXISTS needs one equality that ties it to the outer query, such as c.key = p.id, joined by "
+             "AND to its other conditions");
     }
     const Condition& equality = **tie;
     conjuncts.erase(tie);
@@ -134,12 +141,14 @@ class SelectBinder {
       if (inner.levels_out > 0) {
         std::swap(inner, parent);
       }
-      if (inner.levels_out == 0 && parent.levels_out == 1 && parent.column.source != Column::Source::Distance) {
+      if (inner.levels_out == 0 && parent.levels_out == 1 &&
+          parent.column.source != Column::Source::Distance) {
         return {std::move(inner.column), std::move(parent.column)};
       }
     }
-    refuse(equality.offset, "this equality must tie a column of the subquery to one of the query just outside it, "
-                            "named with that table's name or alias");
+    refuse(equality.offset,
+           "this equality must tie a column of the subquery to one of the query just outside it, "
+           "named with that table's name or alias");
   }
 
   const Catalog& catalog_;
@@ -153,7 +162,8 @@ class SelectBinder {
 std::shared_ptr<const Table> bind_table(const syntax::Placed<std::string>& name, const Catalog& catalog,
                                         const Access& access) {
   if (!access.may_see(name.value)) {
-    throw Error(ErrorCode::Forbidden, fmt::format("this token may not use the table {}", abbreviate(name.value)), name.offset);
+    throw Error(ErrorCode::Forbidden,
+                fmt::format("this token may not use the table {}", abbreviate(name.value)), name.offset);
   }
   auto table = catalog.find(name.value);
   if (!table) {
@@ -168,8 +178,9 @@ std::shared_ptr<const Table> bind_table(const syntax::Placed<std::string>& name,
     throw Error(ErrorCode::UnknownTable, message, name.offset);
   }
   if (!table->failure.empty()) {
-    throw StaleCatalog(name.value, ErrorCode::BackendFailed,
-                       fmt::format("the collections of {} are not known: {}", abbreviate(name.value), table->failure));
+    throw StaleCatalog(
+        name.value, ErrorCode::BackendFailed,
+        fmt::format("the collections of {} are not known: {}", abbreviate(name.value), table->failure));
   }
   return table;
 }
@@ -179,11 +190,13 @@ std::optional<Predicate> bind_token_filter(const Access& access, std::string_vie
     return std::nullopt;
   }
   const Scope scope{table, {}, nullptr};
-  return normalize(
-      ConditionBinder([&](const syntax::Expression& name) { return filter_column(scope, name); }).bind(*access.filter));
+  return normalize(ConditionBinder([&](const syntax::Expression& name) {
+                     return filter_column(scope, name);
+                   }).bind(*access.filter));
 }
 
-Query bind_select(const syntax::Select& select, const Catalog& catalog, const Access& access, const BindOptions& options) {
+Query bind_select(const syntax::Select& select, const Catalog& catalog, const Access& access,
+                  const BindOptions& options) {
   return SelectBinder(catalog, access, options).bind(select, nullptr);
 }
 

@@ -17,17 +17,23 @@ ValueSet values_passing(const syntax::Condition& comparison) {
   }
   for (const Value& bound : comparison.operands) {
     if (!bound.is_number() && !bound.is_string()) {
-      refuse(comparison.offset, fmt::format("only numbers and strings have an order to compare by, not {}", to_sql(bound)));
+      refuse(comparison.offset,
+             fmt::format("only numbers and strings have an order to compare by, not {}", to_sql(bound)));
     }
   }
   const Value& first = comparison.operands.front();
   const Kind kind = first.kind();
   switch (comparison.type) {
-    case Type::Less: return ValueSet::of_range({kind, {}, Bound{first, false}});
-    case Type::LessOrEqual: return ValueSet::of_range({kind, {}, Bound{first}});
-    case Type::Greater: return ValueSet::of_range({kind, Bound{first, false}, {}});
-    case Type::GreaterOrEqual: return ValueSet::of_range({kind, Bound{first}, {}});
-    default: break;
+    case Type::Less:
+      return ValueSet::of_range({kind, {}, Bound{first, false}});
+    case Type::LessOrEqual:
+      return ValueSet::of_range({kind, {}, Bound{first}});
+    case Type::Greater:
+      return ValueSet::of_range({kind, Bound{first, false}, {}});
+    case Type::GreaterOrEqual:
+      return ValueSet::of_range({kind, Bound{first}, {}});
+    default:
+      break;
   }
   const Value& last = comparison.operands.back();
   return last.kind() == kind ? ValueSet::of_range({kind, Bound{first}, Bound{last}}) : ValueSet();
@@ -72,13 +78,16 @@ Predicate ConditionBinder::bind_test(const syntax::Condition& test) {
   Column column = bind_column_(test.subject);
   if (test.other) {
     bind_column_(*test.other);
-    refuse(test.other->offset,
-           fmt::format("expected a value, found the column {0}; a string is written '{0}', and two columns are "
-                       "compared only to tie EXISTS to its outer query",
-                       abbreviate(written_name(*test.other))));
+    refuse(
+        test.other->offset,
+        fmt::format("expected a value, found the column {0}; a string is written '{0}', and two columns are "
+                    "compared only to tie EXISTS to its outer query",
+                    abbreviate(written_name(*test.other))));
   }
-  const bool null_test = test.type == Type::Equal && test.operands.size() == 1 && test.operands.front().is_absent();
-  if (!null_test && (column.source == Column::Source::Metadata || column.source == Column::Source::Embedding)) {
+  const bool null_test =
+      test.type == Type::Equal && test.operands.size() == 1 && test.operands.front().is_absent();
+  if (!null_test &&
+      (column.source == Column::Source::Metadata || column.source == Column::Source::Embedding)) {
     refuse(test.offset, fmt::format("{} cannot be compared as a whole{}", column.to_sql(),
                                     column.needs().metadata ? "; name a key, as in metadata.year" : ""));
   }
@@ -90,8 +99,8 @@ Predicate ConditionBinder::bind_match(const syntax::Condition& test, Column colu
   constexpr std::size_t kMostRegexes = 5'000;
   const bool compiled = test.pattern == Pattern::Operator::Regex || test.pattern == Pattern::Operator::ILike;
   if (compiled && ++regexes_ > kMostRegexes) {
-    throw Error(ErrorCode::LimitExceeded, fmt::format("a clause takes at most {} REGEX and ILIKE tests", kMostRegexes),
-                test.offset);
+    throw Error(ErrorCode::LimitExceeded,
+                fmt::format("a clause takes at most {} REGEX and ILIKE tests", kMostRegexes), test.offset);
   }
   try {
     Pattern pattern(test.pattern, test.operands.front());

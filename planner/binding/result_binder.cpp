@@ -25,7 +25,10 @@ std::size_t place_in(std::vector<T>& list, const T& entry) {
 class ResultBinder {
  public:
   ResultBinder(const syntax::Select& select, const Scope& scope, Query& query)
-      : select_(select), scope_(scope), query_(query), fused_(query.search && query.search->rrf_constant),
+      : select_(select),
+        scope_(scope),
+        query_(query),
+        fused_(query.search && query.search->rrf_constant),
         batched_(select.batch && !fused_) {}
 
   void run() {
@@ -55,9 +58,13 @@ class ResultBinder {
     return !expression.function && expression.name.size() == 1 && expression.name.front() == word;
   }
 
-  bool is_query_index(const Expression& expression) const { return batched_ && is_word(expression, "query_index"); }
+  bool is_query_index(const Expression& expression) const {
+    return batched_ && is_word(expression, "query_index");
+  }
   // Such an expression can neither order nor divide the rows of one search.
-  bool is_fixed(const Expression& expression) const { return expression.constant || is_query_index(expression); }
+  bool is_fixed(const Expression& expression) const {
+    return expression.constant || is_query_index(expression);
+  }
 
   // The selected expression that an alias or a position stands for.
   const Expression& dealiased(const Expression& expression) const {
@@ -84,7 +91,8 @@ class ResultBinder {
     if (expression.name.empty()) {
       refuse(expression.offset, "expected a column here");
     }
-    return fused_ && is_word(expression, "score") ? Column::computed("score", 0) : scope_.own_column(expression);
+    return fused_ && is_word(expression, "score") ? Column::computed("score", 0)
+                                                  : scope_.own_column(expression);
   }
 
   Column in_groups(const Expression& expression) {
@@ -96,12 +104,14 @@ class ResultBinder {
       const Aggregate aggregate{*expression.function,
                                 expression.name.empty() ? std::nullopt : std::optional(in_rows(expression)),
                                 expression.distinct};
-      return Column::computed(written_name(expression), keys.size() + place_in(grouping_->aggregates, aggregate));
+      return Column::computed(written_name(expression),
+                              keys.size() + place_in(grouping_->aggregates, aggregate));
     }
     const Column column = in_rows(expression);
     const auto key = std::ranges::find(keys, column);
     if (key == keys.end()) {
-      refuse(expression.offset, fmt::format("{} must be in GROUP BY or inside an aggregate", written_name(expression)));
+      refuse(expression.offset,
+             fmt::format("{} must be in GROUP BY or inside an aggregate", written_name(expression)));
     }
     return Column::computed(column.to_sql(), static_cast<std::size_t>(key - keys.begin()));
   }
@@ -115,15 +125,18 @@ class ResultBinder {
       return grouping_ ? other.slot == column.slot : other == column;
     });
     if (key == distinct_->keys.end()) {
-      refuse(expression.offset, fmt::format("with DISTINCT, {} must be selected too", written_name(expression)));
+      refuse(expression.offset,
+             fmt::format("with DISTINCT, {} must be selected too", written_name(expression)));
     }
     return Column::computed(column.to_sql(), static_cast<std::size_t>(key - distinct_->keys.begin()));
   }
 
   void start_grouping() {
     const bool aggregates =
-        std::ranges::any_of(select_.items, [](const auto& item) { return item.expression && item.expression->function; }) ||
-        std::ranges::any_of(select_.order_by, [](const auto& key) { return key.expression.function.has_value(); });
+        std::ranges::any_of(select_.items,
+                            [](const auto& item) { return item.expression && item.expression->function; }) ||
+        std::ranges::any_of(select_.order_by,
+                            [](const auto& key) { return key.expression.function.has_value(); });
     if (!aggregates && select_.group_by.empty() && !select_.having) {
       return;
     }
@@ -159,9 +172,10 @@ class ResultBinder {
       return;
     }
     const Expression& expression = *item.expression;
-    add_output({item.alias ? *item.alias : written_name(expression),
-                is_fixed(expression) ? std::nullopt : std::optional(in_groups(expression)), expression.constant},
-               expression.offset);
+    add_output(
+        {item.alias ? *item.alias : written_name(expression),
+         is_fixed(expression) ? std::nullopt : std::optional(in_groups(expression)), expression.constant},
+        expression.offset);
   }
 
   void add_implied_outputs() {

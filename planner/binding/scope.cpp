@@ -73,7 +73,8 @@ Scope::Resolved Scope::resolve(const syntax::Expression& expression) const {
     for (const bool aliases_first : {true, false}) {
       std::size_t levels_out = 0;
       for (const Scope* scope = this; scope != nullptr; scope = scope->outer, ++levels_out) {
-        if (const auto rest = after_qualifier(parts, aliases_first ? scope->alias.value_or(scope->table) : scope->table)) {
+        if (const auto rest =
+                after_qualifier(parts, aliases_first ? scope->alias.value_or(scope->table) : scope->table)) {
           return {column_named(*rest, expression.offset), levels_out};
         }
       }
@@ -86,9 +87,10 @@ Column Scope::own_column(const syntax::Expression& expression) const {
   Resolved resolved = resolve(expression);
   if (resolved.levels_out > 0) {
     refuse(expression.offset,
-           fmt::format("{} belongs to an outer query; a subquery may use it only as EXISTS (SELECT 1 FROM t AS c "
-                       "WHERE c.key = {} AND ...)",
-                       written_name(expression), written_name(expression)));
+           fmt::format(
+               "{} belongs to an outer query; a subquery may use it only as EXISTS (SELECT 1 FROM t AS c "
+               "WHERE c.key = {} AND ...)",
+               written_name(expression), written_name(expression)));
   }
   return std::move(resolved.column);
 }

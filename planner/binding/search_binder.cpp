@@ -15,7 +15,8 @@ constexpr std::size_t kMostSources = 1'000;
 void refuse_without_embedding(const syntax::Select& select) {
   const auto check = [](const auto& clause, std::string_view name, std::string_view hint = "") {
     if (clause) {
-      refuse(clause->offset, fmt::format("{} needs USING EMBEDDING (TEXT '...') or (VECTOR [...]){}", name, hint));
+      refuse(clause->offset,
+             fmt::format("{} needs USING EMBEDDING (TEXT '...') or (VECTOR [...]){}", name, hint));
     }
   };
   check(select.top_k, "TOPK", "; to cap a plain query, use LIMIT");
@@ -24,16 +25,18 @@ void refuse_without_embedding(const syntax::Select& select) {
   check(select.rerank, "RERANK");
 }
 
-const EmbedderSettings& choose_embedder(const syntax::Source& source, const Table& table, const Settings& settings) {
+const EmbedderSettings& choose_embedder(const syntax::Source& source, const Table& table,
+                                        const Settings& settings) {
   const std::string& own = table.settings->embedder;
   if (!own.empty() && (!source.model || source.model == settings.embedders.at(own).model)) {
     return settings.embedders.at(own);
   }
   if (!source.model) {
     refuse(source.offset,
-           fmt::format(R"(TEXT needs an embedder, and table {} has none: define one under "embedders" in the config )"
-                       R"(and name it in the table's "embedder", or search with VECTOR [...])",
-                       table.name()));
+           fmt::format(
+               R"(TEXT needs an embedder, and table {} has none: define one under "embedders" in the config )"
+               R"(and name it in the table's "embedder", or search with VECTOR [...])",
+               table.name()));
   }
   if (const auto named = settings.embedders.find(*source.model); named != settings.embedders.end()) {
     return named->second;
@@ -56,10 +59,11 @@ void check_space(const syntax::Select& select, const Table& table, bool similari
   const Collection& first = table.collections[table.one_per_space.front()];
   const Collection& last = table.collections[table.one_per_space.back()];
   if (&first != &last) {
-    throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
-                       fmt::format("the collections of {} measure distance differently: {} uses {} and {} uses {}", table.name(),
-                                   first.name, name_of(first.info.space), last.name, name_of(last.info.space)),
-                       select.table.offset);
+    throw StaleCatalog(
+        table.name(), ErrorCode::InvalidQuery,
+        fmt::format("the collections of {} measure distance differently: {} uses {} and {} uses {}",
+                    table.name(), first.name, name_of(first.info.space), last.name, name_of(last.info.space)),
+        select.table.offset);
   }
   if (select.similarity && !similarity_is_a_hint && select.similarity->value != name_of(first.info.space)) {
     throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
@@ -72,7 +76,9 @@ void check_space(const syntax::Select& select, const Table& table, bool similari
 void check_k(std::size_t k, std::string_view origin, std::size_t offset, const Limits& limits) {
   if (k > limits.max_k) {
     throw Error(ErrorCode::LimitExceeded,
-                fmt::format("{} asks for {} rows, and a search gives at most {} (limits.max_k)", origin, k, limits.max_k), offset);
+                fmt::format("{} asks for {} rows, and a search gives at most {} (limits.max_k)", origin, k,
+                            limits.max_k),
+                offset);
   }
 }
 
@@ -126,15 +132,16 @@ void check_dimension(const Table& table, std::size_t dimension, std::size_t offs
   const Collection& last = table.collections[table.one_per_dimension.back()];
   const std::size_t stored = first.info.dimension.value_or(0);
   if (&first != &last) {
-    throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
-                       fmt::format("the collections of {} differ in dimension: {} has {} and {} has {}", table.name(),
-                                   first.name, stored, last.name, last.info.dimension.value_or(0)),
-                       offset);
+    throw StaleCatalog(
+        table.name(), ErrorCode::InvalidQuery,
+        fmt::format("the collections of {} differ in dimension: {} has {} and {} has {}", table.name(),
+                    first.name, stored, last.name, last.info.dimension.value_or(0)),
+        offset);
   }
   if (dimension != stored) {
     throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
-                       fmt::format("the vector has dimension {}, but the collections of {} have dimension {}", dimension,
-                                   table.name(), stored),
+                       fmt::format("the vector has dimension {}, but the collections of {} have dimension {}",
+                                   dimension, table.name(), stored),
                        offset);
   }
 }
@@ -168,7 +175,8 @@ std::optional<Search> bind_search(const syntax::Select& select, const Table& tab
   } else if (select.rerank && select.batch) {
     search.rrf_constant = bind_rrf(*select.rerank);
   } else if (select.rerank) {
-    refuse(select.rerank->offset, "RRF fuses the lists of several searches; it needs USING EMBEDDING BATCH (...)");
+    refuse(select.rerank->offset,
+           "RRF fuses the lists of several searches; it needs USING EMBEDDING BATCH (...)");
   }
   return search;
 }

@@ -21,11 +21,24 @@ double estimate_own_rows(const Query& query, bool state_is_current) {
   return estimate_rows(plan_route(query, without_subqueries(query.predicate), state_is_current));
 }
 
+Lead choose_lead(double parent_rows, const Query& child, bool state_is_current) {
+  constexpr double kFarNarrower = 10;
+  if (parent_rows > kMostLeadingParents || !key_column(child)) {
+    return Lead::Child;
+  }
+  const double child_rows = estimate_own_rows(child, state_is_current);
+  if (child_rows > kFewChildRows && child_rows > parent_rows * kFarNarrower) {
+    return Lead::Parent;
+  }
+  // A child that groups, or has subqueries, does all its work before it gives a row.
+  return child.groupings.empty() && child.subqueries.empty() ? Lead::ChildIfFew : Lead::Child;
+}
+
 }  // namespace
 
 Predicate without_subqueries(const Predicate& predicate) {
-  return normalize(
-      predicate.map_leaves([](const Predicate& term) { return term.leaf()->subquery() != nullptr ? Predicate() : term; }));
+  return normalize(predicate.map_leaves(
+      [](const Predicate& term) { return term.leaf()->subquery() != nullptr ? Predicate() : term; }));
 }
 
 Query restricted_to_keys(Query child, const ValueSet& keys) {
@@ -36,7 +49,6 @@ Query restricted_to_keys(Query child, const ValueSet& keys) {
 }
 
 std::vector<SubqueryUse> plan_subqueries(const Query& parent, bool state_is_current) {
-  constexpr double kFarNarrower = 10;
   std::map<std::size_t, bool> negated;
   parent.predicate.for_each_leaf([&](const Leaf& leaf) {
     if (const SubqueryKeys* keys = leaf.subquery()) {
@@ -50,11 +62,11 @@ std::vector<SubqueryUse> plan_subqueries(const Query& parent, bool state_is_curr
     const Subquery& subquery = parent.subqueries[index];
     const ValueSet allowed = own.implied_values(subquery.parent_column);
     const bool listed = allowed.is_finite();
-    Query child = listed ? restricted_to_keys(*subquery.child, allowed & ValueSet::of_kind(Kind::Absent).complement())
-                         : *subquery.child;
-    const bool parent_leads = !listed && !own.is_true() && key_column(child) && parent_rows <= kMostLeadingParents &&
-                              parent_rows * kFarNarrower < estimate_own_rows(child, state_is_current);
-    uses.push_back({index, is_negated, parent_leads, std::move(child)});
+    Query child =
+        listed ? restricted_to_keys(*subquery.child, allowed & ValueSet::of_kind(Kind::Absent).complement())
+               : *subquery.child;
+    const Lead lead = listed ? Lead::Child : choose_lead(parent_rows, child, state_is_current);
+    uses.push_back({index, is_negated, lead, std::move(child)});
   }
   return uses;
 }

@@ -10,10 +10,19 @@ namespace csqld {
 // The most parent rows that may lead. If there turn out to be more, the child leads after all.
 inline constexpr std::size_t kMostLeadingParents = 2'000;
 
+// The most child rows that are read before a narrow parent gets its turn.
+inline constexpr std::size_t kFewChildRows = 100;
+
+enum class Lead : std::uint8_t {
+  Child,
+  ChildIfFew,  // the estimates cannot tell, so the child's first rows do
+  Parent,
+};
+
 struct SubqueryUse {
   std::size_t index = 0;  // in Query::subqueries
   bool negated = false;
-  bool parent_leads = false;
+  Lead lead = Lead::Child;
   Query child;  // limited to the keys that the parent's own conditions allow
 };
 

@@ -15,7 +15,8 @@ constexpr std::array<std::string_view, 3> kStrategyNames = {"direct", "rank_firs
 bool is_implied_by_rule(const Route& route, const Target& target, const Leaf& leaf) {
   return std::ranges::any_of(route.table->rules, [&](const RuleIndex& index) {
     const Promise* promise = index.promise(target.position);
-    return promise != nullptr && index.rule().type != RoutingRule::Type::Hash && index.rule().keys.front() == leaf.column &&
+    return promise != nullptr && index.rule().type != RoutingRule::Type::Hash &&
+           index.rule().keys.front() == leaf.column &&
            judge(leaf, promise->values & ValueSet::of_kind(Kind::Absent).complement()) == Verdict::Always;
   });
 }
@@ -35,10 +36,12 @@ TargetStrategy by_rate(double rate, std::string_view if_broad, std::string_view 
 TargetStrategy weigh_filter(const Route& route, const Target& target, const Observation& recent) {
   const auto seen_here = recent.by_collection.find(target.position);
   if (const auto rate = seen_here == recent.by_collection.end() ? std::nullopt : seen_here->second.rate()) {
-    return by_rate(*rate, "the filter recently passed many rows here", "the filter recently passed few rows here");
+    return by_rate(*rate, "the filter recently passed many rows here",
+                   "the filter recently passed few rows here");
   }
   const Statistics* statistics = route.knowledge.statistics ? target.collection->statistics.get() : nullptr;
-  if (const auto rate = statistics != nullptr ? estimate_pass_rate(target.residual, *statistics) : std::nullopt) {
+  if (const auto rate =
+          statistics != nullptr ? estimate_pass_rate(target.residual, *statistics) : std::nullopt) {
     return by_rate(*rate, "statistics show a broad filter", "statistics show a narrow filter");
   }
   if (is_implied_by_layout(route, target)) {
@@ -63,7 +66,8 @@ TargetStrategy plan_target(const Route& route, const Target& target, const Obser
     chosen = {forced == Strategy::SearchFirst, chosen.pass_rate, "the request chose the strategy"};
   } else if (target.collection->backend->type == BackendSettings::Type::Embedded) {
     chosen = {false, 1, "the embedded backend filters as it searches"};
-  } else if (std::ranges::any_of(selections, [](const Selection& selection) { return !selection.ids.empty(); })) {
+  } else if (std::ranges::any_of(selections,
+                                 [](const Selection& selection) { return !selection.ids.empty(); })) {
     chosen = {false, 1, "the filter names its rows"};
   } else if (selections.size() == 1 && selections.front().is_everything()) {
     chosen = {true, chosen.pass_rate, "the backend cannot test the filter"};
@@ -78,7 +82,9 @@ TargetStrategy plan_target(const Route& route, const Target& target, const Obser
 bool ranking_pays(const Route& route, const SearchPlan& plan, std::size_t k) {
   constexpr std::size_t kWideFanOut = 6;
   constexpr std::size_t kRowsPerRequest = 30;
-  const auto is_remote = [](const Target& target) { return target.collection->backend->type == BackendSettings::Type::Chroma; };
+  const auto is_remote = [](const Target& target) {
+    return target.collection->backend->type == BackendSettings::Type::Chroma;
+  };
   if (route.targets.size() < 2 || std::ranges::none_of(route.targets, is_remote)) {
     return false;
   }
@@ -98,7 +104,8 @@ std::string_view name_of(Strategy strategy) {
 
 std::optional<Strategy> strategy_named(std::string_view name) {
   const auto* found = std::ranges::find(kStrategyNames, name);
-  return found == kStrategyNames.end() ? std::nullopt : std::optional(static_cast<Strategy>(found - kStrategyNames.begin()));
+  return found == kStrategyNames.end() ? std::nullopt
+                                       : std::optional(static_cast<Strategy>(found - kStrategyNames.begin()));
 }
 
 Strategy SearchPlan::strategy_for(std::size_t target) const {
@@ -115,13 +122,15 @@ std::size_t depth_for(std::size_t k, double pass_rate) {
   return static_cast<std::size_t>(std::ceil((wanted + (2 * std::sqrt(wanted * (1 - rate)))) / rate));
 }
 
-SearchPlan plan_search(const Route& route, std::size_t k, const Observation& recent, std::optional<Strategy> forced) {
+SearchPlan plan_search(const Route& route, std::size_t k, const Observation& recent,
+                       std::optional<Strategy> forced) {
   SearchPlan plan;
   for (const Target& target : route.targets) {
     plan.targets.push_back(plan_target(route, target, recent, forced));
   }
   const bool decided = forced && forced != Strategy::SearchFirst;
-  plan.ranks_only = !route.unsettled && (decided ? forced == Strategy::RankFirst : ranking_pays(route, plan, k));
+  plan.ranks_only =
+      !route.unsettled && (decided ? forced == Strategy::RankFirst : ranking_pays(route, plan, k));
   return plan;
 }
 

@@ -35,7 +35,8 @@ struct SearchPlan {
   Strategy strategy_for(std::size_t target) const;
 };
 
-SearchPlan plan_search(const Route& route, std::size_t k, const Observation& recent, std::optional<Strategy> forced);
+SearchPlan plan_search(const Route& route, std::size_t k, const Observation& recent,
+                       std::optional<Strategy> forced);
 
 // How many nearest rows to ask for, to be likely to find more than `k` that pass.
 std::size_t depth_for(std::size_t k, double pass_rate);

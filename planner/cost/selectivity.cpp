@@ -32,15 +32,16 @@ std::optional<double> measured_rate(const Leaf& leaf, const Statistics& statisti
     return std::nullopt;
   }
   if (const ValueSet* values = leaf.values()) {
-    const std::size_t others =
-        (values->has_absent() ? key->rows_of(Kind::Absent) : 0) + (values->has_arrays() ? key->composite_rows() : 0);
+    const std::size_t others = (values->has_absent() ? key->rows_of(Kind::Absent) : 0) +
+                               (values->has_arrays() ? key->composite_rows() : 0);
     return (key->scalars.estimate_rows(*values) + static_cast<double>(others)) / rows;
   }
   const Match* match = leaf.match();
   if (match == nullptr || match->pattern.tests_strings()) {
     return std::nullopt;
   }
-  const double rate = std::min(1.0, key->elements.estimate_rows(ValueSet::of_one(match->pattern.operand())) / rows);
+  const double rate =
+      std::min(1.0, key->elements.estimate_rows(ValueSet::of_one(match->pattern.operand())) / rows);
   return match->negated ? 1 - rate : rate;
 }
 
@@ -48,6 +49,9 @@ double guessed_rate(const Leaf& leaf, double rows) {
   const ValueSet values = leaf.envelope();
   if (values.has_absent()) {
     return 1;
+  }
+  if (values.contains(true)) {
+    return 0.5;
   }
   const double per_value = leaf.column.source == Column::Source::Id ? 1 / rows : 0.005;
   return values.is_finite() ? std::min(1.0, per_value * static_cast<double>(values.size())) : 0.3;
@@ -64,8 +68,9 @@ double estimate_rows(const Route& route) {
   double total = 0;
   for (const Target& target : route.targets) {
     const Statistics* statistics = route.knowledge.statistics ? target.collection->statistics.get() : nullptr;
-    const double rows = statistics != nullptr ? static_cast<double>(std::max<std::size_t>(1, statistics->rows))
-                                              : kUnknownTableRows / static_cast<double>(route.table->collections.size());
+    const double rows = statistics != nullptr
+                            ? static_cast<double>(std::max<std::size_t>(1, statistics->rows))
+                            : kUnknownTableRows / static_cast<double>(route.table->collections.size());
     const auto rate = combine_rates(target.residual, [&](const Leaf& leaf) {
       const auto measured = statistics != nullptr ? measured_rate(leaf, *statistics) : std::nullopt;
       return measured ? measured : guessed_rate(leaf, rows);

@@ -23,8 +23,9 @@ Value earliest_value(const KeyStatistics& statistics, const SortKey& key) {
 }  // namespace
 
 bool can_bound(const Route& route, const SortKey& key) {
-  return !route.unsettled &&
-         std::ranges::any_of(route.targets, [&](const Target& target) { return proof_of(route, target, key) != nullptr; });
+  return !route.unsettled && std::ranges::any_of(route.targets, [&](const Target& target) {
+    return proof_of(route, target, key) != nullptr;
+  });
 }
 
 std::vector<const Target*> by_promise(const Route& route, const SortKey& key) {
@@ -64,7 +65,9 @@ std::optional<Value> guess_cutoff(const Route& route, const SortKey& key, std::s
     }
   }
   // A heap, as only the first few of many values are needed.
-  const auto later = [&](const auto& a, const auto& b) { return std::is_gt(key.compare(*a.first, *b.first)); };
+  const auto later = [&](const auto& a, const auto& b) {
+    return std::is_gt(key.compare(*a.first, *b.first));
+  };
   std::ranges::make_heap(values, later);
   for (double reached = 0; !values.empty(); values.pop_back()) {
     std::ranges::pop_heap(values, later);

@@ -22,7 +22,8 @@ std::optional<Predicate> fold_contradictions(const Predicate& junction) {
       }
     });
   }
-  if (std::ranges::any_of(tried, [&](const Column& column) { return junction.implied_values(column).empty(); })) {
+  if (std::ranges::any_of(tried,
+                          [&](const Column& column) { return junction.implied_values(column).empty(); })) {
     return Predicate::constant(false);
   }
   return std::nullopt;

@@ -25,8 +25,9 @@ std::optional<Predicate> merge_domains(const Predicate& junction) {
     return std::nullopt;
   }
   for (const auto& [column, domain] : domains) {
-    terms[domain.place] = Predicate::among(
-        column, junction.is(Connective::And) ? ValueSet::intersect(domain.sets) : ValueSet::unite(domain.sets));
+    terms[domain.place] =
+        Predicate::among(column, junction.is(Connective::And) ? ValueSet::intersect(domain.sets)
+                                                              : ValueSet::unite(domain.sets));
   }
   return Predicate(junction.connective(), std::move(terms));
 }

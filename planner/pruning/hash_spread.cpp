@@ -15,8 +15,9 @@ void HashSpread::visit(const Predicate& predicate, const std::vector<ValueSet>& 
     if (key != keys.end() && leaf->values() != nullptr) {
       // A leaf that two branches share has two contexts, and neither holds for both.
       const bool shared = keys.size() > 1 && spreads_.contains(leaf);
-      spreads_[leaf] =
-          shared ? std::nullopt : spread(static_cast<std::size_t>(key - keys.begin()), *leaf->values(), context);
+      spreads_[leaf] = shared
+                           ? std::nullopt
+                           : spread(static_cast<std::size_t>(key - keys.begin()), *leaf->values(), context);
     }
     return;
   }

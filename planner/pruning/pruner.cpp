@@ -13,7 +13,10 @@ namespace csqld {
 class Pruner::Refiner {
  public:
   Refiner(const Pruner& pruner, std::size_t collection, std::vector<std::string>* reasons)
-      : pruner_(pruner), position_(collection), collection_(pruner.table_.collections[collection]), reasons_(reasons) {}
+      : pruner_(pruner),
+        position_(collection),
+        collection_(pruner.table_.collections[collection]),
+        reasons_(reasons) {}
 
   Residual run() {
     const Statistics* proof = pruner_.knowledge_.statistics ? collection_.proof() : nullptr;
@@ -56,7 +59,8 @@ class Pruner::Refiner {
       return noted([] { return "its name"; }, leaf, Predicate::constant(test.accepts(collection_.name)));
     }
     if (source == Column::Source::Id || source == Column::Source::Document) {
-      const Verdict verdict = judge(test, source == Column::Source::Id ? ValueSet::of_kind(Kind::String) : kStringOrAbsent);
+      const Verdict verdict =
+          judge(test, source == Column::Source::Id ? ValueSet::of_kind(Kind::String) : kStringOrAbsent);
       return noted([] { return "the column holds only strings"; }, leaf, substitute(verdict, leaf));
     }
     return leaf;
@@ -70,7 +74,8 @@ class Pruner::Refiner {
     if (promise == nullptr || leaf == nullptr || (!spread && leaf->column != index.rule().keys.front())) {
       return current;
     }
-    const Predicate own = spread ? spread->restrict_leaf(current, *promise) : restrict_leaf(current, promise->values);
+    const Predicate own =
+        spread ? spread->restrict_leaf(current, *promise) : restrict_leaf(current, promise->values);
     if (own.same_node(current)) {
       return current;
     }
@@ -112,7 +117,10 @@ class Pruner::Refiner {
 };
 
 Pruner::Pruner(const Table& table, Predicate predicate, Knowledge knowledge)
-    : table_(table), predicate_(std::move(predicate)), knowledge_(knowledge), spreads_(knowledge.rules ? table.rules.size() : 0) {
+    : table_(table),
+      predicate_(std::move(predicate)),
+      knowledge_(knowledge),
+      spreads_(knowledge.rules ? table.rules.size() : 0) {
   for (std::size_t rule = 0; rule < spreads_.size(); ++rule) {
     if (table.rules[rule].rule().type == RoutingRule::Type::Hash) {
       spreads_[rule].emplace(table.rules[rule].rule(), predicate_);
@@ -126,7 +134,8 @@ CollectionSet Pruner::candidates_by_rule(std::size_t rule, const Leaf& leaf) con
     const auto buckets = spread->buckets_for(leaf);
     return buckets ? index.holders_of_buckets(*buckets) : CollectionSet();
   }
-  return leaf.column == index.rule().keys.front() ? index.holders_of_values(leaf.envelope()) : CollectionSet();
+  return leaf.column == index.rule().keys.front() ? index.holders_of_values(leaf.envelope())
+                                                  : CollectionSet();
 }
 
 CollectionSet Pruner::candidates_for(const Predicate& predicate) const {

@@ -17,7 +17,8 @@ ValueSet narrowed(const ValueSet& wanted, const ValueSet& possible, const KeySta
   if (wanted.is_finite()) {
     return statistics == nullptr && !both.has_absent() ? both : present_points(both, statistics);
   }
-  std::vector<ValueSet> parts = {both & ValueSet::of_kind(Kind::Array), both & ValueSet::of_kind(Kind::Boolean)};
+  std::vector<ValueSet> parts = {both & ValueSet::of_kind(Kind::Array),
+                                 both & ValueSet::of_kind(Kind::Boolean)};
   for (const Range& range : wanted.ranges()) {
     const ValueSet whole = ValueSet::of_range(range);
     const ValueSet held = whole & possible;
@@ -43,7 +44,8 @@ ValueSet restricted(const ValueSet& wanted, const ValueSet& possible, const KeyS
 }
 
 // Tests the pattern, not negated, on each possible string.
-std::optional<Predicate> enumerated(const Leaf& leaf, const ValueSet& possible, const KeyStatistics* statistics) {
+std::optional<Predicate> enumerated(const Leaf& leaf, const ValueSet& possible,
+                                    const KeyStatistics* statistics) {
   const Pattern& pattern = leaf.match()->pattern;
   const ValueSet strings = pattern.tests_strings() ? possible & ValueSet::of_kind(Kind::String) : ValueSet();
   if (!strings.is_finite()) {
@@ -75,7 +77,8 @@ Predicate substitute(Verdict verdict, const Predicate& leaf) {
 
 Predicate restrict_leaf(const Predicate& leaf, const ValueSet& possible, const KeyStatistics* statistics) {
   const Leaf& test = *leaf.leaf();
-  if (const Verdict verdict = judge(test, possible); verdict != Verdict::Maybe || test.subquery() != nullptr) {
+  if (const Verdict verdict = judge(test, possible);
+      verdict != Verdict::Maybe || test.subquery() != nullptr) {
     return substitute(verdict, leaf);
   }
   if (const ValueSet* values = test.values()) {

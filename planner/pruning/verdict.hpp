@@ -17,6 +17,7 @@ Predicate substitute(Verdict verdict, const Predicate& leaf);
 
 // The leaf's verdict, or where that is Maybe, the simplest test that agrees with it on every possible
 // value: only the collection's own values of a list, or a list in place of a pattern.
-Predicate restrict_leaf(const Predicate& leaf, const ValueSet& possible, const KeyStatistics* statistics = nullptr);
+Predicate restrict_leaf(const Predicate& leaf, const ValueSet& possible,
+                        const KeyStatistics* statistics = nullptr);
 
 }  // namespace csqld

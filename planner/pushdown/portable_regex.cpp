@@ -27,15 +27,19 @@ class RegexTranslator {
  private:
   bool step() {
     switch (rest_.front()) {
-      case '\\': return escape(false);
-      case '[': return character_class();
-      case '{': return repetition();
+      case '\\':
+        return escape(false);
+      case '[':
+        return character_class();
+      case '{':
+        return repetition();
       case '(':
         if (rest_.starts_with("(?")) {
           return rest_.starts_with("(?:") && copy(3);
         }
         return copy(1);
-      default: return rest_.front() != '\0' && copy(1);
+      default:
+        return rest_.front() != '\0' && copy(1);
     }
   }
 
@@ -49,10 +53,14 @@ class RegexTranslator {
 
   static std::string_view ascii_class(char letter) {
     switch (letter) {
-      case 'd': return "0-9";
-      case 'w': return "0-9A-Za-z_";
-      case 's': return R"(\t\n\f\r\x20)";
-      default: return {};
+      case 'd':
+        return "0-9";
+      case 'w':
+        return "0-9A-Za-z_";
+      case 's':
+        return R"(\t\n\f\r\x20)";
+      default:
+        return {};
     }
   }
 
@@ -60,7 +68,8 @@ class RegexTranslator {
     const char letter = rest_.size() > 1 ? rest_[1] : '\0';
     if (const std::string_view members = ascii_class(letter); !members.empty()) {
       // Beside a hyphen, the members could be read as the end of a range.
-      const bool by_hyphen = out_.ends_with('-') || (rest_.substr(2).starts_with('-') && !rest_.substr(2).starts_with("-]"));
+      const bool by_hyphen =
+          out_.ends_with('-') || (rest_.substr(2).starts_with('-') && !rest_.substr(2).starts_with("-]"));
       return in_class ? !by_hyphen && replace(2, members) : replace(2, fmt::format("[{}]", members));
     }
     if (letter == 'n' || letter == 't' || letter == 'r') {
@@ -77,8 +86,8 @@ class RegexTranslator {
     }
     while (!rest_.empty() && rest_.front() != ']') {
       // Chroma reads these as nested classes and set operations.
-      if (rest_.front() == '[' || rest_.starts_with("&&") || rest_.starts_with("--") || rest_.starts_with("~~") ||
-          !(rest_.front() == '\\' ? escape(true) : copy(1))) {
+      if (rest_.front() == '[' || rest_.starts_with("&&") || rest_.starts_with("--") ||
+          rest_.starts_with("~~") || !(rest_.front() == '\\' ? escape(true) : copy(1))) {
         return false;
       }
     }
@@ -97,8 +106,8 @@ class RegexTranslator {
       return digits.size() <= 2 && !(digits.size() == 2 && digits.front() == '0') &&
              digits.find_first_not_of("0123456789") == std::string_view::npos;
     };
-    return comma > 0 && is_small(counts.substr(0, comma)) && is_small(counts.substr(std::min(comma + 1, counts.size()))) &&
-           copy(close + 1);
+    return comma > 0 && is_small(counts.substr(0, comma)) &&
+           is_small(counts.substr(std::min(comma + 1, counts.size()))) && copy(close + 1);
   }
 
   std::string_view rest_;

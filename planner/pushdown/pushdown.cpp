@@ -46,8 +46,9 @@ class Splitter {
     // Half of the room is kept for the other terms, and for what fractions add to a list.
     const std::size_t size = std::max<std::size_t>(1, limits_.max_list_values / 2);
     const ValueSet* values = leaf.values();
-    if (values == nullptr || leaf.column.source != Column::Source::Key || values->size() <= limits_.max_list_values ||
-        values->size() > size * kMostFilters || !values->is_finite() || values->has_absent()) {
+    if (values == nullptr || leaf.column.source != Column::Source::Key ||
+        values->size() <= limits_.max_list_values || values->size() > size * kMostFilters ||
+        !values->is_finite() || values->has_absent()) {
       return {};
     }
     const std::vector<Value> points = values->points();
@@ -128,7 +129,8 @@ void add_selections(Pushdown& pushdown, const Piece& piece, std::string where, s
   }
 }
 
-std::optional<Pushdown> push_down_pieces(const Predicate& whole, const Pieces& pieces, const BackendSettings& backend) {
+std::optional<Pushdown> push_down_pieces(const Predicate& whole, const Pieces& pieces,
+                                         const BackendSettings& backend) {
   Pushdown pushdown;
   std::vector<Predicate> leftover;
   for (const Piece& piece : pieces) {
@@ -138,7 +140,8 @@ std::optional<Pushdown> push_down_pieces(const Predicate& whole, const Pieces& p
     }
     add_selections(pushdown, piece, std::move(where.json), max_ids_per_request(backend));
   }
-  pushdown.leftover = pieces.size() == 1 || leftover.empty() ? Predicate(Connective::And, std::move(leftover)) : whole;
+  pushdown.leftover =
+      pieces.size() == 1 || leftover.empty() ? Predicate(Connective::And, std::move(leftover)) : whole;
   return pushdown;
 }
 
@@ -153,7 +156,9 @@ Pushdown push_down(const Predicate& predicate, const BackendSettings& backend) {
   if (backend.type == BackendSettings::Type::Embedded) {
     // A backend's rows do not know what their table calls their collection.
     bool tests_name = false;
-    predicate.for_each_leaf([&](const Leaf& leaf) { tests_name = tests_name || leaf.column.source == Column::Source::Collection; });
+    predicate.for_each_leaf([&](const Leaf& leaf) {
+      tests_name = tests_name || leaf.column.source == Column::Source::Collection;
+    });
     return tests_name ? Pushdown{{Selection()}, predicate} : Pushdown{{Selection{{}, {}, predicate}}, {}};
   }
   if (const Pieces pieces = Splitter(backend.limits).split(predicate); !pieces.empty()) {

@@ -13,7 +13,8 @@ bool is_filterable(const std::string& key) {
 }
 
 Where translate_leaf(const Leaf& leaf, const BackendLimits& limits) {
-  if (leaf.subquery() != nullptr || (leaf.values() != nullptr && leaf.values()->size() > limits.max_list_values + 1)) {
+  if (leaf.subquery() != nullptr ||
+      (leaf.values() != nullptr && leaf.values()->size() > limits.max_list_values + 1)) {
     return Where::unfiltered();
   }
   if (leaf.column.source == Column::Source::Document) {
@@ -67,7 +68,8 @@ Where Where::listing(std::string_view key, std::span<const Value> values, bool n
 
 Where Where::join(Connective connective, std::vector<Where> parts) {
   const bool exact = std::ranges::all_of(parts, &Where::exact);
-  if (std::erase_if(parts, [](const Where& part) { return part.json.empty(); }) > 0 && connective == Connective::Or) {
+  if (std::erase_if(parts, [](const Where& part) { return part.json.empty(); }) > 0 &&
+      connective == Connective::Or) {
     return unfiltered();
   }
   if (parts.size() <= 1) {
@@ -99,7 +101,8 @@ Where translate(const Predicate& predicate, const BackendLimits& limits, std::ve
   std::vector<Where> parts;
   Where total;
   for (const Predicate& term : predicate.terms(Connective::And)) {
-    Where part = term.leaf() != nullptr ? translate_leaf(*term.leaf(), limits) : translate_any(term.children(), limits);
+    Where part = term.leaf() != nullptr ? translate_leaf(*term.leaf(), limits)
+                                        : translate_any(term.children(), limits);
     if (!take_within(limits, total, part)) {
       part = Where::unfiltered();
     }

@@ -34,6 +34,7 @@ Where where_document(const Leaf& leaf, std::size_t max_search_length);
 
 // The tightest filter within the limits. `leftover`, if given, gets the terms of the predicate's top AND
 // that the filter does not test exactly.
-Where translate(const Predicate& predicate, const BackendLimits& limits, std::vector<Predicate>* leftover = nullptr);
+Where translate(const Predicate& predicate, const BackendLimits& limits,
+                std::vector<Predicate>* leftover = nullptr);
 
 }  // namespace csqld

@@ -23,10 +23,14 @@ std::optional<std::string> regex_for(const Pattern& pattern) {
     return std::nullopt;
   }
   switch (pattern.op()) {
-    case Pattern::Operator::Like: return like_regex(pattern.pieces());
-    case Pattern::Operator::ILike: return "(?i)" + like_regex(pattern.pieces());
-    case Pattern::Operator::Regex: return portable_regex(pattern.operand().string());
-    default: return literal_regex(pattern.operand().string());
+    case Pattern::Operator::Like:
+      return like_regex(pattern.pieces());
+    case Pattern::Operator::ILike:
+      return "(?i)" + like_regex(pattern.pieces());
+    case Pattern::Operator::Regex:
+      return portable_regex(pattern.operand().string());
+    default:
+      return literal_regex(pattern.operand().string());
   }
 }
 
@@ -37,7 +41,8 @@ Where where_document(const Leaf& leaf, std::size_t max_search_length) {
     return where_regex(regex_for(match->pattern), match->negated, max_search_length);
   }
   const bool negated = leaf.values()->has_absent();
-  const ValueSet listed = (negated ? leaf.values()->complement() : *leaf.values()) & ValueSet::of_kind(Kind::String);
+  const ValueSet listed =
+      (negated ? leaf.values()->complement() : *leaf.values()) & ValueSet::of_kind(Kind::String);
   if (!listed.is_finite() || listed.empty()) {
     return Where::unfiltered();
   }

@@ -34,7 +34,8 @@ Value truncated(const Value& fraction) {
 Where widened_bound(const std::string& key, double value, bool lower) {
   const double margin = (std::abs(value) * 1e-12) + 1e-300;
   const double wider = lower ? value - margin : value + margin;
-  return std::abs(wider) < 1e308 ? Where::comparison(key, lower ? "$gte" : "$lte", wider).inexact() : Where::unfiltered();
+  return std::abs(wider) < 1e308 ? Where::comparison(key, lower ? "$gte" : "$lte", wider).inexact()
+                                 : Where::unfiltered();
 }
 
 Where where_bound(const std::string& key, const Bound& bound, bool lower) {
@@ -51,8 +52,9 @@ Where where_bound(const std::string& key, const Bound& bound, bool lower) {
   if (truncated_passes == bound.inclusive) {
     return where;
   }
-  return Where::join(truncated_passes ? Connective::Or : Connective::And,
-                     {std::move(where), Where::comparison(key, truncated_passes ? "$eq" : "$ne", truncated(value))});
+  return Where::join(
+      truncated_passes ? Connective::Or : Connective::And,
+      {std::move(where), Where::comparison(key, truncated_passes ? "$eq" : "$ne", truncated(value))});
 }
 
 Where where_range(const std::string& key, const Range& range) {
@@ -98,14 +100,17 @@ std::vector<Where> where_points(const std::string& key, const std::vector<Value>
     std::vector<Value> mistaken;
     std::ranges::transform(lists.fractions, std::back_inserter(mistaken), truncated);
     mistaken.erase(std::unique(mistaken.begin(), mistaken.end()), mistaken.end());
-    parts.push_back(Where::join(negated ? Connective::Or : Connective::And,
-                                {Where::listing(key, lists.fractions, negated), Where::listing(key, mistaken, !negated)}));
+    parts.push_back(Where::join(
+        negated ? Connective::Or : Connective::And,
+        {Where::listing(key, lists.fractions, negated), Where::listing(key, mistaken, !negated)}));
   }
   if (!lists.huge_integers.empty()) {
-    parts.push_back(negated ? Where::unfiltered() : Where::listing(key, lists.huge_integers, false).inexact());
+    parts.push_back(negated ? Where::unfiltered()
+                            : Where::listing(key, lists.huge_integers, false).inexact());
   }
   for (const Value& value : lists.doubtful_floats) {
-    parts.push_back(negated ? Where::unfiltered() : where_range(key, {Kind::Number, Bound{value}, Bound{value}}));
+    parts.push_back(negated ? Where::unfiltered()
+                            : where_range(key, {Kind::Number, Bound{value}, Bound{value}}));
   }
   return parts;
 }

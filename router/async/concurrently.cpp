@@ -28,7 +28,8 @@ Task<> take_turns(std::size_t& next, std::size_t count, const IndexedWork& work)
 
 }  // namespace
 
-Task<> for_each_concurrently(std::size_t count, std::size_t width, const IndexedWork& work, std::stop_source* on_failure) {
+Task<> for_each_concurrently(std::size_t count, std::size_t width, const IndexedWork& work,
+                             std::stop_source* on_failure) {
   std::size_t next = 0;
   std::size_t running = std::min(count, width);
   if (running <= 1) {

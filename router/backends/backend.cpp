@@ -17,11 +17,25 @@ QueryVector::QueryVector(Vector elements) : numbers(std::move(elements)) {
   append_json_vector(json, numbers);
 }
 
-Task<> Backend::create(const std::string& /*name*/, Space /*space*/, const Call& /*call*/) { refuse_write(); }
-Task<> Backend::upsert(const CollectionInfo& /*collection*/, std::span<const RowChange> /*changes*/, const Call& /*call*/) { refuse_write(); }
-Task<> Backend::remove(const CollectionInfo& /*collection*/, std::span<const std::string> /*ids*/, const Call& /*call*/) { refuse_write(); }
-Task<std::optional<TableState::Record>> Backend::read_record(const std::string& /*name*/, const Call& /*call*/) { refuse_write(); }
-Task<> Backend::write_record(const std::string& /*name*/, const TableState::Record& /*record*/, const Call& /*call*/) { refuse_write(); }
+Task<> Backend::create(const std::string& /*name*/, Space /*space*/, const Call& /*call*/) {
+  refuse_write();
+}
+Task<> Backend::upsert(const CollectionInfo& /*collection*/, std::span<const RowChange> /*changes*/,
+                       const Call& /*call*/) {
+  refuse_write();
+}
+Task<> Backend::remove(const CollectionInfo& /*collection*/, std::span<const std::string> /*ids*/,
+                       const Call& /*call*/) {
+  refuse_write();
+}
+Task<std::optional<TableState::Record>> Backend::read_record(const std::string& /*name*/,
+                                                             const Call& /*call*/) {
+  refuse_write();
+}
+Task<> Backend::write_record(const std::string& /*name*/, const TableState::Record& /*record*/,
+                             const Call& /*call*/) {
+  refuse_write();
+}
 
 std::shared_ptr<Backend> make_backend(const BackendSettings& settings) {
   if (settings.type == BackendSettings::Type::Embedded) {

@@ -50,15 +50,18 @@ class Backend {
 
   virtual Task<std::size_t> count(const CollectionInfo& collection, const Call& call) = 0;
   // In the order in which the rows were first stored.
-  virtual Task<Rows> get(const CollectionInfo& collection, const Selection& selection, Fields fields, Page page, const Call& call) = 0;
+  virtual Task<Rows> get(const CollectionInfo& collection, const Selection& selection, Fields fields,
+                         Page page, const Call& call) = 0;
   // The `limit` nearest rows, nearest first.
-  virtual Task<Rows> nearest(const CollectionInfo& collection, const Selection& selection, const QueryVector& vector,
-                             Fields fields, std::size_t limit, const Call& call) = 0;
+  virtual Task<Rows> nearest(const CollectionInfo& collection, const Selection& selection,
+                             const QueryVector& vector, Fields fields, std::size_t limit,
+                             const Call& call) = 0;
 
   // A read-only backend refuses these.
   virtual Task<> create(const std::string& name, Space space, const Call& call);
   // A row's document stays as it is stored if the new row has none.
-  virtual Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes, const Call& call);
+  virtual Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
+                        const Call& call);
   virtual Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids, const Call& call);
   // A small record kept with the store, under a name. Nothing if it was never written.
   virtual Task<std::optional<TableState::Record>> read_record(const std::string& name, const Call& call);

@@ -25,17 +25,21 @@ class ChromaBackend final : public Backend {
  public:
   explicit ChromaBackend(const BackendSettings& settings)
       : limits_(settings.limits),
-        root_(fmt::format("/api/v2/tenants/{}/databases/{}/collections", percent_encode(settings.tenant), percent_encode(settings.database))),
+        root_(fmt::format("/api/v2/tenants/{}/databases/{}/collections", percent_encode(settings.tenant),
+                          percent_encode(settings.database))),
         service_(settings.endpoint, "X-Chroma-Token: ", limits_.max_concurrent_reads, counts()) {}
 
   Task<Listing> list(const Call& call) override {
     // A collection dropped between two pages would shift another out of sight, so pages overlap by one.
-    const std::size_t page_size = limits_.max_results <= 1000 ? std::min<std::size_t>(100, limits_.max_results) : 1000;
+    const std::size_t page_size =
+        limits_.max_results <= 1000 ? std::min<std::size_t>(100, limits_.max_results) : 1000;
     std::vector<CollectionInfo> all;
     for (bool more = true; more;) {
       const std::size_t offset = all.empty() ? 0 : all.size() - 1;
       std::vector<CollectionInfo> page;
-      const RemoteService::Decode decode = [&](const std::string& body) { page = chroma::decode_collections(body); };
+      const RemoteService::Decode decode = [&](const std::string& body) {
+        page = chroma::decode_collections(body);
+      };
       co_await send("GET", fmt::format("?limit={}&offset={}", page_size, offset), call, decode);
       if (!all.empty() && (page.empty() || page.front().id != all.back().id)) {
         all.clear();
@@ -70,7 +74,8 @@ class ChromaBackend final : public Backend {
     co_return count;
   }
 
-  Task<Rows> get(const CollectionInfo& collection, const Selection& selection, Fields fields, Page page, const Call& call) override {
+  Task<Rows> get(const CollectionInfo& collection, const Selection& selection, Fields fields, Page page,
+                 const Call& call) override {
     Rows rows;
     const RemoteService::Decode decode = [&](const std::string& body) {
       rows = chroma::decode_get(body, fields);
@@ -80,15 +85,18 @@ class ChromaBackend final : public Backend {
     co_return rows;
   }
 
-  Task<Rows> nearest(const CollectionInfo& collection, const Selection& selection, const QueryVector& vector, Fields fields,
-                     std::size_t limit, const Call& call) override {
+  Task<Rows> nearest(const CollectionInfo& collection, const Selection& selection, const QueryVector& vector,
+                     Fields fields, std::size_t limit, const Call& call) override {
     return selection.ids.empty() ? query(collection, selection, vector, fields, limit, call)
                                  : query_among_ids(collection, selection, vector, fields, limit, call);
   }
 
-  Task<> create(const std::string& name, Space space, const Call& call) override { co_await get_or_create(name, space, call); }
+  Task<> create(const std::string& name, Space space, const Call& call) override {
+    co_await get_or_create(name, space, call);
+  }
 
-  Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes, const Call& call) override {
+  Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
+                const Call& call) override {
     while (!changes.empty()) {
       std::string body;
       const std::function<void()> encode = [&] { body = chroma::encode_upsert(changes, rows_per_write()); };
@@ -97,7 +105,8 @@ class ChromaBackend final : public Backend {
     }
   }
 
-  Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids, const Call& call) override {
+  Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids,
+                const Call& call) override {
     while (!ids.empty()) {
       const std::size_t count = std::min(ids.size(), rows_per_write());
       co_await send_to(collection, "/delete", chroma::encode_ids(ids.first(count)), call, any_json_);
@@ -108,7 +117,9 @@ class ChromaBackend final : public Backend {
   // A record is the metadata of a collection without rows, which Chroma replaces in one step.
   Task<std::optional<TableState::Record>> read_record(const std::string& name, const Call& call) override {
     std::optional<TableState::Record> record;
-    const RemoteService::Decode decode = [&](const std::string& body) { record = chroma::decode_record(body); };
+    const RemoteService::Decode decode = [&](const std::string& body) {
+      record = chroma::decode_record(body);
+    };
     try {
       co_await send("GET", fmt::format("/{}{}", kStatePrefix, name), call, decode);
     } catch (const RemoteFailure& failure) {
@@ -128,17 +139,19 @@ class ChromaBackend final : public Backend {
  private:
   std::size_t rows_per_write() const { return std::min(limits_.max_write_rows, limits_.max_results); }
 
-  Task<> send(std::string_view method, std::string path, const Call& call, const RemoteService::Decode& decode) {
+  Task<> send(std::string_view method, std::string path, const Call& call,
+              const RemoteService::Decode& decode) {
     return send(method, std::move(path), {}, call, decode);
   }
 
-  Task<> send(std::string_view method, std::string path, std::string body, const Call& call, const RemoteService::Decode& decode) {
+  Task<> send(std::string_view method, std::string path, std::string body, const Call& call,
+              const RemoteService::Decode& decode) {
     Request request{method, root_ + path, std::move(body), {}, {}};
     co_await service_.call(request, 0, call, decode);
   }
 
-  Task<> send_to(const CollectionInfo& collection, std::string_view operation, std::string body, const Call& call,
-                 const RemoteService::Decode& decode) {
+  Task<> send_to(const CollectionInfo& collection, std::string_view operation, std::string body,
+                 const Call& call, const RemoteService::Decode& decode) {
     Request request{body.empty() ? "GET" : "POST", root_ + '/' + percent_encode(collection.id), {}, {}, {}};
     request.path += operation;
     request.body = std::move(body);
@@ -157,25 +170,28 @@ class ChromaBackend final : public Backend {
 
   Task<CollectionInfo> get_or_create(const std::string& name, Space space, const Call& call) {
     CollectionInfo info;
-    const RemoteService::Decode decode = [&](const std::string& body) { info = chroma::decode_collection(body); };
+    const RemoteService::Decode decode = [&](const std::string& body) {
+      info = chroma::decode_collection(body);
+    };
     co_await send("POST", std::string(), chroma::encode_create(name, space), call, decode);
     co_return info;
   }
 
-  Task<Rows> query(const CollectionInfo& collection, const Selection& selection, const QueryVector& vector, Fields fields,
-                   std::size_t limit, const Call& call) {
+  Task<Rows> query(const CollectionInfo& collection, const Selection& selection, const QueryVector& vector,
+                   Fields fields, std::size_t limit, const Call& call) {
     Rows rows;
     const RemoteService::Decode decode = [&](const std::string& body) {
       rows = chroma::decode_query(body, fields);
       require_at_most(rows, limit);
     };
-    co_await send_to(collection, "/query", chroma::encode_query(selection, vector, fields, limit), call, decode);
+    co_await send_to(collection, "/query", chroma::encode_query(selection, vector, fields, limit), call,
+                     decode);
     co_return rows;
   }
 
   // A query fails if it names an id that the collection lacks, so it gets only ids just seen there.
-  Task<Rows> query_among_ids(const CollectionInfo& collection, const Selection& selection, const QueryVector& vector,
-                             Fields fields, std::size_t limit, const Call& call) {
+  Task<Rows> query_among_ids(const CollectionInfo& collection, const Selection& selection,
+                             const QueryVector& vector, Fields fields, std::size_t limit, const Call& call) {
     constexpr int kMostTries = 3;
     const Page all{0, selection.ids.size()};
     const Fields only_ids;

@@ -32,7 +32,9 @@ class ReplyColumns {
   }
 
   Rows finish(Fields fields) {
-    const auto text_or_absent = [](JsonElement cell) { return cell.is_null() ? Value() : Value(text_of(cell, "a document")); };
+    const auto text_or_absent = [](JsonElement cell) {
+      return cell.is_null() ? Value() : Value(text_of(cell, "a document"));
+    };
     if (fields.document) {
       read("documents", [&](Row& row, JsonElement cell) { row.document = text_or_absent(cell); });
     }
@@ -66,12 +68,16 @@ class ReplyColumns {
 };
 
 CollectionInfo read_collection_info(JsonElement collection) {
-  CollectionInfo info{std::string(text_of(member(collection, "name"), "name")), std::string(text_of(member(collection, "id"), "id")), {}, {}};
+  CollectionInfo info{std::string(text_of(member(collection, "name"), "name")),
+                      std::string(text_of(member(collection, "id"), "id")),
+                      {},
+                      {}};
   if (const auto dimension = find_member(collection, "dimension")) {
     info.dimension = count_of(*dimension, "dimension");
   }
   info.space = Space::L2;
-  for (const char* pointer : {"/configuration_json/hnsw/space", "/configuration_json/spann/space", "/metadata/hnsw:space"}) {
+  for (const char* pointer :
+       {"/configuration_json/hnsw/space", "/configuration_json/spann/space", "/metadata/hnsw:space"}) {
     if (std::string_view name; collection.at_pointer(pointer).get(name) == simdjson::SUCCESS) {
       info.space = space_named(name).value_or(Space::L2);
       break;
@@ -92,7 +98,8 @@ Rows decode_query(std::string_view body, Fields fields) {
   ReplyColumns columns(document.root(), true);
   columns.read("distances", [](Row& row, JsonElement cell) {
     if (cell.is_null()) {
-      throw Error(ErrorCode::InvalidQuery, "a distance overflows 32-bit floats; the vector's numbers are too large");
+      throw Error(ErrorCode::InvalidQuery,
+                  "a distance overflows 32-bit floats; the vector's numbers are too large");
     }
     if (!cell.is_number()) {
       throw MalformedJson("a distance must be a number");

@@ -33,8 +33,9 @@ std::string begin_read(const Selection& selection, Fields fields) {
     body.append(R"("where":)").append(selection.where).append(",");
   }
   body += R"("include":[)";
-  for (const auto& [wanted, name] : {std::pair(fields.document, R"("documents")"), std::pair(fields.metadata, R"("metadatas")"),
-                                     std::pair(fields.embedding, R"("embeddings")"), std::pair(fields.uri, R"("uris")")}) {
+  for (const auto& [wanted, name] :
+       {std::pair(fields.document, R"("documents")"), std::pair(fields.metadata, R"("metadatas")"),
+        std::pair(fields.embedding, R"("embeddings")"), std::pair(fields.uri, R"("uris")")}) {
     if (wanted) {
       append_separator(body);
       body += name;
@@ -63,7 +64,8 @@ std::string encode_get(const Selection& selection, Fields fields, Page page) {
   return body;
 }
 
-std::string encode_query(const Selection& selection, const QueryVector& vector, Fields fields, std::size_t limit) {
+std::string encode_query(const Selection& selection, const QueryVector& vector, Fields fields,
+                         std::size_t limit) {
   std::string body = begin_read(selection, fields);
   append_separator(body);
   body.append(R"("distances"],"n_results":)").append(std::to_string(limit));
@@ -84,7 +86,9 @@ std::string encode_upsert(std::span<const RowChange>& changes, std::size_t max_r
   std::string documents = "[";
   std::string metadatas = "[";
   std::string uris = "[";
-  for (std::size_t rows = 0; !changes.empty() && rows < max_rows && embeddings.size() + documents.size() + metadatas.size() < kEnoughBytes; ++rows) {
+  for (std::size_t rows = 0; !changes.empty() && rows < max_rows &&
+                             embeddings.size() + documents.size() + metadatas.size() < kEnoughBytes;
+       ++rows) {
     const Row& row = *changes.front().row;
     for (std::string* list : {&ids, &embeddings, &documents, &metadatas, &uris}) {
       append_separator(*list);
@@ -96,12 +100,13 @@ std::string encode_upsert(std::span<const RowChange>& changes, std::size_t max_r
     append_json(uris, row.uri);
     changes = changes.subspan(1);
   }
-  return fmt::format(R"({{"ids":{}],"embeddings":{}],"documents":{}],"metadatas":{}],"uris":{}]}})", ids, embeddings, documents,
-                     metadatas, uris);
+  return fmt::format(R"({{"ids":{}],"embeddings":{}],"documents":{}],"metadatas":{}],"uris":{}]}})", ids,
+                     embeddings, documents, metadatas, uris);
 }
 
 std::string encode_create(const std::string& name, Space space) {
-  return fmt::format(R"({{"name":{},"get_or_create":true,"configuration":{{"hnsw":{{"space":"{}"}}}}}})", to_json(name), name_of(space));
+  return fmt::format(R"({{"name":{},"get_or_create":true,"configuration":{{"hnsw":{{"space":"{}"}}}}}})",
+                     to_json(name), name_of(space));
 }
 
 std::string encode_record(const TableState::Record& record) {

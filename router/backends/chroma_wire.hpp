@@ -9,7 +9,8 @@
 namespace csqld::chroma {
 
 std::string encode_get(const Selection& selection, Fields fields, Page page);
-std::string encode_query(const Selection& selection, const QueryVector& vector, Fields fields, std::size_t limit);
+std::string encode_query(const Selection& selection, const QueryVector& vector, Fields fields,
+                         std::size_t limit);
 std::string encode_ids(std::span<const std::string> ids);
 // Encodes as many of the changes as fit one request, and drops those from the span.
 std::string encode_upsert(std::span<const RowChange>& changes, std::size_t max_rows);

@@ -34,7 +34,8 @@ void visit_selected(const Rows& rows, const Selection& selection, const Budget& 
     if (at % kRowsPerCheck == 0) {
       budget.check();
     }
-    if ((ids.empty() || ids.contains(rows[at].id)) && selection.predicate.accepts(rows[at]) && !visit(rows[at])) {
+    if ((ids.empty() || ids.contains(rows[at].id)) && selection.predicate.accepts(rows[at]) &&
+        !visit(rows[at])) {
       return;
     }
   }
@@ -42,7 +43,8 @@ void visit_selected(const Rows& rows, const Selection& selection, const Budget& 
 
 class EmbeddedBackend final : public Backend {
  public:
-  EmbeddedBackend(ByName<Rows> collections, Space space) : collections_(std::move(collections)), space_(space) {
+  EmbeddedBackend(ByName<Rows> collections, Space space)
+      : collections_(std::move(collections)), space_(space) {
     for (const auto& [name, rows] : collections_) {
       // The id follows the content, so that statistics of an edited file are seen to be stale.
       std::uint64_t content = 0;
@@ -57,9 +59,12 @@ class EmbeddedBackend final : public Backend {
 
   Task<Listing> list(const Call& /*call*/) override { co_return listing_; }
   Task<std::size_t> count_collections(const Call& /*call*/) override { co_return collections_.size(); }
-  Task<std::size_t> count(const CollectionInfo& collection, const Call& call) override { co_return open(collection, call).size(); }
+  Task<std::size_t> count(const CollectionInfo& collection, const Call& call) override {
+    co_return open(collection, call).size();
+  }
 
-  Task<Rows> get(const CollectionInfo& collection, const Selection& selection, Fields fields, Page page, const Call& call) override {
+  Task<Rows> get(const CollectionInfo& collection, const Selection& selection, Fields fields, Page page,
+                 const Call& call) override {
     const Rows& stored = open(collection, call);
     Rows rows;
     const std::function<void()> scan = [&] {
@@ -76,8 +81,8 @@ class EmbeddedBackend final : public Backend {
     co_return rows;
   }
 
-  Task<Rows> nearest(const CollectionInfo& collection, const Selection& selection, const QueryVector& vector, Fields fields,
-                     std::size_t limit, const Call& call) override {
+  Task<Rows> nearest(const CollectionInfo& collection, const Selection& selection, const QueryVector& vector,
+                     Fields fields, std::size_t limit, const Call& call) override {
     const Rows& stored = open(collection, call);
     Rows rows;
     const std::function<void()> search = [&] {

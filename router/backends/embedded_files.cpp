@@ -16,12 +16,13 @@ Rows read_collection(std::string_view text) {
   std::unordered_map<std::string, std::size_t> lines_by_id;
   for (auto& [line, offset, row] : read_row_lines(text)) {
     if (const auto [first, fresh] = lines_by_id.emplace(row.id, line); !fresh) {
-      throw Error(ErrorCode::InvalidRow,
-                  fmt::format("line {}: the id {} is also on line {}", line, to_json(abbreviate(row.id)), first->second));
+      throw Error(ErrorCode::InvalidRow, fmt::format("line {}: the id {} is also on line {}", line,
+                                                     to_json(abbreviate(row.id)), first->second));
     }
     if (!rows.empty() && row.embedding.size() != rows.front().embedding.size()) {
-      throw Error(ErrorCode::InvalidRow, fmt::format("line {}: the embedding has dimension {}, but the first row's has {}", line,
-                                                     row.embedding.size(), rows.front().embedding.size()));
+      throw Error(ErrorCode::InvalidRow,
+                  fmt::format("line {}: the embedding has dimension {}, but the first row's has {}", line,
+                              row.embedding.size(), rows.front().embedding.size()));
     }
     rows.push_back(std::move(row));
   }
@@ -34,7 +35,8 @@ ByName<Rows> read_collection_files(const std::filesystem::path& folder) {
   std::error_code failure;
   const std::filesystem::directory_iterator entries(folder, failure);
   if (failure) {
-    throw Error(ErrorCode::InvalidConfig, fmt::format("cannot read the folder {}: {}", folder.string(), failure.message()));
+    throw Error(ErrorCode::InvalidConfig,
+                fmt::format("cannot read the folder {}: {}", folder.string(), failure.message()));
   }
   ByName<Rows> collections;
   for (const auto& entry : entries) {

@@ -33,7 +33,8 @@ class HashingEmbedder final : public Embedder {
     return embed_documents(texts, call);
   }
 
-  Task<std::vector<Vector>> embed_documents(std::span<const std::string> texts, const Call& /*call*/) override {
+  Task<std::vector<Vector>> embed_documents(std::span<const std::string> texts,
+                                            const Call& /*call*/) override {
     constexpr std::size_t kLongText = 10'000;
     std::vector<Vector> vectors;
     const std::function<void()> embed = [&] {

@@ -34,7 +34,9 @@ std::vector<Vector> decode_embeddings(std::string_view body, std::size_t expecte
 class OpenAiEmbedder final : public Embedder {
  public:
   explicit OpenAiEmbedder(const EmbedderSettings& settings)
-      : settings_(settings), service_(settings.endpoint, "Authorization: Bearer ", kConcurrency, counts_), cache_(settings.cache_size) {}
+      : settings_(settings),
+        service_(settings.endpoint, "Authorization: Bearer ", kConcurrency, counts_),
+        cache_(settings.cache_size) {}
 
   Task<std::vector<Vector>> embed_queries(std::span<const std::string> texts, const Call& call) override {
     std::map<std::string_view, Vector> known;
@@ -62,7 +64,8 @@ class OpenAiEmbedder final : public Embedder {
     constexpr std::size_t kTextsPerRequest = 64;
     std::vector<Vector> vectors;
     while (vectors.size() < texts.size()) {
-      const auto part = texts.subspan(vectors.size(), std::min(kTextsPerRequest, texts.size() - vectors.size()));
+      const auto part =
+          texts.subspan(vectors.size(), std::min(kTextsPerRequest, texts.size() - vectors.size()));
       std::vector<Vector> fetched = co_await request(part, call);
       std::ranges::move(fetched, std::back_inserter(vectors));
     }
@@ -86,12 +89,16 @@ class OpenAiEmbedder final : public Embedder {
   }
 
   Task<std::vector<Vector>> request(std::span<const std::string> texts, const Call& call) {
-    Request request{"POST", settings_.endpoint.url.path.ends_with("/embeddings") ? "" : "/embeddings", {}, {}, {}};
-    request.body = fmt::format(R"({{"model":{},"input":{}{}}})", to_json(settings_.model),
-                               to_json(Value(Value::Array(texts.begin(), texts.end()))),
-                               settings_.dimensions == 0 ? "" : fmt::format(R"(,"dimensions":{})", settings_.dimensions));
+    Request request{
+        "POST", settings_.endpoint.url.path.ends_with("/embeddings") ? "" : "/embeddings", {}, {}, {}};
+    request.body = fmt::format(
+        R"({{"model":{},"input":{}{}}})", to_json(settings_.model),
+        to_json(Value(Value::Array(texts.begin(), texts.end()))),
+        settings_.dimensions == 0 ? "" : fmt::format(R"(,"dimensions":{})", settings_.dimensions));
     std::vector<Vector> vectors;
-    const RemoteService::Decode decode = [&](const std::string& body) { vectors = decode_embeddings(body, texts.size()); };
+    const RemoteService::Decode decode = [&](const std::string& body) {
+      vectors = decode_embeddings(body, texts.size());
+    };
     try {
       co_await service_.call(request, 0, call, decode);
     } catch (const Error& error) {

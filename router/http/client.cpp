@@ -11,8 +11,8 @@ namespace {
 // A loop's idle connections. As one of its services, it is emptied before the loop is destroyed.
 class ConnectionPool : public asio::execution_context::service {
  public:
-  using key_type = ConnectionPool;                  // NOLINT(readability-identifier-naming): Asio's name
-  static inline asio::execution_context::id id;     // NOLINT(cppcoreguidelines-avoid-non-const-global-variables)
+  using key_type = ConnectionPool;               // NOLINT(readability-identifier-naming): Asio's name
+  static inline asio::execution_context::id id;  // NOLINT(cppcoreguidelines-avoid-non-const-global-variables)
 
   explicit ConnectionPool(asio::execution_context& loop) : service(loop) {}
 
@@ -49,7 +49,8 @@ class ConnectionPool : public asio::execution_context::service {
   std::map<std::string, std::deque<Idle>> idle_;
 };
 
-Task<bool> exchange(Connection& connection, std::string_view head, const Request& request, MessageParser& parser) {
+Task<bool> exchange(Connection& connection, std::string_view head, const Request& request,
+                    MessageParser& parser) {
   // A server may answer, and close, before it has read a body that it refuses.
   const bool sent = co_await connection.write(head, request.body);
   while (!parser.is_complete()) {
@@ -70,8 +71,10 @@ Task<bool> exchange(Connection& connection, std::string_view head, const Request
 }  // namespace
 
 HttpClient::HttpClient(const Endpoint& endpoint, const std::string& headers, std::size_t max_response_bytes)
-    : url_(endpoint.url), tls_(url_.secure ? make_client_tls(endpoint.ca_file) : nullptr),
-      pool_key_(url_.to_string() + endpoint.ca_file.string()), max_response_bytes_(max_response_bytes) {
+    : url_(endpoint.url),
+      tls_(url_.secure ? make_client_tls(endpoint.ca_file) : nullptr),
+      pool_key_(url_.to_string() + endpoint.ca_file.string()),
+      max_response_bytes_(max_response_bytes) {
   std::string host = url_.address.to_string();
   if (url_.address.port == (url_.secure ? 443 : 80)) {
     host.resize(host.rfind(':'));
@@ -85,7 +88,9 @@ std::string HttpClient::head_of(const Request& request) const {
   head.append(request.method).append(" ").append(url_.path).append(request.path).append(" HTTP/1.1\r\n");
   head.append(fixed_headers_).append(request.headers);
   if (request.method != "GET") {
-    head.append("Content-Type: application/json\r\nContent-Length: ").append(std::to_string(request.body.size())).append("\r\n");
+    head.append("Content-Type: application/json\r\nContent-Length: ")
+        .append(std::to_string(request.body.size()))
+        .append("\r\n");
   }
   head.append("\r\n");
   return head;
@@ -131,7 +136,8 @@ Task<Message> HttpClient::send(const Request& request, const Budget& budget) con
     }
     budget.check();
     if (!reused || parser->has_begun()) {
-      throw TransportError(fmt::format("{} {}: {}", parser->has_begun() ? "a broken reply from" : "no reply from",
+      throw TransportError(fmt::format("{} {}: {}",
+                                       parser->has_begun() ? "a broken reply from" : "no reply from",
                                        url_.address.to_string(), connection->failure()));
     }
     connection.reset();

@@ -28,7 +28,8 @@ class TransportError : public std::runtime_error {
 class HttpClient {
  public:
   // `headers` are whole lines that go with every request.
-  HttpClient(const Endpoint& endpoint, const std::string& headers, std::size_t max_response_bytes = std::size_t{512} << 20U);
+  HttpClient(const Endpoint& endpoint, const std::string& headers,
+             std::size_t max_response_bytes = std::size_t{512} << 20U);
 
   // Returns a response of any status. If a pooled connection turns out to be dead, tries once more on a
   // new one. Throws a TransportError, or an Error when the budget runs out.

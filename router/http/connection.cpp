@@ -28,8 +28,9 @@ TlsContext make_tls(asio::ssl::context::method method) {
 
 void require_loaded(const error_code& error, const std::filesystem::path& file) {
   if (error) {
-    throw Error(ErrorCode::InvalidConfig, "cannot use " + file.string() + " for TLS: " +
-                                              (std::filesystem::exists(file) ? error.message() : "there is no such file"));
+    throw Error(ErrorCode::InvalidConfig,
+                "cannot use " + file.string() + " for TLS: " +
+                    (std::filesystem::exists(file) ? error.message() : "there is no such file"));
   }
 }
 
@@ -42,7 +43,8 @@ Task<std::vector<tcp::endpoint>> resolve(const Address& address, const Budget& b
     explicit Lookup(const Executor& executor) : resolver(executor), done(executor) {}
   };
   if (address.is_numeric()) {
-    co_return std::vector<tcp::endpoint>(1, tcp::endpoint(asio::ip::make_address(address.host), address.port));
+    co_return std::vector<tcp::endpoint>(1,
+                                         tcp::endpoint(asio::ip::make_address(address.host), address.port));
   }
   const Executor executor = co_await asio::this_coro::executor;
   const auto lookup = std::make_shared<Lookup>(executor);
@@ -65,12 +67,13 @@ TlsContext make_client_tls(const std::filesystem::path& ca_file) {
   } else {
     error_code error;
     context->load_verify_file(ca_file, error);
-  require_loaded(error, ca_file);
+    require_loaded(error, ca_file);
   }
   return context;
 }
 
-TlsContext make_server_tls(const std::filesystem::path& certificate, const std::filesystem::path& private_key) {
+TlsContext make_server_tls(const std::filesystem::path& certificate,
+                           const std::filesystem::path& private_key) {
   TlsContext context = make_tls(asio::ssl::context::tls_server);
   error_code error;
   context->use_certificate_chain_file(certificate, error);
@@ -169,7 +172,8 @@ Task<bool> Connection::start_client_tls(TlsContext context, const std::string& h
   error_code error;
   co_await tls.async_handshake(asio::ssl::stream_base::client, into(error));
   if (const auto verdict = SSL_get_verify_result(ssl); verdict != X509_V_OK) {
-    sockets_->failure = std::string("its TLS certificate was refused: ") + X509_verify_cert_error_string(verdict);
+    sockets_->failure =
+        std::string("its TLS certificate was refused: ") + X509_verify_cert_error_string(verdict);
     co_return false;
   }
   co_return sockets_->succeeded(error);
@@ -199,7 +203,8 @@ Task<bool> Connection::read_into(MessageParser& parser) {
   s.unread_from += parser.feed(s.unread());
   s.parser_wants_more = !parser.is_complete();
   if (parser.fault() != MessageParser::Fault::None) {
-    s.failure = parser.fault() == MessageParser::Fault::Malformed ? "the message is not HTTP" : "the message is too large";
+    s.failure = parser.fault() == MessageParser::Fault::Malformed ? "the message is not HTTP"
+                                                                  : "the message is too large";
     co_return false;
   }
   co_return true;

@@ -18,7 +18,8 @@ using TlsContext = std::shared_ptr<asio::ssl::context>;
 
 // These throw an Error that names the file at fault. With no `ca_file`, the system's authorities are trusted.
 TlsContext make_client_tls(const std::filesystem::path& ca_file);
-TlsContext make_server_tls(const std::filesystem::path& certificate, const std::filesystem::path& private_key);
+TlsContext make_server_tls(const std::filesystem::path& certificate,
+                           const std::filesystem::path& private_key);
 
 // A TCP connection, plain or with TLS, that belongs to one loop. An operation that fails returns false,
 // and failure() says why.

@@ -31,7 +31,9 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
     }
     // Beast sets no limit on a chunk's header, which would otherwise be buffered without end.
     constexpr std::size_t kMostUnparsed = std::size_t{64} * 1024;
-    note(error == http::error::need_more && bytes.size() - used > kMostUnparsed ? error_code(http::error::header_limit) : error);
+    note(error == http::error::need_more && bytes.size() - used > kMostUnparsed
+             ? error_code(http::error::header_limit)
+             : error);
     return used;
   }
 
@@ -60,7 +62,8 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
     }
   }
 
-  void on_request_impl(http::verb /*verb*/, BeastText method, BeastText target, int version, error_code& /*error*/) override {
+  void on_request_impl(http::verb /*verb*/, BeastText method, BeastText target, int version,
+                       error_code& /*error*/) override {
     message_.method = method;
     message_.target = target;
     message_.is_http_1_1 = version == 11;
@@ -82,7 +85,8 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
   }
   void on_header_impl(error_code& /*error*/) override {}
   void on_body_init_impl(const boost::optional<std::uint64_t>& /*length*/, error_code& /*error*/) override {}
-  void on_chunk_header_impl(std::uint64_t /*size*/, BeastText /*extensions*/, error_code& /*error*/) override {}
+  void on_chunk_header_impl(std::uint64_t /*size*/, BeastText /*extensions*/,
+                            error_code& /*error*/) override {}
   void on_finish_impl(error_code& /*error*/) override {}
 
   Message message_;

@@ -33,9 +33,13 @@ std::string error_text(const std::string& body) {
 
 }  // namespace
 
-RemoteService::RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency, CallCounts& counts)
-    : client_(endpoint, endpoint.api_key.empty() ? "" : fmt::format("{}{}\r\n", key_header, endpoint.api_key)),
-      secret_(endpoint.api_key), gate_({concurrency, (concurrency + 1) / 2, SIZE_MAX}), counts_(counts) {}
+RemoteService::RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency,
+                             CallCounts& counts)
+    : client_(endpoint,
+              endpoint.api_key.empty() ? "" : fmt::format("{}{}\r\n", key_header, endpoint.api_key)),
+      secret_(endpoint.api_key),
+      gate_({concurrency, (concurrency + 1) / 2, SIZE_MAX}),
+      counts_(counts) {}
 
 RemoteService::Setback RemoteService::setback_from(const Message& response) const {
   // A refusal of a key tends to quote it, whole or in part.
@@ -49,8 +53,9 @@ RemoteService::Setback RemoteService::setback_from(const Message& response) cons
           retry_after ? parse_retry_after(*retry_after, std::chrono::system_clock::now()) : std::nullopt};
 }
 
-Task<std::optional<RemoteService::Setback>> RemoteService::try_once(const Request& request, std::uint64_t subject,
-                                                                    const Call& call, const Decode& decode) {
+Task<std::optional<RemoteService::Setback>> RemoteService::try_once(const Request& request,
+                                                                    std::uint64_t subject, const Call& call,
+                                                                    const Decode& decode) {
   constexpr std::size_t kLargeReply = std::size_t{256} * 1024;
   Gate::Permit permit = co_await gate_.enter(call.budget, subject);
   ++counts_.calls;
@@ -87,10 +92,12 @@ Task<> RemoteService::call(Request& request, std::uint64_t subject, const Call& 
       retries_.note_success(subject);
       co_return;
     }
-    const auto time_left = std::chrono::duration_cast<RetryPolicy::Duration>(call.budget.deadline - Clock::now());
-    const auto delay = setback->status == 0 || is_passing_status(setback->status)
-                           ? retries_.delay_after({subject, tries, setback->retry_after, time_left}, random_fraction())
-                           : std::nullopt;
+    const auto time_left =
+        std::chrono::duration_cast<RetryPolicy::Duration>(call.budget.deadline - Clock::now());
+    const auto delay =
+        setback->status == 0 || is_passing_status(setback->status)
+            ? retries_.delay_after({subject, tries, setback->retry_after, time_left}, random_fraction())
+            : std::nullopt;
     if (!delay) {
       throw RemoteFailure(setback->status, setback->message);
     }

@@ -13,7 +13,7 @@ namespace csqld {
 // On whose behalf a backend or an embedder is called.
 struct Call {
   Budget budget;
-  std::string_view trace_headers;  // whole lines, passed on
+  std::string_view trace_headers;   // whole lines, passed on
   std::size_t* requests = nullptr;  // counts each one sent
 };
 
@@ -25,7 +25,8 @@ struct CallCounts {
 // A call that failed for good. The status is 0 if no reply came.
 class RemoteFailure : public Error {
  public:
-  RemoteFailure(unsigned status, const std::string& message) : Error(ErrorCode::BackendFailed, message), status_(status) {}
+  RemoteFailure(unsigned status, const std::string& message)
+      : Error(ErrorCode::BackendFailed, message), status_(status) {}
   unsigned status() const { return status_; }
 
  private:
@@ -37,7 +38,8 @@ class RemoteService {
  public:
   using Decode = std::function<void(const std::string& body)>;  // throws MalformedJson
 
-  RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency, CallCounts& counts);
+  RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency,
+                CallCounts& counts);
 
   // `subject` is what the request is about. No one subject may take all the places or all the retries.
   Task<> call(Request& request, std::uint64_t subject, const Call& call, const Decode& decode);
@@ -49,7 +51,8 @@ class RemoteService {
     std::optional<RetryPolicy::Duration> retry_after;
   };
 
-  Task<std::optional<Setback>> try_once(const Request& request, std::uint64_t subject, const Call& call, const Decode& decode);
+  Task<std::optional<Setback>> try_once(const Request& request, std::uint64_t subject, const Call& call,
+                                        const Decode& decode);
   Setback setback_from(const Message& response) const;
 
   HttpClient client_;

@@ -19,7 +19,8 @@ bool is_passing_status(unsigned status) {
   return status == 408 || status == 429 || status == 500 || (status >= 502 && status <= 504);
 }
 
-std::optional<std::chrono::milliseconds> parse_retry_after(std::string_view header, std::chrono::system_clock::time_point now) {
+std::optional<std::chrono::milliseconds> parse_retry_after(std::string_view header,
+                                                           std::chrono::system_clock::time_point now) {
   using std::chrono::milliseconds;
   if (std::uint32_t seconds = 0; std::from_chars(header.begin(), header.end(), seconds).ec == std::errc()) {
     return std::chrono::seconds(seconds);
@@ -37,7 +38,8 @@ std::optional<RetryPolicy::Duration> RetryPolicy::delay_after(const Failure& fai
     return std::nullopt;
   }
   const double backoff = kFirstDelayMs * (1U << (2 * (failure.tries - 1))) * (1 + jitter) / 2;
-  const Duration delay = std::max(Duration(static_cast<Duration::rep>(backoff)), failure.retry_after.value_or(Duration(0)));
+  const Duration delay =
+      std::max(Duration(static_cast<Duration::rep>(backoff)), failure.retry_after.value_or(Duration(0)));
   std::atomic<int>& debt = debt_of(failure.key);
   if (delay >= failure.time_left || debt >= kMostDebt) {
     return std::nullopt;

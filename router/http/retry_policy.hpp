@@ -11,7 +11,8 @@ namespace csqld {
 bool is_passing_status(unsigned status);
 
 // A Retry-After header, given as seconds or as a date.
-std::optional<std::chrono::milliseconds> parse_retry_after(std::string_view header, std::chrono::system_clock::time_point now);
+std::optional<std::chrono::milliseconds> parse_retry_after(std::string_view header,
+                                                           std::chrono::system_clock::time_point now);
 
 // Decides whether and when to try a failed call again. Retries draw on an allowance that successes refill,
 // so a server that is down gets little more than the first tries. The allowance is per key: one sick

@@ -15,13 +15,15 @@ namespace {
 
 class Analysis {
  public:
-  Analysis(Keepers& keepers, const Snapshot& snapshot, const Table& table, Jobs::Progress* progress, std::stop_token stop)
+  Analysis(Keepers& keepers, const Snapshot& snapshot, const Table& table, Jobs::Progress* progress,
+           std::stop_token stop)
       : keepers_(keepers), snapshot_(snapshot), table_(table), progress_(progress), stop_(std::move(stop)) {}
 
   Task<> read(std::size_t position) {
     const CollectionHandle handle(snapshot_, table_, position, stop_);
     const Collection& collection = handle.collection();
-    StatisticsKeeper::Reading reading{collection.key(), keepers_.statistics.version(collection.key()), nullptr};
+    StatisticsKeeper::Reading reading{collection.key(), keepers_.statistics.version(collection.key()),
+                                      nullptr};
     const Fields fields{.metadata = true};
     StatisticsBuilder builder;
     for (PageCursor cursor(*collection.backend, fields); !cursor.done();) {
@@ -60,7 +62,7 @@ class Analysis {
   const AnalysisReport& report() const { return report_; }
 
  private:
-  void advance(std::size_t JobStatus::*counter, std::size_t amount) {
+  void advance(std::size_t JobStatus::* counter, std::size_t amount) {
     if (progress_ != nullptr) {
       progress_->add(counter, amount);
       progress_->check();
@@ -72,8 +74,9 @@ class Analysis {
     for (const Row& row : rows) {
       const RoutingRule* rule = table_.broken_rule(position, row);
       if ((rule != nullptr || collection.retired) && report_.misplaced++ == 0) {
-        report_.first_misplaced = rule != nullptr ? describe_misplaced(row, collection, *rule)
-                                                  : collection.name + " has left the layout, but still holds rows";
+        report_.first_misplaced = rule != nullptr
+                                      ? describe_misplaced(row, collection, *rule)
+                                      : collection.name + " has left the layout, but still holds rows";
       }
     }
   }
@@ -105,7 +108,8 @@ Task<AnalysisReport> analyze_whole(Keepers& keepers, const std::string& name, Jo
 
   // A row that moved meanwhile could have been passed over on both sides.
   const auto now = keepers.directory.current()->configured_table(name);
-  const bool undisturbed = now && !now->integrity.rows_moving() && now->integrity.moves == table->integrity.moves;
+  const bool undisturbed =
+      now && !now->integrity.rows_moving() && now->integrity.moves == table->integrity.moves;
   if (may_clear && undisturbed && analysis.report().misplaced == 0) {
     co_await keepers.state.clear_flag(name, table->settings->layout.definition);
   }
@@ -118,7 +122,8 @@ bool awaits_analysis(const Collection& collection) {
 
 // Goes on from the collection after `last`, for a short while, so that an ANALYZE need not wait long.
 // False when there is no more to do.
-Task<bool> analyze_some_sealed(Keepers& keepers, const std::string& name, std::string& last, const std::stop_token& stop) {
+Task<bool> analyze_some_sealed(Keepers& keepers, const std::string& name, std::string& last,
+                               const std::stop_token& stop) {
   const Budget budget{Clock::time_point::max(), stop};
   const Gate::Permit permit = co_await keepers.analysers.enter(name, budget);
   const SnapshotPtr snapshot = keepers.directory.current();

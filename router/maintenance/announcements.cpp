@@ -45,7 +45,8 @@ Task<> StateKeeper::tend_activity(Turn& turn) {
 // Waits until no other replica has an activity beyond `tolerated`. A rebuild is too long to wait for,
 // once its heartbeat shows that it is alive.
 Task<StateKeeper::Turn> StateKeeper::wait_for_others(const std::string& table, Activity tolerated) {
-  const Budget patience = Budget::of(std::max(store_budget().deadline - Clock::now(), 2 * kLeasesUntilAbandoned * lease()));
+  const Budget patience =
+      Budget::of(std::max(store_budget().deadline - Clock::now(), 2 * kLeasesUntilAbandoned * lease()));
   std::optional<std::string> rebuild_heartbeat;
   for (;;) {
     Turn turn = co_await take_turn(table, store_budget());
@@ -59,7 +60,8 @@ Task<StateKeeper::Turn> StateKeeper::wait_for_others(const std::string& table, A
     if (state.activity <= tolerated || !is_shared() || !turn.entry->problem.empty()) {
       co_return turn;
     }
-    if (state.activity == Activity::Rebuild && rebuild_heartbeat.value_or(state.heartbeat) != state.heartbeat) {
+    if (state.activity == Activity::Rebuild &&
+        rebuild_heartbeat.value_or(state.heartbeat) != state.heartbeat) {
       throw_conflict(table, "another replica is rebuilding it");
     }
     if (Clock::now() + lease() > patience.deadline) {
@@ -76,7 +78,9 @@ Task<> StateKeeper::prepare_to_place_rows(std::string table, bool mends_state) {
   Entry& entry = *turn.entry;
   if (!entry.problem.empty()) {
     if (!mends_state) {
-      throw Error(ErrorCode::Unavailable, "the state of table " + table + " is unusable (see the log); a complete ANALYZE or REBUILD writes it anew");
+      throw Error(ErrorCode::Unavailable,
+                  "the state of table " + table +
+                      " is unusable (see the log); a complete ANALYZE or REBUILD writes it anew");
     }
     TableState state = entry.state;
     state.layout = turn.settings().layout.definition;
@@ -122,9 +126,12 @@ Task<> StateKeeper::confirm(std::string table) {
   }
   const Turn turn = co_await take_turn(table, store_budget());
   const Entry* entry = turn.entry;
-  if (entry == nullptr || !is_mine(entry->state) || entry->state.activity == Activity::None || entry->other_layout ||
+  if (entry == nullptr || !is_mine(entry->state) || entry->state.activity == Activity::None ||
+      entry->other_layout ||
       Clock::now() - entry->heartbeat_seen_at > (kLeasesUntilAbandoned - 1) * lease()) {
-    throw_conflict(table, "another replica has taken it over, or the shared state is out of reach; nothing is lost, so try again");
+    throw_conflict(table,
+                   "another replica has taken it over, or the shared state is out of reach; nothing is lost, "
+                   "so try again");
   }
 }
 

@@ -19,7 +19,9 @@ Task<> CollectionHandle::perform(const Action& action, std::size_t rows) const {
 
 Task<std::size_t> CollectionHandle::count() const {
   std::size_t rows = 0;
-  const Action count = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> { rows = co_await backend.count(info, call); };
+  const Action count = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> {
+    rows = co_await backend.count(info, call);
+  };
   co_await perform(count);
   co_return rows;
 }
@@ -56,12 +58,16 @@ Task<Rows> CollectionHandle::rows_with_ids(std::span<const std::string> ids, Fie
 }
 
 Task<> CollectionHandle::upsert(std::span<const RowChange> changes) const {
-  const Action upsert = [&](Backend& backend, const CollectionInfo& info, const Call& call) { return backend.upsert(info, changes, call); };
+  const Action upsert = [&](Backend& backend, const CollectionInfo& info, const Call& call) {
+    return backend.upsert(info, changes, call);
+  };
   co_await perform(upsert, changes.size());
 }
 
 Task<> CollectionHandle::remove(std::span<const std::string> ids) const {
-  const Action remove = [&](Backend& backend, const CollectionInfo& info, const Call& call) { return backend.remove(info, ids, call); };
+  const Action remove = [&](Backend& backend, const CollectionInfo& info, const Call& call) {
+    return backend.remove(info, ids, call);
+  };
   co_await perform(remove, ids.size());
 }
 

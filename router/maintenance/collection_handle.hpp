@@ -8,7 +8,8 @@ namespace csqld {
 // collection. The snapshot and the table must outlive it.
 class CollectionHandle {
  public:
-  CollectionHandle(const Snapshot& snapshot, const Table& table, std::size_t position, std::stop_token stop = {})
+  CollectionHandle(const Snapshot& snapshot, const Table& table, std::size_t position,
+                   std::stop_token stop = {})
       : snapshot_(&snapshot), table_(&table), position_(position), stop_(std::move(stop)) {}
 
   const Collection& collection() const { return table_->collections[position_]; }

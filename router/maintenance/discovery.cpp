@@ -5,12 +5,14 @@
 namespace csqld {
 namespace {
 
-std::map<std::string, Space> missing_collections(const Settings& settings, const std::string& backend, const Listing& listing) {
+std::map<std::string, Space> missing_collections(const Settings& settings, const std::string& backend,
+                                                 const Listing& listing) {
   std::map<std::string, Space> missing;
   for (const auto& [table_name, table] : settings.tables) {
     std::vector<std::string> absent;
     std::optional<Space> space = table.space;
-    for (const std::string& name : table.writable ? table.layout.named_collections() : std::vector<std::string>()) {
+    for (const std::string& name :
+         table.writable ? table.layout.named_collections() : std::vector<std::string>()) {
       const auto [home, there] = locate_collection(settings, table, name);
       if (home->name != backend) {
         continue;
@@ -30,7 +32,8 @@ std::map<std::string, Space> missing_collections(const Settings& settings, const
 
 }  // namespace
 
-Task<Listing> Discovery::list_and_create(const Snapshot& snapshot, const std::string& backend, const Budget& budget) {
+Task<Listing> Discovery::list_and_create(const Snapshot& snapshot, const std::string& backend,
+                                         const Budget& budget) {
   const Call call{budget, {}, nullptr};
   Backend& store = snapshot.backend(backend);
   Listing listing = co_await store.list(call);
@@ -76,8 +79,9 @@ Task<> Discovery::refresh(std::string backend, Budget budget) {
   const auto began = Clock::now();
   const SnapshotPtr snapshot = directory_.current();
   const auto known = snapshot->catalog->sources().listings.find(backend);
-  if (const std::scoped_lock lock(mutex_); known == snapshot->catalog->sources().listings.end() ||
-                                           (listed_since_[backend] > asked && known->second->failure.empty())) {
+  if (const std::scoped_lock lock(mutex_);
+      known == snapshot->catalog->sources().listings.end() ||
+      (listed_since_[backend] > asked && known->second->failure.empty())) {
     co_return;
   }
   Listing listing;

@@ -76,8 +76,9 @@ void write_file_atomically(const fs::path& path, std::string_view bytes) {
   fs::create_directories(path.parent_path());
   const fs::path draft = path.parent_path() / (unique_token() + ".tmp");
   const OpenFile file(std::fopen(draft.c_str(), "wbe"));
-  if (!file || std::fwrite(bytes.data(), 1, bytes.size(), file.get()) != bytes.size() || std::fflush(file.get()) != 0 ||
-      fsync(fileno(file.get())) != 0 || std::rename(draft.c_str(), path.c_str()) != 0) {
+  if (!file || std::fwrite(bytes.data(), 1, bytes.size(), file.get()) != bytes.size() ||
+      std::fflush(file.get()) != 0 || fsync(fileno(file.get())) != 0 ||
+      std::rename(draft.c_str(), path.c_str()) != 0) {
     const int cause = errno;
     unlink(draft.c_str());
     errno = cause;

@@ -11,11 +11,15 @@ Jobs::Progress::Progress(Jobs& jobs, std::string kind, std::string table) : jobs
   const std::scoped_lock lock(jobs.mutex_);
   auto& list = jobs.jobs_;
   const std::size_t id = list.empty() ? 1 : list.back().id + 1;
-  const auto oldest_ended = std::ranges::find_if(list, [](const JobStatus& job) { return job.ended.has_value(); });
+  const auto oldest_ended =
+      std::ranges::find_if(list, [](const JobStatus& job) { return job.ended.has_value(); });
   if (list.size() >= kJobsKept && oldest_ended != list.end()) {
     list.erase(oldest_ended);
   }
-  status_ = &list.emplace_back(JobStatus{.id = id, .kind = std::move(kind), .table = std::move(table), .began = std::chrono::steady_clock::now()});
+  status_ = &list.emplace_back(JobStatus{.id = id,
+                                         .kind = std::move(kind),
+                                         .table = std::move(table),
+                                         .began = std::chrono::steady_clock::now()});
 }
 
 Jobs::Progress::~Progress() {
@@ -23,7 +27,7 @@ Jobs::Progress::~Progress() {
   status_->ended = std::chrono::steady_clock::now();
 }
 
-void Jobs::Progress::add(std::size_t JobStatus::*counter, std::size_t amount) {
+void Jobs::Progress::add(std::size_t JobStatus::* counter, std::size_t amount) {
   const std::scoped_lock lock(jobs_.mutex_);
   status_->*counter += amount;
   // Rows that a rebuild moves ahead of itself are read twice.
@@ -37,7 +41,8 @@ void Jobs::Progress::fail(std::string error) {
 
 void Jobs::Progress::check() const {
   if (jobs_.stopping_) {
-    throw Error(ErrorCode::Unavailable, "the daemon is stopping; nothing is lost, and the statement can be run again");
+    throw Error(ErrorCode::Unavailable,
+                "the daemon is stopping; nothing is lost, and the statement can be run again");
   }
 }
 
@@ -48,7 +53,8 @@ std::vector<JobStatus> Jobs::list() const {
 
 bool Jobs::is_running(std::string_view kind, std::string_view table) const {
   const std::scoped_lock lock(mutex_);
-  return std::ranges::any_of(jobs_, [&](const JobStatus& job) { return !job.ended && job.kind == kind && job.table == table; });
+  return std::ranges::any_of(
+      jobs_, [&](const JobStatus& job) { return !job.ended && job.kind == kind && job.table == table; });
 }
 
 }  // namespace csqld

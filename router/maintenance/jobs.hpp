@@ -35,7 +35,7 @@ class Jobs {
     Progress& operator=(const Progress&) = delete;
     ~Progress();
 
-    void add(std::size_t JobStatus::*counter, std::size_t amount);
+    void add(std::size_t JobStatus::* counter, std::size_t amount);
     void fail(std::string error);
     // Throws if the daemon is stopping.
     void check() const;

@@ -12,7 +12,8 @@ Task<> Keepers::refresh_table(std::string table, Budget budget) {
   for (const auto& [name, backend] : snapshot->settings().backends) {
     // Until its state is read, there is no knowing where else a table has rows.
     const bool unlisted = !snapshot->catalog->sources().listings.at(name)->failure.empty();
-    if (configured ? configured->backends.contains(name) || (configured->integrity.pending && unlisted) : backend.expose_collections) {
+    if (configured ? configured->backends.contains(name) || (configured->integrity.pending && unlisted)
+                   : backend.expose_collections) {
       backends.push_back(name);
     }
   }
@@ -21,7 +22,8 @@ Task<> Keepers::refresh_table(std::string table, Budget budget) {
     try {
       co_await discovery.refresh(backends[i], budget);
     } catch (const Error&) {
-      failure = !configured || configured->backends.contains(backends[i]) ? std::current_exception() : failure;
+      failure =
+          !configured || configured->backends.contains(backends[i]) ? std::current_exception() : failure;
     }
   };
   co_await for_each_concurrently(backends.size(), backends.size(), refresh);
@@ -38,7 +40,8 @@ Task<SnapshotPtr> Keepers::fresh_snapshot_with(std::string table) {
   co_return snapshot;
 }
 
-Task<> Keepers::while_writing(const std::string& table, Activity activity, const StatisticsKeeper::Keys& keys, Task<> work) {
+Task<> Keepers::while_writing(const std::string& table, Activity activity, const StatisticsKeeper::Keys& keys,
+                              Task<> work) {
   const auto announced_work = [&]() -> Task<> {
     co_await statistics.begin_writing(keys);
     if (activity != Activity::None) {
@@ -57,7 +60,8 @@ Task<> Keepers::while_writing(const std::string& table, Activity activity, const
 
 void Keepers::require_no_rebuild(const std::string& table) const {
   if (jobs.is_running("rebuild", table)) {
-    throw Error(ErrorCode::Conflict, "table " + table + " is being rebuilt; GET /v1/jobs shows how far that is");
+    throw Error(ErrorCode::Conflict,
+                "table " + table + " is being rebuilt; GET /v1/jobs shows how far that is");
   }
 }
 

@@ -17,7 +17,8 @@ struct Keepers {
   Task<SnapshotPtr> fresh_snapshot_with(std::string table);
 
   // Runs `work` with the activity announced, and with no statistics for these collections.
-  Task<> while_writing(const std::string& table, Activity activity, const StatisticsKeeper::Keys& keys, Task<> work);
+  Task<> while_writing(const std::string& table, Activity activity, const StatisticsKeeper::Keys& keys,
+                       Task<> work);
 
   // Throws if the table is being rebuilt here.
   void require_no_rebuild(const std::string& table) const;

@@ -21,7 +21,9 @@ void require_listed(const Snapshot& snapshot, const TableSettings& table, const 
   names.insert(names.end(), layout.collections.begin(), layout.collections.end());
   for (const std::string& name : names) {
     const BackendSettings* backend = locate_collection(snapshot.settings(), table, name).first;
-    if (const std::string failure = backend != nullptr ? snapshot.catalog->sources().listings.at(backend->name)->failure : ""; !failure.empty()) {
+    if (const std::string failure =
+            backend != nullptr ? snapshot.catalog->sources().listings.at(backend->name)->failure : "";
+        !failure.empty()) {
       throw Error(ErrorCode::BackendFailed, "backend " + backend->name + ": " + failure);
     }
   }
@@ -29,10 +31,12 @@ void require_listed(const Snapshot& snapshot, const TableSettings& table, const 
 
 }  // namespace
 
-Task<TableState> state_after_layout_change(const Snapshot& snapshot, const TableSettings& table, TableState state, const Budget& budget) {
+Task<TableState> state_after_layout_change(const Snapshot& snapshot, const TableSettings& table,
+                                           TableState state, const Budget& budget) {
   const Layout before = parse_layout(state.layout);
   require_listed(snapshot, table, before);
-  const std::vector<std::string> at_risk = collections_at_risk(before, table.layout, present_collections(snapshot, table));
+  const std::vector<std::string> at_risk =
+      collections_at_risk(before, table.layout, present_collections(snapshot, table));
   const Call call{budget, {}, nullptr};
   for (const std::string& name : at_risk) {
     const bool leaves = !table.layout.includes(name);
@@ -40,13 +44,15 @@ Task<TableState> state_after_layout_change(const Snapshot& snapshot, const Table
       continue;
     }
     const auto place = locate_collection(snapshot.settings(), table, name);
-    const CollectionInfo& info = snapshot.catalog->sources().listings.at(place.first->name)->collections.at(place.second);
+    const CollectionInfo& info =
+        snapshot.catalog->sources().listings.at(place.first->name)->collections.at(place.second);
     const std::size_t rows = co_await snapshot.backend(place.first->name).count(info, call);
     if (rows > 0 && leaves) {
       state.retired.push_back(name);
     }
     if (rows > 0 && !state.needs_repartition()) {
-      state.repartition_reason = "its routing rules changed, and rows in " + name + " may now be out of place";
+      state.repartition_reason =
+          "its routing rules changed, and rows in " + name + " may now be out of place";
     }
   }
   std::erase_if(state.retired, [&](const std::string& name) { return table.layout.includes(name); });

@@ -23,12 +23,14 @@ bool is_copy_of(const Row& a, const Row& b) {
     largest = std::max(largest, std::abs(element));
   }
   return a.fingerprint() == b.fingerprint() && a.uri == b.uri &&
-         std::ranges::equal(a.embedding, b.embedding, [&](float x, float y) { return std::abs(x - y) <= 1e-4F * largest; });
+         std::ranges::equal(a.embedding, b.embedding,
+                            [&](float x, float y) { return std::abs(x - y) <= 1e-4F * largest; });
 }
 
 class Rebuild {
  public:
-  Rebuild(Keepers& keepers, const Snapshot& snapshot, const Table& table, std::size_t batch_size, Jobs::Progress& progress)
+  Rebuild(Keepers& keepers, const Snapshot& snapshot, const Table& table, std::size_t batch_size,
+          Jobs::Progress& progress)
       : keepers_(keepers), snapshot_(snapshot), table_(table), batch_size_(batch_size), progress_(progress) {}
 
   Task<> run() {
@@ -61,7 +63,8 @@ class Rebuild {
   void leave(const Row& row, const std::string& cause) {
     constexpr std::size_t kMostProblems = 20;
     if (++report_.rows_left <= kMostProblems) {
-      report_.problems.push_back(fmt::format("the row {} stays in {}: {}", to_sql(abbreviate(row.id)), row.collection, cause));
+      report_.problems.push_back(
+          fmt::format("the row {} stays in {}: {}", to_sql(abbreviate(row.id)), row.collection, cause));
       spdlog::warn("table {}: {}", table_.name(), report_.problems.back());
     }
   }
@@ -91,11 +94,14 @@ class Rebuild {
   }
 
   // Returns the ids that it deleted.
-  Task<std::vector<std::string>> move_batch(const CollectionHandle& source, std::span<const std::string> ids) {
+  Task<std::vector<std::string>> move_batch(const CollectionHandle& source,
+                                            std::span<const std::string> ids) {
     if (!std::exchange(flagged_, true)) {
-      const bool stored = co_await keepers_.state.flag(table_.name(), std::string("a rebuild found misplaced rows, and has not moved them all"));
+      const bool stored = co_await keepers_.state.flag(
+          table_.name(), std::string("a rebuild found misplaced rows, and has not moved them all"));
       if (!stored) {
-        throw Error(ErrorCode::Unavailable, "the state of table " + table_.name() + " cannot be stored, so no row was moved");
+        throw Error(ErrorCode::Unavailable,
+                    "the state of table " + table_.name() + " cannot be stored, so no row was moved");
       }
     }
     Rows rows = co_await source.rows_with_ids(ids, Fields::all());
@@ -151,8 +157,10 @@ class Rebuild {
         }
       }
     }
-    leave(move.row, move.taken.empty() ? why_homeless(table_, move.row)
-                                       : fmt::format("a different row with the same id is in {}; both are kept", table_.collections[move.taken.front()].name));
+    leave(move.row, move.taken.empty()
+                        ? why_homeless(table_, move.row)
+                        : fmt::format("a different row with the same id is in {}; both are kept",
+                                      table_.collections[move.taken.front()].name));
     return std::nullopt;
   }
 
@@ -174,8 +182,11 @@ class Rebuild {
     co_await find_copies(moves);
     for (const Move* move : sent) {
       if (!move->copied) {
-        throw Error(ErrorCode::BackendFailed, fmt::format("collection {}: the copy of row {} did not read back as written, so the original was kept",
-                                                          table_.collections[move->homes.allowed.front()].name, to_sql(abbreviate(move->row.id))));
+        throw Error(
+            ErrorCode::BackendFailed,
+            fmt::format(
+                "collection {}: the copy of row {} did not read back as written, so the original was kept",
+                table_.collections[move->homes.allowed.front()].name, to_sql(abbreviate(move->row.id))));
       }
     }
   }
@@ -206,10 +217,6 @@ Task<RebuildReport> rebuild_table(Keepers& keepers, std::string table, std::size
     const StatisticsKeeper::Keys keys = keys_of(*resolved);
     co_await keepers.while_writing(table, Activity::Rebuild, keys, rebuild.run());
     rebuild.report().rows_checked = rows;
-    if (rebuild.report().rows_moved > 0) {
-      // A collection learns its dimension from its first row.
-      co_await keepers.fresh_snapshot_with(table);
-    }
     co_return std::move(rebuild.report());
   } catch (const std::exception& error) {
     progress.fail(error.what());

@@ -32,7 +32,8 @@ std::shared_ptr<const Listing> unlisted() {
 bool keeps_layout(const Settings& before, const Settings& after, const std::string& table) {
   const auto old = before.tables.find(table);
   const auto now = after.tables.find(table);
-  return old != before.tables.end() && now != after.tables.end() && old->second.backend == now->second.backend &&
+  return old != before.tables.end() && now != after.tables.end() &&
+         old->second.backend == now->second.backend &&
          old->second.layout.definition == now->second.layout.definition;
 }
 
@@ -43,7 +44,8 @@ Services make_services(const Settings& settings, const BackendFactory& make, con
   Services services;
   for (const auto& [name, backend] : settings.backends) {
     // An embedded backend's files are read again.
-    const bool kept = before != nullptr && backend.type == BackendSettings::Type::Chroma && is_unchanged(before->settings().backends, backend);
+    const bool kept = before != nullptr && backend.type == BackendSettings::Type::Chroma &&
+                      is_unchanged(before->settings().backends, backend);
     services.backends[name] = kept ? before->services->backends.at(name) : make(backend);
   }
   for (const auto& [name, embedder] : settings.embedders) {
@@ -71,7 +73,9 @@ Task<> swap_settings(Keepers& keepers, std::shared_ptr<const Settings> settings,
     throw Error(ErrorCode::InvalidConfig, R"("state" cannot change while the daemon runs; restart it)");
   }
   std::shared_ptr<const Services> services;
-  const std::function<void()> connect = [&] { services = std::make_shared<const Services>(make_services(*settings, make, before.get())); };
+  const std::function<void()> connect = [&] {
+    services = std::make_shared<const Services>(make_services(*settings, make, before.get()));
+  };
   co_await offload(connect);
 
   // Rows must not be placed by the old rules once the new ones are recorded.

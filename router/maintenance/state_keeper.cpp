@@ -39,14 +39,20 @@ Task<StateKeeper::Turn> StateKeeper::take_turn(const std::string& table, Budget 
 
 void StateKeeper::note_problem(Turn& turn, const std::string& problem) {
   if (std::exchange(turn.entry->problem, problem) != problem) {
-    spdlog::error("STATE UNUSABLE: table {} will not be pruned or written to: {}", turn.settings().name, problem);
+    spdlog::error("STATE UNUSABLE: table {} will not be pruned or written to: {}", turn.settings().name,
+                  problem);
   }
 }
 
 Task<> StateKeeper::publish(const Turn& turn) {
   const Entry& entry = *turn.entry;
   const std::string& name = turn.settings().name;
-  Integrity integrity{false, entry.state.repartition_reason, entry.state.activity, entry.state.moves, entry.other_layout, entry.state.retired};
+  Integrity integrity{false,
+                      entry.state.repartition_reason,
+                      entry.state.activity,
+                      entry.state.moves,
+                      entry.other_layout,
+                      entry.state.retired};
   if (!entry.problem.empty()) {
     integrity.repartition_reason = "its state cannot be read or stored; see the log";
   } else if (entry.other_layout) {
@@ -55,7 +61,8 @@ Task<> StateKeeper::publish(const Turn& turn) {
   const Directory::Change change = [&](Catalog::Sources& sources) {
     // A reload in the meantime leaves the table pending, for the next turn to settle.
     const auto table = sources.settings->tables.find(name);
-    if (table == sources.settings->tables.end() || table->second.layout.definition != turn.settings().layout.definition) {
+    if (table == sources.settings->tables.end() ||
+        table->second.layout.definition != turn.settings().layout.definition) {
       return false;
     }
     return std::exchange(sources.integrity[name], integrity) != integrity;
@@ -95,14 +102,16 @@ Task<> StateKeeper::save(Turn& turn, TableState state) {
   try {
     co_await write_state(*turn.snapshot, turn.settings(), state, turn.budget);
   } catch (const std::system_error& error) {
-    throw Error(ErrorCode::Unavailable, "the state of table " + turn.settings().name + " cannot be stored: " + error.what());
+    throw Error(ErrorCode::Unavailable,
+                "the state of table " + turn.settings().name + " cannot be stored: " + error.what());
   }
   co_await take_in(turn, std::move(state));
 }
 
 Task<> StateKeeper::adopt_layout(Turn& turn, std::optional<TableState> stored) {
   const TableSettings& table = turn.settings();
-  // With nothing stored, what this daemon knew before still counts; if it knew nothing, the rules are trusted.
+  // With nothing stored, what this daemon knew before still counts; if it knew nothing, the rules are
+  // trusted.
   TableState state = stored.value_or(turn.entry->state);
   if (state.layout.empty()) {
     state.layout = table.layout.definition;
@@ -110,7 +119,8 @@ Task<> StateKeeper::adopt_layout(Turn& turn, std::optional<TableState> stored) {
   if (!is_shared() && !turn.entry->active) {
     state.activity = Activity::None;
   }
-  const bool changes = state.layout != table.layout.definition && turn.entry->adopted_layout != table.layout.definition;
+  const bool changes =
+      state.layout != table.layout.definition && turn.entry->adopted_layout != table.layout.definition;
   if (changes) {
     state = co_await state_after_layout_change(*turn.snapshot, table, std::move(state), turn.budget);
   }

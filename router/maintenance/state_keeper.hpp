@@ -28,7 +28,8 @@ class StateKeeper {
   // At most once a minute for each table.
   void warn_if_flagged(const Table& table);
 
-  // Throws unless this daemon may place rows by its own rules. Waits until no other replica prunes by older ones.
+  // Throws unless this daemon may place rows by its own rules. Waits until no other replica prunes by older
+  // ones.
   Task<> prepare_to_place_rows(std::string table, bool mends_state);
 
   // Announces an activity, and waits until every replica must have seen it. Throws if another is in the way.

@@ -17,7 +17,8 @@ std::optional<std::filesystem::path> state_file(const Settings& settings, const 
   }
   // Unrelated configs share the user's folder, so there a table is known by its store as well as its name.
   const bool shared = settings.state.type == StateSettings::Type::UserFolder;
-  const std::string store = shared ? fmt::format(".{:016x}", hash_bytes(settings.backends.at(table.backend).identity())) : "";
+  const std::string store =
+      shared ? fmt::format(".{:016x}", hash_bytes(settings.backends.at(table.backend).identity())) : "";
   return *folder / "tables" / (percent_encode(table.name) + store + ".json");
 }
 
@@ -28,7 +29,8 @@ std::string record_name(const TableSettings& table) {
 
 }  // namespace
 
-Task<std::optional<TableState>> read_state(const Snapshot& snapshot, const TableSettings& table, const Budget& budget) {
+Task<std::optional<TableState>> read_state(const Snapshot& snapshot, const TableSettings& table,
+                                           const Budget& budget) {
   const Settings& settings = snapshot.settings();
   std::optional<TableState::Record> record;
   if (settings.state.type == StateSettings::Type::Backend) {
@@ -50,7 +52,8 @@ Task<std::optional<TableState>> read_state(const Snapshot& snapshot, const Table
   co_return record ? std::optional(TableState::from_record(*record)) : std::nullopt;
 }
 
-Task<> write_state(const Snapshot& snapshot, const TableSettings& table, const TableState& state, const Budget& budget) {
+Task<> write_state(const Snapshot& snapshot, const TableSettings& table, const TableState& state,
+                   const Budget& budget) {
   const Settings& settings = snapshot.settings();
   TableState::Record record = state.to_record();
   record["table"] = table.name;
@@ -59,7 +62,9 @@ Task<> write_state(const Snapshot& snapshot, const TableSettings& table, const T
     const std::string name = record_name(table);
     co_await snapshot.backend(settings.state.backend).write_record(name, record, call);
   } else if (const auto file = state_file(settings, table)) {
-    const std::function<void()> write = [&] { write_file_atomically(*file, nlohmann::json(record).dump(2) + "\n"); };
+    const std::function<void()> write = [&] {
+      write_file_atomically(*file, nlohmann::json(record).dump(2) + "\n");
+    };
     co_await offload(write);
   }
 }

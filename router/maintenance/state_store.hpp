@@ -9,8 +9,10 @@ namespace csqld {
 
 // Nothing if it was never written. Throws an Error if the store cannot be reached, and some other
 // exception if what it holds is not a state.
-Task<std::optional<TableState>> read_state(const Snapshot& snapshot, const TableSettings& table, const Budget& budget);
+Task<std::optional<TableState>> read_state(const Snapshot& snapshot, const TableSettings& table,
+                                           const Budget& budget);
 
-Task<> write_state(const Snapshot& snapshot, const TableSettings& table, const TableState& state, const Budget& budget);
+Task<> write_state(const Snapshot& snapshot, const TableSettings& table, const TableState& state,
+                   const Budget& budget);
 
 }  // namespace csqld

@@ -12,7 +12,8 @@ namespace csqld {
 namespace {
 
 // Why the statistics no longer describe the collection, if they do not.
-Task<std::string> staleness_of(const Catalog& catalog, const CollectionHandle& handle, const Statistics& statistics) {
+Task<std::string> staleness_of(const Catalog& catalog, const CollectionHandle& handle,
+                               const Statistics& statistics) {
   const Collection& collection = handle.collection();
   if (statistics.collection_id != collection.info.id) {
     co_return "it was made again";
@@ -21,7 +22,8 @@ Task<std::string> staleness_of(const Catalog& catalog, const CollectionHandle& h
     co_return "it is no longer sealed";
   }
   const std::size_t rows = co_await handle.count();
-  co_return rows == statistics.rows ? std::string() : fmt::format("it had {} rows and now has {}", statistics.rows, rows);
+  co_return rows == statistics.rows ? std::string()
+                                    : fmt::format("it had {} rows and now has {}", statistics.rows, rows);
 }
 
 }  // namespace
@@ -38,15 +40,18 @@ StatisticsKeeper::Keys keys_of(const Table& table) {
 bool is_sealed_anywhere(const Catalog& catalog, const Collection& collection) {
   return collection.sealed || std::ranges::any_of(catalog.tables(), [&](const auto& entry) {
            const auto& collections = entry.second->collections;
-           return !entry.second->settings->sealed.empty() && std::ranges::any_of(collections, [&](const Collection& other) {
-                    return other.sealed && other.info.name == collection.info.name && other.key() == collection.key();
+           return !entry.second->settings->sealed.empty() &&
+                  std::ranges::any_of(collections, [&](const Collection& other) {
+                    return other.sealed && other.info.name == collection.info.name &&
+                           other.key() == collection.key();
                   });
          });
 }
 
 std::optional<std::filesystem::path> StatisticsKeeper::file_of(const std::string& key) const {
   const auto folder = state_folder(directory_.current()->settings().state);
-  return folder ? std::optional(*folder / "statistics" / fmt::format("{:016x}.stats", hash_bytes(key))) : std::nullopt;
+  return folder ? std::optional(*folder / "statistics" / fmt::format("{:016x}.stats", hash_bytes(key)))
+                : std::nullopt;
 }
 
 std::uint64_t StatisticsKeeper::version(const std::string& key) {
@@ -102,7 +107,8 @@ Task<> StatisticsKeeper::drop(const Keys& keys) {
     ++entries_[key].version;
   }
   const Directory::Change change = [&](Catalog::Sources& sources) {
-    return std::ranges::count_if(keys, [&](const std::string& key) { return sources.statistics.erase(key) > 0; }) > 0;
+    return std::ranges::count_if(
+               keys, [&](const std::string& key) { return sources.statistics.erase(key) > 0; }) > 0;
   };
   co_await directory_.update(change);
   const std::function<void()> remove_files = [&] {
@@ -177,10 +183,12 @@ Task<> StatisticsKeeper::verify(const std::stop_token& stop) {
       co_return;
     }
     try {
-      const std::string reason = co_await staleness_of(*snapshot->catalog, handles[i].second, *reading.statistics);
+      const std::string reason =
+          co_await staleness_of(*snapshot->catalog, handles[i].second, *reading.statistics);
       if (!reason.empty() && version(key) == reading.version) {
         const Collection& collection = handles[i].second.collection();
-        spdlog::log(collection.sealed ? spdlog::level::warn : spdlog::level::info, "dropping the stale statistics of {}collection {}: {}",
+        spdlog::log(collection.sealed ? spdlog::level::warn : spdlog::level::info,
+                    "dropping the stale statistics of {}collection {}: {}",
                     collection.sealed ? "sealed " : "", collection.name, reason);
         stale.push_back(key);
       } else if (!published.contains(key)) {

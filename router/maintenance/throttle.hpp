@@ -7,7 +7,8 @@
 
 namespace csqld {
 
-// Allows something once per period for each name. The caller supplies the time. Safe to share between threads.
+// Allows something once per period for each name. The caller supplies the time. Safe to share between
+// threads.
 class Throttle {
  public:
   using TimePoint = std::chrono::steady_clock::time_point;

@@ -25,7 +25,8 @@ std::vector<std::string> names_in(const ByName<T>& map) {
 
 void Upkeep::log_failure(const std::string& subject, const std::exception& error) {
   const auto* known = dynamic_cast<const Error*>(&error);
-  if ((known == nullptr || known->code() != ErrorCode::Cancelled) && failure_logs_.allows(subject, Clock::now())) {
+  if ((known == nullptr || known->code() != ErrorCode::Cancelled) &&
+      failure_logs_.allows(subject, Clock::now())) {
     spdlog::warn("cannot {}: {}", subject, error.what());
   }
 }
@@ -77,7 +78,9 @@ Task<> Upkeep::refresh_everything(std::stop_token stop) {
 Task<> Upkeep::keep_refreshing(const Budget& budget) {
   // With thousands of collections a round takes long, and must still leave the backends mostly alone.
   constexpr int kRestPerWork = 10;
-  const auto is_embedded = [](const auto& entry) { return entry.second.type == BackendSettings::Type::Embedded; };
+  const auto is_embedded = [](const auto& entry) {
+    return entry.second.type == BackendSettings::Type::Embedded;
+  };
   for (;;) {
     const auto began = Clock::now();
     co_await refresh_everything(budget.stop);
@@ -116,13 +119,16 @@ Task<> Upkeep::keep_analysing(const Budget& budget) {
       log_failure("analyse sealed collections", error);
     }
     // A collection that is written to without pause is read again and again, but at most half of the time.
-    const Clock::duration rest = std::min<Clock::duration>(keepers_.directory.current()->settings().refresh, std::chrono::seconds(1));
-    co_await sleep_for(started ? std::max(rest, Clock::now() - began) : std::chrono::milliseconds(20), budget);
+    const Clock::duration rest =
+        std::min<Clock::duration>(keepers_.directory.current()->settings().refresh, std::chrono::seconds(1));
+    co_await sleep_for(started ? std::max(rest, Clock::now() - began) : std::chrono::milliseconds(20),
+                       budget);
   }
 }
 
 Task<> Upkeep::run(std::stop_token stop) {
-  static constexpr std::array kDuties = {&Upkeep::keep_refreshing, &Upkeep::keep_lease, &Upkeep::keep_analysing};
+  static constexpr std::array kDuties = {&Upkeep::keep_refreshing, &Upkeep::keep_lease,
+                                         &Upkeep::keep_analysing};
   const Budget budget{Clock::time_point::max(), std::move(stop)};
   const IndexedWork duty = [&](std::size_t i) { return (this->*kDuties.at(i))(budget); };
   try {

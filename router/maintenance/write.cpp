@@ -15,8 +15,12 @@ constexpr std::size_t kWritesAtOnce = 8;
 
 class TableWrite {
  public:
-  TableWrite(Keepers& keepers, SnapshotPtr snapshot, const std::string& table, std::vector<NumberedRow>& rows, const Access& access)
-      : keepers_(keepers), snapshot_(std::move(snapshot)), table_(bind_table({table, 0}, *snapshot_->catalog, access)), rows_(rows),
+  TableWrite(Keepers& keepers, SnapshotPtr snapshot, const std::string& table, std::vector<NumberedRow>& rows,
+             const Access& access)
+      : keepers_(keepers),
+        snapshot_(std::move(snapshot)),
+        table_(bind_table({table, 0}, *snapshot_->catalog, access)),
+        rows_(rows),
         token_filter_(bind_token_filter(access, table)) {}
 
   Task<> run() {
@@ -54,7 +58,8 @@ class TableWrite {
     }
     const auto turns = static_cast<Clock::rep>(1 + (texts.size() / 100));
     const Call call{Budget::of(turns * snapshot_->settings().limits.timeout), {}, nullptr};
-    std::vector<Vector> vectors = co_await snapshot_->services->embedders.at(table_->settings->embedder)->embed_documents(texts, call);
+    std::vector<Vector> vectors =
+        co_await snapshot_->services->embedders.at(table_->settings->embedder)->embed_documents(texts, call);
     for (std::size_t i = 0; i < vectors.size(); ++i) {
       unembedded[i]->embedding = std::move(vectors[i]);
     }
@@ -68,7 +73,8 @@ class TableWrite {
     const Predicate wanted = Predicate::among(Column::id(), ValueSet::of(std::move(ids)));
     const Knowledge knowledge{!table_->integrity.needs_repartition(), false};
     const Pruner pruner(*table_, wanted, knowledge);
-    const Fields fields = Fields{.document = true, .metadata = true} | token_filter_.value_or(Predicate()).needs();
+    const Fields fields =
+        Fields{.document = true, .metadata = true} | token_filter_.value_or(Predicate()).needs();
     StoredRows stored;
     const IndexedWork look = [&](std::size_t position) -> Task<> {
       std::vector<std::string> own_ids;
@@ -124,11 +130,13 @@ class TableWrite {
 
 void require_writable(const Table& table) {
   if (!table.settings->writable) {
-    throw Error(ErrorCode::Forbidden, "table " + table.name() + R"( is not writable; that takes "writable": true in its config)");
+    throw Error(ErrorCode::Forbidden,
+                "table " + table.name() + R"( is not writable; that takes "writable": true in its config)");
   }
 }
 
-Task<std::size_t> write_rows(Keepers& keepers, const std::string& table, std::string_view lines, const Access& access) {
+Task<std::size_t> write_rows(Keepers& keepers, const std::string& table, std::string_view lines,
+                             const Access& access) {
   keepers.require_no_rebuild(table);
   std::vector<NumberedRow> rows;
   const std::function<void()> read = [&] { rows = read_row_lines(lines); };

@@ -6,7 +6,8 @@ namespace csqld {
 
 // Stores JSON Lines of rows, each in the place of the table's row of that id, and returns how many there
 // were. Every row is checked before any is written. A request that fails midway is safe to repeat.
-Task<std::size_t> write_rows(Keepers& keepers, const std::string& table, std::string_view lines, const Access& access);
+Task<std::size_t> write_rows(Keepers& keepers, const std::string& table, std::string_view lines,
+                             const Access& access);
 
 // Throws unless the table is in the config and writable.
 void require_writable(const Table& table);

@@ -40,11 +40,14 @@ void refuse_row(const NumberedRow& row, const std::string& problem, ErrorCode co
   throw Error(code, fmt::format("line {}: {}", row.line, problem), row.offset);
 }
 
-void check_rows(const Table& table, const std::vector<NumberedRow>& rows, const std::optional<Predicate>& token_filter) {
+void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
+                const std::optional<Predicate>& token_filter) {
   for (const NumberedRow& line : rows) {
     const Homes homes = homes_of(table, line.row);
     // Before the rules' verdict, which would tell a filtered token what they allow for others.
-    if (!table.collections.empty() && !within_filter(token_filter, line.row, table.collections[homes.chosen.empty() ? 0 : homes.chosen.front()])) {
+    if (!table.collections.empty() &&
+        !within_filter(token_filter, line.row,
+                       table.collections[homes.chosen.empty() ? 0 : homes.chosen.front()])) {
       refuse_row(line, "the row is outside this token's filter", ErrorCode::Forbidden);
     }
     if (homes.chosen.empty()) {
@@ -54,23 +57,29 @@ void check_rows(const Table& table, const std::vector<NumberedRow>& rows, const 
       refuse_row(line, R"(the row needs an "embedding", or a "document" to embed)");
     }
     if (line.row.embedding.empty() && table.settings->embedder.empty()) {
-      refuse_row(line, fmt::format(R"(the row has no "embedding", and table {} has no "embedder" to make one)", table.name()));
+      refuse_row(line,
+                 fmt::format(R"(the row has no "embedding", and table {} has no "embedder" to make one)",
+                             table.name()));
     }
   }
 }
 
 void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows) {
-  const auto stored = table.one_per_dimension.empty() ? std::nullopt : table.collections[table.one_per_dimension.front()].info.dimension;
+  const bool stored = !table.one_per_dimension.empty();
+  const std::size_t wanted =
+      stored ? table.collections[table.one_per_dimension.front()].info.dimension.value_or(0)
+             : rows.front().row.embedding.size();
   for (const NumberedRow& line : rows) {
-    const std::size_t wanted = stored.value_or(rows.front().row.embedding.size());
     if (line.row.embedding.size() != wanted) {
-      refuse_row(line, fmt::format("the embedding has dimension {}, but {} dimension {}", line.row.embedding.size(),
-                                   stored ? "the table has" : "the first row's has", wanted));
+      refuse_row(line,
+                 fmt::format("the embedding has dimension {}, but {} dimension {}", line.row.embedding.size(),
+                             stored ? "the table has" : "the first row's has", wanted));
     }
   }
 }
 
-std::map<std::size_t, CollectionWrite> plan_write(const Table& table, const std::vector<NumberedRow>& rows, const StoredRows& stored,
+std::map<std::size_t, CollectionWrite> plan_write(const Table& table, const std::vector<NumberedRow>& rows,
+                                                  const StoredRows& stored,
                                                   const std::optional<Predicate>& token_filter) {
   // Of several lines with one id, the last stands.
   std::unordered_map<std::string_view, const NumberedRow*> last_lines;
@@ -84,7 +93,8 @@ std::map<std::size_t, CollectionWrite> plan_write(const Table& table, const std:
     }
     const std::vector<std::size_t> chosen = homes_of(table, line.row).chosen;
     const auto [first, last] = stored.equal_range(line.row.id);
-    const auto stays = std::find_if(first, last, [&](const auto& old) { return std::ranges::count(chosen, old.second.position) > 0; });
+    const auto stays = std::find_if(
+        first, last, [&](const auto& old) { return std::ranges::count(chosen, old.second.position) > 0; });
     for (auto old = first; old != last; ++old) {
       if (token_filter && !token_filter->accepts(old->second.row)) {
         refuse_row(line, "this token may not replace the row with that id", ErrorCode::Forbidden);
@@ -93,7 +103,8 @@ std::map<std::size_t, CollectionWrite> plan_write(const Table& table, const std:
         writes[old->second.position].left.push_back(line.row.id);
       }
     }
-    add_change(writes[stays == last ? chosen.front() : stays->second.position], line.row, stays == last ? nullptr : &stays->second.row);
+    add_change(writes[stays == last ? chosen.front() : stays->second.position], line.row,
+               stays == last ? nullptr : &stays->second.row);
   }
   return writes;
 }

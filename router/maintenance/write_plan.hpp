@@ -11,10 +11,12 @@
 // What a write does to each collection, decided without I/O. Errors name the line of the row at fault.
 namespace csqld {
 
-[[noreturn]] void refuse_row(const NumberedRow& row, const std::string& problem, ErrorCode code = ErrorCode::InvalidRow);
+[[noreturn]] void refuse_row(const NumberedRow& row, const std::string& problem,
+                             ErrorCode code = ErrorCode::InvalidRow);
 
 // All that can be checked before documents are embedded and stored rows are looked up.
-void check_rows(const Table& table, const std::vector<NumberedRow>& rows, const std::optional<Predicate>& token_filter);
+void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
+                const std::optional<Predicate>& token_filter);
 void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows);
 
 struct StoredRow {
@@ -31,7 +33,8 @@ struct CollectionWrite {
 };
 
 // By the collection's position. It points into `rows`.
-std::map<std::size_t, CollectionWrite> plan_write(const Table& table, const std::vector<NumberedRow>& rows, const StoredRows& stored,
+std::map<std::size_t, CollectionWrite> plan_write(const Table& table, const std::vector<NumberedRow>& rows,
+                                                  const StoredRows& stored,
                                                   const std::optional<Predicate>& token_filter);
 
 }  // namespace csqld

@@ -76,7 +76,8 @@ Value Accumulator::result(const Aggregate& aggregate) const {
   if (!has_reals_ && integers_ == static_cast<std::int64_t>(integers_)) {
     return static_cast<std::int64_t>(integers_);
   }
-  throw Error(ErrorCode::InvalidQuery, "the SUM of " + aggregate.argument.value_or(Column()).to_sql() + " overflows " +
+  throw Error(ErrorCode::InvalidQuery, "the SUM of " + aggregate.argument.value_or(Column()).to_sql() +
+                                           " overflows " +
                                            (has_reals_ ? "a 64-bit float" : "a 64-bit integer"));
 }
 
@@ -88,7 +89,8 @@ std::size_t Aggregator::KeysHash::operator()(const std::vector<Value>& keys) con
   return hash;
 }
 
-Aggregator::Aggregator(Execution& execution, const Grouping& grouping) : grouping_(grouping), charge_(execution, "its groups") {
+Aggregator::Aggregator(Execution& execution, const Grouping& grouping)
+    : grouping_(grouping), charge_(execution, "its groups") {
   if (grouping.keys.empty()) {
     group_of({});
   }
@@ -118,7 +120,8 @@ void Aggregator::add(const Rows& rows) {
     group.distance = std::min(group.distance, row.distance);
     for (std::size_t i = 0; i < group.accumulators.size(); ++i) {
       const Aggregate& aggregate = grouping_.aggregates[i];
-      charge_.add(group.accumulators[i].add(aggregate, aggregate.argument ? row.at(*aggregate.argument, scratch) : any_row));
+      charge_.add(group.accumulators[i].add(
+          aggregate, aggregate.argument ? row.at(*aggregate.argument, scratch) : any_row));
     }
   }
 }

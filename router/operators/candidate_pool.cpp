@@ -48,7 +48,8 @@ void CandidatePool::drop_outranked() {
   for (Candidate& candidate : candidates_) {
     order.push_back(&candidate);
   }
-  std::ranges::sort(order, [](const Candidate* a, const Candidate* b) { return breaks_tie_before(a->row, b->row); });
+  std::ranges::sort(order,
+                    [](const Candidate* a, const Candidate* b) { return breaks_tie_before(a->row, b->row); });
   std::vector<Candidate> kept;
   kept.reserve(order.size());
   KeyQuota quota(search_.limit_by);

@@ -11,7 +11,8 @@ bool rows_are_being_replaced(const Table& table, const RunOptions& options) {
 }  // namespace
 
 CopyFilter::CopyFilter(Reader& reader)
-    : active_(reader.route().unsettled), by_id_alone_(rows_are_being_replaced(*reader.route().table, reader.execution().options())),
+    : active_(reader.route().unsettled),
+      by_id_alone_(rows_are_being_replaced(*reader.route().table, reader.execution().options())),
       charge_(reader.execution(), "telling rows from their copies while the table needs a repartition") {}
 
 std::string CopyFilter::identity_of(const Row& row) const {

@@ -6,10 +6,16 @@
 
 namespace csqld {
 
-Execution::Execution(const Directory& directory, SnapshotPtr snapshot, PassRates& pass_rates, Effort& effort, const Budget& budget,
-                     RunOptions options)
-    : directory_(directory), snapshot_(std::move(snapshot)), pass_rates_(pass_rates), effort_(effort), options_(options),
-      lease_held_(snapshot_->lease_holds()), on_caller_stop_(budget.stop, RequestStop{&stop_}), budget_{budget.deadline, stop_.get_token()} {}
+Execution::Execution(const Directory& directory, SnapshotPtr snapshot, PassRates& pass_rates, Effort& effort,
+                     const Budget& budget, RunOptions options)
+    : directory_(directory),
+      snapshot_(std::move(snapshot)),
+      pass_rates_(pass_rates),
+      effort_(effort),
+      options_(options),
+      lease_held_(snapshot_->lease_holds()),
+      on_caller_stop_(budget.stop, RequestStop{&stop_}),
+      budget_{budget.deadline, stop_.get_token()} {}
 
 Task<> Execution::for_each(std::size_t count, const IndexedWork& work, std::size_t width) {
   return for_each_concurrently(count, width, work, &stop_);
@@ -50,7 +56,8 @@ void MemoryCharge::set(std::size_t bytes) {
   const std::size_t limit = execution_.snapshot().settings().limits.max_query_bytes;
   if (execution_.bytes_held_ > limit) {
     throw Error(ErrorCode::LimitExceeded,
-                fmt::format("the query needs more than {} bytes of memory (limits.max_query_bytes) for {}", limit, what_));
+                fmt::format("the query needs more than {} bytes of memory (limits.max_query_bytes) for {}",
+                            limit, what_));
   }
 }
 

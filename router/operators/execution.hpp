@@ -33,8 +33,8 @@ struct RunOptions {
 // One attempt at a SELECT and its subqueries. It lives on one loop.
 class Execution {
  public:
-  Execution(const Directory& directory, SnapshotPtr snapshot, PassRates& pass_rates, Effort& effort, const Budget& budget,
-            RunOptions options);
+  Execution(const Directory& directory, SnapshotPtr snapshot, PassRates& pass_rates, Effort& effort,
+            const Budget& budget, RunOptions options);
 
   const Snapshot& snapshot() const { return *snapshot_; }
   const RunOptions& options() const { return options_; }

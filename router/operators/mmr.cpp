@@ -11,7 +11,9 @@ Rows pick_by_mmr(Rows candidates, const Vector& query, double lambda, std::size_
     double relevance;
     double redundancy;  // its greatest cosine with a picked row
   };
-  const auto cosine = [](const Vector& a, const Vector& b) { return a.size() == b.size() ? cosine_between(a, b) : 0; };
+  const auto cosine = [](const Vector& a, const Vector& b) {
+    return a.size() == b.size() ? cosine_between(a, b) : 0;
+  };
   std::vector<Choice> choices;
   for (Row& row : candidates) {
     choices.push_back({&row, cosine(query, row.embedding), 0});
@@ -19,8 +21,9 @@ Rows pick_by_mmr(Rows candidates, const Vector& query, double lambda, std::size_
   Rows picked;
   while (picked.size() < k && !choices.empty()) {
     budget.check();
-    const auto best = std::ranges::max_element(
-        choices, {}, [&](const Choice& choice) { return (lambda * choice.relevance) - ((1 - lambda) * choice.redundancy); });
+    const auto best = std::ranges::max_element(choices, {}, [&](const Choice& choice) {
+      return (lambda * choice.relevance) - ((1 - lambda) * choice.redundancy);
+    });
     picked.push_back(std::move(*best->row));
     choices.erase(best);
     for (Choice& choice : choices) {

@@ -11,7 +11,8 @@
 namespace csqld {
 namespace {
 
-// One list of nearest rows from one collection. A backend cannot continue a list, so to go deeper is to ask again.
+// One list of nearest rows from one collection. A backend cannot continue a list, so to go deeper is to ask
+// again.
 struct Ranking {
   Selection selection;
   std::size_t depth = 0;
@@ -40,8 +41,13 @@ struct Source {
 class NearestSearch {
  public:
   NearestSearch(Reader& reader, const SearchPlan& plan, const QueryVector& vector)
-      : reader_(reader), search_(*reader.query().search), vector_(vector), wanted_(reader.query().fields()),
-        ranks_only_(plan.ranks_only), pool_(reader.execution(), search_), copies_(reader),
+      : reader_(reader),
+        search_(*reader.query().search),
+        vector_(vector),
+        wanted_(reader.query().fields()),
+        ranks_only_(plan.ranks_only),
+        pool_(reader.execution(), search_),
+        copies_(reader),
         charge_(reader.execution(), "the rows that its search has passed over") {
     const auto& targets = reader.route().targets;
     sources_.resize(targets.size());
@@ -86,7 +92,9 @@ class NearestSearch {
     }
   }
 
-  static std::size_t deepest(const Source& source) { return source.target->collection->backend->limits.max_results; }
+  static std::size_t deepest(const Source& source) {
+    return source.target->collection->backend->limits.max_results;
+  }
 
   const Predicate& check_of(const Source& source) const {
     return source.way == Way::Unfiltered ? reader_.route().predicate : source.target->check;
@@ -95,7 +103,8 @@ class NearestSearch {
   void add_ranking(Source& source, Selection selection) const {
     const double rate = check_of(source).is_true() || source.way == Way::Listed ? 1 : source.expected_rate;
     const std::size_t for_quota = search_.limit_by ? 3 : 1;
-    source.rankings.push_back({std::move(selection), std::min(deepest(source), depth_for(for_quota * search_.depth(), rate))});
+    source.rankings.push_back(
+        {std::move(selection), std::min(deepest(source), depth_for(for_quota * search_.depth(), rate))});
   }
 
   void start(Source& source, Way way) const {
@@ -145,7 +154,9 @@ class NearestSearch {
     }
   }
 
-  std::size_t index_of(const Source& source) const { return static_cast<std::size_t>(&source - sources_.data()); }
+  std::size_t index_of(const Source& source) const {
+    return static_cast<std::size_t>(&source - sources_.data());
+  }
 
   void note_tests(Source& source, const Tally& tests) {
     if (source.way == Way::Unfiltered) {
@@ -161,7 +172,8 @@ class NearestSearch {
     rates.reserve(sources_.size());
     for (const Source& source : sources_) {
       const double prior = check_of(source).is_true() ? 1 : source.expected_rate;
-      const double rate = (source.fetches.passed + (kPriorRows * prior)) / (source.fetches.tested + kPriorRows);
+      const double rate =
+          (source.fetches.passed + (kPriorRows * prior)) / (source.fetches.tested + kPriorRows);
       rates.push_back((rate > 0.95 ? 1 : 0.8 * std::max(rate, 0.001)) / fetch_boost_);
     }
     return rates;
@@ -250,8 +262,10 @@ class NearestSearch {
   void require_servable(const Source& source) const {
     if (search_.depth() > deepest(source)) {
       throw Error(ErrorCode::LimitExceeded,
-                  fmt::format("the search needs the {} nearest rows, but backend {} gives at most {} from collection {} (its limits.max_results)",
-                              search_.depth(), source.target->collection->backend->name, deepest(source), source.target->collection->name));
+                  fmt::format("the search needs the {} nearest rows, but backend {} gives at most {} from "
+                              "collection {} (its limits.max_results)",
+                              search_.depth(), source.target->collection->backend->name, deepest(source),
+                              source.target->collection->name));
     }
   }
 
@@ -293,7 +307,8 @@ class NearestSearch {
 
 }  // namespace
 
-Task<Rows> find_nearest(Reader& reader, const SearchPlan& plan, const QueryVector& vector, Observation& seen) {
+Task<Rows> find_nearest(Reader& reader, const SearchPlan& plan, const QueryVector& vector,
+                        Observation& seen) {
   NearestSearch search(reader, plan, vector);
   co_return co_await search.run(seen);
 }

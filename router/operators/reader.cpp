@@ -7,22 +7,32 @@
 namespace csqld {
 
 MisplacedRow::MisplacedRow(std::shared_ptr<const Table> table, std::string reason)
-    : Error(ErrorCode::Conflict, "table " + table->name() + " turned out to need a repartition, so rows may be missing; run the query again"),
-      table_(std::move(table)), reason_(std::move(reason)) {}
+    : Error(ErrorCode::Conflict,
+            "table " + table->name() +
+                " turned out to need a repartition, so rows may be missing; run the query again"),
+      table_(std::move(table)),
+      reason_(std::move(reason)) {}
 
 RowsMoved::RowsMoved(const Table& table)
-    : Error(ErrorCode::Conflict, "rows of " + table.name() + " began to move while the result was being sent; run the query again") {}
+    : Error(ErrorCode::Conflict, "rows of " + table.name() +
+                                     " began to move while the result was being sent; run the query again") {}
 
 Reader::Reader(Execution& execution, const Query& query, Route route, bool tolerant)
-    : execution_(execution), query_(query), route_(std::move(route)), tolerant_(tolerant), trace_(execution.trace_of(query)) {
+    : execution_(execution),
+      query_(query),
+      route_(std::move(route)),
+      tolerant_(tolerant),
+      trace_(execution.trace_of(query)) {
   if (trace_ != nullptr) {
     trace_->route = route_;
   }
 }
 
 void Reader::tolerate_or_rethrow(const Target& target, const Error& error) {
-  const bool may_be_stale = dynamic_cast<const CollectionChanged*>(&error) != nullptr && !execution_.options().catalog_is_fresh;
-  if (!tolerant_ || may_be_stale || (error.code() != ErrorCode::BackendFailed && error.code() != ErrorCode::DeadlineExceeded)) {
+  const bool may_be_stale =
+      dynamic_cast<const CollectionChanged*>(&error) != nullptr && !execution_.options().catalog_is_fresh;
+  if (!tolerant_ || may_be_stale ||
+      (error.code() != ErrorCode::BackendFailed && error.code() != ErrorCode::DeadlineExceeded)) {
     rethrow_naming(*route_.table, *target.collection, error);
   }
   execution_.note_failed(*target.collection, error.what());
@@ -75,11 +85,14 @@ Task<Rows> Reader::read(const Target& target, const Read& from_backend) {
 }
 
 Task<Rows> Reader::get(const Target& target, const Selection& selection, Fields fields, Page page) {
-  const Read get = [&](Backend& backend, const Call& call) { return backend.get(target.collection->info, selection, fields, page, call); };
+  const Read get = [&](Backend& backend, const Call& call) {
+    return backend.get(target.collection->info, selection, fields, page, call);
+  };
   co_return co_await read(target, get);
 }
 
-Task<Rows> Reader::nearest(const Target& target, const Selection& selection, const QueryVector& vector, Fields fields, std::size_t limit) {
+Task<Rows> Reader::nearest(const Target& target, const Selection& selection, const QueryVector& vector,
+                           Fields fields, std::size_t limit) {
   const Read nearest = [&](Backend& backend, const Call& call) {
     return backend.nearest(target.collection->info, selection, vector, fields, limit, call);
   };
@@ -107,7 +120,8 @@ Task<std::vector<std::optional<Row>>> Reader::fetch(std::span<const RowRef> want
   for (std::size_t place = 0; place < wanted.size(); ++place) {
     const RowRef& ref = wanted[place];
     const auto [open, first] = open_batch.try_emplace(ref.target);
-    if (first || batches[open->second].places.size() == max_ids_per_request(*ref.target->collection->backend)) {
+    if (first ||
+        batches[open->second].places.size() == max_ids_per_request(*ref.target->collection->backend)) {
       open->second = batches.size();
       batches.push_back({ref.target, {}, {}});
     }
@@ -163,9 +177,12 @@ void Reader::confirm_settled() const {
 Task<Route> route_for(Execution& execution, const Query& query, const Predicate& predicate) {
   constexpr std::size_t kManyVerdicts = 20'000;
   std::size_t size = 0;
-  predicate.for_each_leaf([&](const Leaf& leaf) { size += leaf.values() != nullptr ? leaf.values()->size() : 1; });
+  predicate.for_each_leaf(
+      [&](const Leaf& leaf) { size += leaf.values() != nullptr ? leaf.values()->size() : 1; });
   Route route;
-  const std::function<void()> plan = [&] { route = plan_route(query, predicate, execution.state_is_current(*query.table)); };
+  const std::function<void()> plan = [&] {
+    route = plan_route(query, predicate, execution.state_is_current(*query.table));
+  };
   co_await offload_if(size * query.table->collections.size() > kManyVerdicts, plan);
   co_return route;
 }

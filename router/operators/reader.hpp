@@ -31,10 +31,13 @@ class Reader {
   Execution& execution() { return execution_; }
   const Query& query() const { return query_; }
   const Route& route() const { return route_; }
-  bool has_failed(const Target& target) const { return tolerant_ && execution_.has_failed(*target.collection); }
+  bool has_failed(const Target& target) const {
+    return tolerant_ && execution_.has_failed(*target.collection);
+  }
 
   Task<Rows> get(const Target& target, const Selection& selection, Fields fields, Page page);
-  Task<Rows> nearest(const Target& target, const Selection& selection, const QueryVector& vector, Fields fields, std::size_t limit);
+  Task<Rows> nearest(const Target& target, const Selection& selection, const QueryVector& vector,
+                     Fields fields, std::size_t limit);
   Task<std::size_t> count(const Target& target);
 
   // The rows with these targets' ids, in order. Nothing for one that is gone or no longer passes.

@@ -14,6 +14,7 @@ Rows pick_by_mmr(Rows candidates, const Vector& query, double lambda, std::size_
 
 // Reciprocal rank fusion: the `k` best rows of all the lists, best first. Each gets its score as its one
 // computed value, and its least distance.
-Rows fuse_by_rank(std::vector<Rows> lists, double constant, std::size_t k, const std::function<std::string(const Row&)>& identity_of);
+Rows fuse_by_rank(std::vector<Rows> lists, double constant, std::size_t k,
+                  const std::function<std::string(const Row&)>& identity_of);
 
 }  // namespace csqld

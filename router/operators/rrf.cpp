@@ -6,7 +6,8 @@
 
 namespace csqld {
 
-Rows fuse_by_rank(std::vector<Rows> lists, double constant, std::size_t k, const std::function<std::string(const Row&)>& identity_of) {
+Rows fuse_by_rank(std::vector<Rows> lists, double constant, std::size_t k,
+                  const std::function<std::string(const Row&)>& identity_of) {
   Rows fused;
   std::unordered_map<std::string, std::size_t> places;
   // Rank by rank, so that rows with the same ranks in different lists add up to exactly the same score.

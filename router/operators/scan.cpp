@@ -10,7 +10,8 @@ namespace {
 // Each collection being read holds a page in memory.
 constexpr std::size_t kMostOpenScans = 48;
 
-Task<bool> drain(TargetScan& scan, Rows page, std::size_t& expected, CopyFilter& copies, const RowSink& sink) {
+Task<bool> drain(TargetScan& scan, Rows page, std::size_t& expected, CopyFilter& copies,
+                 const RowSink& sink) {
   for (;;) {
     copies.drop_copies(page);
     expected -= expected == kNoLimit ? 0 : std::min(expected, page.size());
@@ -27,11 +28,12 @@ Task<bool> drain(TargetScan& scan, Rows page, std::size_t& expected, CopyFilter&
   }
 }
 
-Task<bool> pass_in_order(Reader& reader, Fields wanted, std::size_t expected, CopyFilter& copies, const RowSink& sink) {
+Task<bool> pass_in_order(Reader& reader, Fields wanted, std::size_t expected, CopyFilter& copies,
+                         const RowSink& sink) {
   std::span<const Target> rest = reader.route().targets;
   std::size_t width = kMostOpenScans;
   if (expected != kNoLimit) {
-    width = reader.route().predicate.is_true() ? 1 : 2;
+    width = reader.route().predicate.is_true() ? 1 : 3;
   }
   while (!rest.empty()) {
     std::deque<TargetScan> scans;
@@ -39,7 +41,9 @@ Task<bool> pass_in_order(Reader& reader, Fields wanted, std::size_t expected, Co
       scans.emplace_back(reader, target, wanted);
     }
     std::vector<Rows> pages(scans.size());
-    const IndexedWork read_first_page = [&](std::size_t i) -> Task<> { pages[i] = co_await scans[i].next(expected == 0 ? kNoLimit : expected); };
+    const IndexedWork read_first_page = [&](std::size_t i) -> Task<> {
+      pages[i] = co_await scans[i].next(expected == 0 ? kNoLimit : expected);
+    };
     co_await reader.execution().for_each(scans.size(), read_first_page);
     for (Rows& page : pages) {
       const bool wants_more = co_await drain(scans.front(), std::move(page), expected, copies, sink);
@@ -57,7 +61,9 @@ Task<bool> pass_in_order(Reader& reader, Fields wanted, std::size_t expected, Co
 }  // namespace
 
 TargetScan::TargetScan(Reader& reader, const Target& target, Fields wanted)
-    : reader_(reader), target_(target), fields_(reader.fields_to_read(wanted, target.check)),
+    : reader_(reader),
+      target_(target),
+      fields_(reader.fields_to_read(wanted, target.check)),
       charge_(reader.execution(), "uniting the reads of its OR branches") {}
 
 bool TargetScan::done() const {
@@ -86,7 +92,8 @@ Task<Rows> TargetScan::next(std::size_t expected) {
     PageCursor& cursor = cursor_ ? *cursor_ : cursor_.emplace(*target_.collection->backend, fields_);
     // Pages grow for as long as they turn out not to be enough.
     const std::size_t spare = target_.check.is_true() ? 0 : 50;
-    const Page page = cursor.next_page(expected == kNoLimit ? expected : std::max(expected + spare, 3 * rows_read_));
+    const Page page =
+        cursor.next_page(expected == kNoLimit ? expected : std::max(expected + spare, 3 * rows_read_));
     rows = co_await reader_.get(target_, selection, fields_, page);
     rows_read_ += rows.size();
     if (!reader_.has_failed(target_)) {
@@ -112,7 +119,8 @@ Task<> scan_in_order(Reader& reader, Fields wanted, std::size_t expected, const 
   }
 }
 
-Task<> scan_concurrently(Reader& reader, std::span<const Target> targets, Fields wanted, const RowSink& sink) {
+Task<> scan_concurrently(Reader& reader, std::span<const Target> targets, Fields wanted,
+                         const RowSink& sink) {
   CopyFilter copies(reader);
   const IndexedWork scan_target = [&](std::size_t i) -> Task<> {
     TargetScan scan(reader, targets[i], wanted);

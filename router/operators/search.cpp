@@ -44,7 +44,8 @@ Task<> embed_texts(Execution& execution, const Query& query) {
   for (const auto& entry : by_embedder) {
     const std::vector<std::string> texts(entry.second.begin(), entry.second.end());
     const Call call{execution.budget(), execution.options().trace_headers, nullptr};
-    std::vector<Vector> vectors = co_await execution.snapshot().services->embedders.at(entry.first)->embed_queries(texts, call);
+    std::vector<Vector> vectors =
+        co_await execution.snapshot().services->embedders.at(entry.first)->embed_queries(texts, call);
     for (std::size_t i = 0; i < texts.size(); ++i) {
       execution.effort().embedded.emplace(std::pair(entry.first, texts[i]), std::move(vectors[i]));
     }
@@ -58,7 +59,8 @@ Task<std::vector<Rows>> run_search(Reader& reader) {
   const Route& route = reader.route();
   const Search& search = reader.query().search.value();
   std::vector<Rows> lists(search.sources.size());
-  const bool can_find_rows = !route.targets.empty() && search.k > 0 && (!search.limit_by || search.limit_by->count > 0);
+  const bool can_find_rows =
+      !route.targets.empty() && search.k > 0 && (!search.limit_by || search.limit_by->count > 0);
 
   const Observation recent = route.predicate.is_true() ? Observation() : execution.pass_rates().use(route);
   const SearchPlan plan = plan_search(route, search.depth(), recent, execution.options().strategy);
@@ -72,7 +74,9 @@ Task<std::vector<Rows>> run_search(Reader& reader) {
     Rows& rows = lists[i];
     rows = co_await find_nearest(reader, plan, vector, seen);
     if (search.mmr) {
-      const std::function<void()> pick = [&] { rows = pick_by_mmr(std::move(rows), vector.numbers, search.mmr->lambda, search.k, execution.budget()); };
+      const std::function<void()> pick = [&] {
+        rows = pick_by_mmr(std::move(rows), vector.numbers, search.mmr->lambda, search.k, execution.budget());
+      };
       co_await offload_if(search.k * rows.size() > kManyComparisons, pick);
     }
     charge.add(bytes_of(rows));
@@ -83,7 +87,8 @@ Task<std::vector<Rows>> run_search(Reader& reader) {
   }
   if (search.rrf_constant) {
     const CopyFilter copies(reader);
-    Rows fused = fuse_by_rank(std::move(lists), *search.rrf_constant, search.k, [&](const Row& row) { return copies.identity_of(row); });
+    Rows fused = fuse_by_rank(std::move(lists), *search.rrf_constant, search.k,
+                              [&](const Row& row) { return copies.identity_of(row); });
     lists.clear();
     lists.push_back(std::move(fused));
   }

@@ -17,7 +17,11 @@ namespace {
 class Emitter {
  public:
   Emitter(Reader& reader, const ValueSink& sink, std::size_t query_index = 0)
-      : reader_(reader), query_(reader.query()), sink_(sink), query_index_(query_index), quota_(query_.limit_by),
+      : reader_(reader),
+        query_(reader.query()),
+        sink_(sink),
+        query_index_(query_index),
+        quota_(query_.limit_by),
         charge_(reader.execution(), "the keys of LIMIT BY") {}
 
   // False once the limit is reached.
@@ -60,7 +64,8 @@ class Emitter {
 };
 
 // Groups and sorts rows that are all in memory. A search's own order stands unless something overrides it.
-Task<> finish_in_memory(Reader& reader, Rows rows, std::span<const Grouping> groupings, const ValueSink& sink, std::size_t query_index) {
+Task<> finish_in_memory(Reader& reader, Rows rows, std::span<const Grouping> groupings, const ValueSink& sink,
+                        std::size_t query_index) {
   constexpr std::size_t kManyRows = 5'000;
   const Query& query = reader.query();
   for (const Grouping& grouping : groupings) {

@@ -9,7 +9,6 @@
 namespace csqld {
 namespace {
 
-constexpr std::size_t kSmallestTrim = 512;
 constexpr std::size_t kManyRowsToSort = 8'000;
 
 }  // namespace
@@ -31,7 +30,9 @@ void sort_rows(Rows& rows, std::span<const SortKey> keys) {
   std::iota(order.begin(), order.end(), 0);
   std::ranges::sort(order, [&](std::size_t a, std::size_t b) {
     for (std::size_t k = 0; k < keys.size(); ++k) {
-      if (const auto verdict = keys[k].compare(*values[(a * keys.size()) + k], *values[(b * keys.size()) + k]); std::is_neq(verdict)) {
+      if (const auto verdict =
+              keys[k].compare(*values[(a * keys.size()) + k], *values[(b * keys.size()) + k]);
+          std::is_neq(verdict)) {
         return std::is_lt(verdict);
       }
     }
@@ -46,13 +47,15 @@ void sort_rows(Rows& rows, std::span<const SortKey> keys) {
 }
 
 Sorter::Sorter(Execution& execution, const Query& query)
-    : query_(query), trim_at_(kSmallestTrim), charge_(execution, "sorting; add a LIMIT, or select less") {}
+    : query_(query), charge_(execution, "sorting; add a LIMIT, or select less") {}
 
 Task<> Sorter::add(Rows& rows) {
-  charge_.add(bytes_of(rows));
+  const std::size_t bytes = bytes_of(rows);
   rows_.insert(rows_.end(), std::make_move_iterator(rows.begin()), std::make_move_iterator(rows.end()));
-  if (rows_.size() >= trim_at_ && (query_.limit_by || rows_.size() / 2 >= query_.rows_needed())) {
+  if (rows_.size() / 2 >= query_.rows_needed() || (query_.limit_by && rows_.size() / 2 >= rows_after_trim_)) {
     co_await trim();
+  } else {
+    charge_.add(bytes);
   }
 }
 
@@ -67,7 +70,7 @@ Task<> Sorter::trim() {
   };
   co_await offload_if(rows.size() > kManyRowsToSort, sort_and_cut);
   rows_.insert(rows_.begin(), std::make_move_iterator(rows.begin()), std::make_move_iterator(rows.end()));
-  trim_at_ = std::max(kSmallestTrim, 2 * rows_.size());
+  rows_after_trim_ = rows_.size();
   charge_.set(bytes_of(rows_));
 }
 

@@ -23,7 +23,7 @@ class Sorter {
  private:
   const Query& query_;
   Rows rows_;
-  std::size_t trim_at_;
+  std::size_t rows_after_trim_ = 0;
   MemoryCharge charge_;
 };
 

@@ -12,7 +12,11 @@ namespace {
 class SortedRead {
  public:
   SortedRead(Reader& reader, Fields fields)
-      : reader_(reader), query_(reader.query()), key_(query_.order.front()), fields_(fields), sorter_(reader.execution(), query_) {}
+      : reader_(reader),
+        query_(reader.query()),
+        key_(query_.order.front()),
+        fields_(fields),
+        sorter_(reader.execution(), query_) {}
 
   Task<Rows> run() {
     if (query_.limit != kNoLimit && can_bound(reader_.route(), key_)) {
@@ -38,7 +42,8 @@ class SortedRead {
     constexpr std::size_t kGrowth = 16;
     Predicate unread;
     for (std::size_t aim = query_.rows_needed(); !sorter_.is_full() && !unread.is_false(); aim *= kGrowth) {
-      const auto cutoff = aim < kNoLimit / kGrowth / kGrowth ? guess_cutoff(reader_.route(), key_, aim) : std::nullopt;
+      const auto cutoff =
+          aim < kNoLimit / kGrowth / kGrowth ? guess_cutoff(reader_.route(), key_, aim) : std::nullopt;
       const Predicate reached = cutoff ? reaching(key_, *cutoff) : Predicate();
       const Predicate slice = unread && reached;
       co_await read_slice(slice);
@@ -51,7 +56,8 @@ class SortedRead {
     const std::vector<const Target*> targets = by_promise(reader_.route(), key_);
     auto next = targets.begin();
     for (std::size_t width = 1; next != targets.end(); width *= 8) {
-      const Predicate wanted = sorter_.is_full() ? slice && reaching(key_, sorter_.rows().back().get(key_.column)) : slice;
+      const Predicate wanted =
+          sorter_.is_full() ? slice && reaching(key_, sorter_.rows().back().get(key_.column)) : slice;
       std::vector<Target> wave;
       for (; next != targets.end() && wave.size() < width; ++next) {
         if (auto narrowed = narrow_target(reader_.route(), **next, wanted)) {
@@ -75,14 +81,17 @@ bool fetching_later_pays(const Reader& reader) {
   const Query& query = reader.query();
   const auto may_return_many = [](const Target& target) {
     return target.collection->backend->type == BackendSettings::Type::Chroma &&
-           std::ranges::any_of(target.pushdown->selections, [](const Selection& selection) { return selection.ids.empty(); });
+           std::ranges::any_of(target.pushdown->selections,
+                               [](const Selection& selection) { return selection.ids.empty(); });
   };
-  return query.limit <= kMostWinners && !reader.route().unsettled && !query.ordering_fields().covers(query.fields()) &&
+  return query.limit <= kMostWinners && !reader.route().unsettled &&
+         !query.ordering_fields().covers(query.fields()) &&
          std::ranges::any_of(reader.route().targets, may_return_many);
 }
 
 bool sorts_alike(const Query& query, const Row& a, const Row& b) {
-  return std::ranges::all_of(query.order, [&](const SortKey& key) { return a.get(key.column) == b.get(key.column); }) &&
+  return std::ranges::all_of(query.order,
+                             [&](const SortKey& key) { return a.get(key.column) == b.get(key.column); }) &&
          (!query.limit_by || a.get(query.limit_by->key) == b.get(query.limit_by->key));
 }
 
@@ -91,8 +100,9 @@ Task<bool> fetch_winners(Reader& reader, Rows& sorted) {
   const auto winners = std::span(sorted).subspan(std::min(sorted.size(), reader.query().offset));
   std::vector<Reader::RowRef> refs;
   for (const Row& row : winners) {
-    const auto target = std::ranges::lower_bound(reader.route().targets, row.collection, {},
-                                                 [](const Target& t) { return std::string_view(t.collection->name); });
+    const auto target =
+        std::ranges::lower_bound(reader.route().targets, row.collection, {},
+                                 [](const Target& t) { return std::string_view(t.collection->name); });
     refs.push_back({&*target, row.id});
   }
   std::vector<std::optional<Row>> fetched = co_await reader.fetch(refs, reader.query().fields());

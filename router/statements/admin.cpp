@@ -13,7 +13,8 @@ namespace {
 // These statements act on every row, and report on them.
 void require_unfiltered_admin(const Access& access, std::string_view statement) {
   if (access.role != Role::Admin || access.filter) {
-    throw Error(ErrorCode::Forbidden, fmt::format("{} needs a token with the role admin and no filter", statement));
+    throw Error(ErrorCode::Forbidden,
+                fmt::format("{} needs a token with the role admin and no filter", statement));
   }
 }
 
@@ -28,10 +29,14 @@ RebuildOptions read_rebuild_options(const syntax::Statement& statement) {
   for (const auto& [name, value, offset] : statement.options) {
     if (name == "repartition" && value.kind() == Kind::Boolean) {
       options.repartition = value.boolean();
-    } else if (name == "batch_size" && value.is_integer() && value.integer() >= 1 && value.integer() <= kLargestBatch) {
+    } else if (name == "batch_size" && value.is_integer() && value.integer() >= 1 &&
+               value.integer() <= kLargestBatch) {
       options.batch_size = static_cast<std::size_t>(value.integer());
     } else {
-      refuse(offset, fmt::format("the options are repartition, TRUE or FALSE, and batch_size, a whole number from 1 to {}", kLargestBatch));
+      refuse(offset,
+             fmt::format(
+                 "the options are repartition, TRUE or FALSE, and batch_size, a whole number from 1 to {}",
+                 kLargestBatch));
     }
   }
   return options;
@@ -46,14 +51,17 @@ std::vector<std::string> rebuild_columns() {
   return {"table", "rows_checked", "rows_moved", "rows_left", "needs_repartition"};
 }
 
-Task<std::vector<Value>> rebuild_and_report(StatementContext& context, const std::string& table, std::size_t batch_size) {
+Task<std::vector<Value>> rebuild_and_report(StatementContext& context, const std::string& table,
+                                            std::size_t batch_size) {
   const RebuildReport report = co_await rebuild_table(context.keepers, table, batch_size);
   auto& warnings = context.outcome.warnings;
   warnings.insert(warnings.end(), report.problems.begin(), report.problems.end());
   if (report.rows_left > 0) {
-    warnings.push_back(fmt::format("table {} still needs a repartition, as {} of its rows could not be moved", table, report.rows_left));
+    warnings.push_back(fmt::format("table {} still needs a repartition, as {} of its rows could not be moved",
+                                   table, report.rows_left));
   }
-  std::vector<Value> row = {table, report.rows_checked, report.rows_moved, report.rows_left, is_flagged_now(context.keepers, table)};
+  std::vector<Value> row = {table, report.rows_checked, report.rows_moved, report.rows_left,
+                            is_flagged_now(context.keepers, table)};
   co_return row;
 }
 
@@ -61,7 +69,8 @@ Task<std::vector<Value>> rebuild_and_report(StatementContext& context, const std
 
 Task<> run_analyze(StatementContext& context) {
   require_unfiltered_admin(context.access, "ANALYZE");
-  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table, context.access, context.budget);
+  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table,
+                                                     context.access, context.budget);
   const std::string& table = fresh.table->name();
   const AnalysisReport report = co_await analyze_table(context.keepers, table);
   if (report.misplaced > 0) {
@@ -69,10 +78,12 @@ Task<> run_analyze(StatementContext& context) {
     context.outcome.warnings.push_back(repartition_advice(*fresh.table));
   }
   if (!report.changed.empty()) {
-    context.outcome.warnings.push_back("no statistics were kept for what changed while it was read: " + abbreviate(join(report.changed, ", "), 300));
+    context.outcome.warnings.push_back("no statistics were kept for what changed while it was read: " +
+                                       abbreviate(join(report.changed, ", "), 300));
   }
   context.outcome.collections_total = context.outcome.collections_queried = report.collections;
-  ValueRows rows = {{table, report.collections, report.rows, report.misplaced, is_flagged_now(context.keepers, table)}};
+  ValueRows rows = {
+      {table, report.collections, report.rows, report.misplaced, is_flagged_now(context.keepers, table)}};
   std::vector<std::string> columns = {"table", "collections", "rows", "misplaced", "needs_repartition"};
   co_await context.answer(std::move(columns), std::move(rows));
 }
@@ -81,9 +92,11 @@ Task<> run_rebuild(StatementContext& context) {
   require_unfiltered_admin(context.access, "REBUILD");
   const RebuildOptions options = read_rebuild_options(context.statement);
   if (!options.repartition) {
-    refuse(context.statement.select.table.offset, "REBUILD TABLE moves rows, and to say so it needs WITH repartition = TRUE");
+    refuse(context.statement.select.table.offset,
+           "REBUILD TABLE moves rows, and to say so it needs WITH repartition = TRUE");
   }
-  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table, context.access, context.budget);
+  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table,
+                                                     context.access, context.budget);
   require_writable(*fresh.table);
   ValueRows rows(1);
   rows.front() = co_await rebuild_and_report(context, fresh.table->name(), options.batch_size);
@@ -94,7 +107,8 @@ Task<> run_rebuild(StatementContext& context) {
 Task<> run_reload(StatementContext& context, const std::function<Task<>()>& reload) {
   require_unfiltered_admin(context.access, "RELOAD");
   if (context.access.tables) {
-    throw Error(ErrorCode::Forbidden, "RELOAD affects every table, so it needs a token without a list of tables");
+    throw Error(ErrorCode::Forbidden,
+                "RELOAD affects every table, so it needs a token without a list of tables");
   }
   const RebuildOptions options = read_rebuild_options(context.statement);
   co_await reload();

@@ -13,7 +13,8 @@ Budget budget_for_refresh(const Budget& budget) {
   return budget.at_most((budget.deadline - Clock::now()) / 3);
 }
 
-Task<FreshTable> find_fresh_table(Keepers& keepers, const syntax::Placed<std::string>& name, const Access& access, const Budget& budget) {
+Task<FreshTable> find_fresh_table(Keepers& keepers, const syntax::Placed<std::string>& name,
+                                  const Access& access, const Budget& budget) {
   try {
     if (access.may_see(name.value)) {
       co_await keepers.refresh_table(name.value, budget_for_refresh(budget));

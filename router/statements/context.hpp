@@ -37,7 +37,8 @@ struct FreshTable {
   SnapshotPtr snapshot;
   std::shared_ptr<const Table> table;
 };
-Task<FreshTable> find_fresh_table(Keepers& keepers, const syntax::Placed<std::string>& name, const Access& access, const Budget& budget);
+Task<FreshTable> find_fresh_table(Keepers& keepers, const syntax::Placed<std::string>& name,
+                                  const Access& access, const Budget& budget);
 
 // A share of the time left, for a look at the backends that must leave time for the statement itself.
 Budget budget_for_refresh(const Budget& budget);

@@ -35,14 +35,16 @@ Task<std::shared_ptr<const Statistics>> sample(Reader& reader, const Target& tar
 
 Task<> describe_table(StatementContext& context) {
   constexpr std::size_t kSamplesAtOnce = 4;
-  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table, context.access, context.budget);
+  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table,
+                                                     context.access, context.budget);
   Query query;
   query.table = fresh.table;
   query.token_filter = bind_token_filter(context.access, fresh.table->name());
   query.predicate = query.token_filter.value_or(Predicate());
 
   Effort effort;
-  Execution execution(context.keepers.directory, fresh.snapshot, context.pass_rates, effort, context.budget, {});
+  Execution execution(context.keepers.directory, fresh.snapshot, context.pass_rates, effort, context.budget,
+                      {});
   Route route = co_await route_for(execution, query, query.predicate);
   // Describing is no time to stop at a misplaced row.
   route.knowledge.rules = false;
@@ -62,13 +64,15 @@ Task<> describe_table(StatementContext& context) {
   ValueRows rows;
   const std::function<void()> summarize = [&] {
     for (KeySummary& key : summarize_keys(collections)) {
-      rows.push_back({key.key, Value(std::move(key.kinds)), key.rows, key.distinct, key.min, key.max, Value(std::move(key.common))});
+      rows.push_back({key.key, Value(std::move(key.kinds)), key.rows, key.distinct, key.min, key.max,
+                      Value(std::move(key.common))});
     }
   };
   co_await offload(summarize);
   if (cut_short > 0) {
-    context.outcome.warnings.push_back(fmt::format("only about the first {} rows were read in {} of the collections{}", kSampledRows, cut_short,
-                                                   query.token_filter ? "" : "; ANALYZE reads them all"));
+    context.outcome.warnings.push_back(
+        fmt::format("only about the first {} rows were read in {} of the collections{}", kSampledRows,
+                    cut_short, query.token_filter ? "" : "; ANALYZE reads them all"));
   }
   context.outcome.collections_total = visible_collections(*fresh.table, query.token_filter).count();
   context.outcome.collections_queried = execution.collections_asked();

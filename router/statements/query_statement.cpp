@@ -116,10 +116,13 @@ class QueryStatement {
     constexpr std::size_t kLongQuery = std::size_t{16} * 1024;
     Query query;
     const std::function<void()> bind = [&] {
-      query = bind_select(context_.statement.select, *snapshot->catalog, context_.access, {context_.request.table});
+      query = bind_select(context_.statement.select, *snapshot->catalog, context_.access,
+                          {context_.request.table});
     };
     const auto is_large = [](const auto& parameter) { return parameter.second.bytes() > 8 * kLongQuery; };
-    co_await offload_if(context_.request.sql.size() > kLongQuery || std::ranges::any_of(context_.request.parameters, is_large), bind);
+    co_await offload_if(context_.request.sql.size() > kLongQuery ||
+                            std::ranges::any_of(context_.request.parameters, is_large),
+                        bind);
     if (!std::exchange(has_looked_for_collections_, true)) {
       const bool changed = co_await finds_new_collections(query, *snapshot);
       if (changed) {
@@ -127,14 +130,16 @@ class QueryStatement {
       }
     }
 
-    Execution execution(keepers_.directory, snapshot, context_.pass_rates, effort_, context_.budget, options_);
+    Execution execution(keepers_.directory, snapshot, context_.pass_rates, effort_, context_.budget,
+                        options_);
     const StatementType type = context_.statement.type;
     if (type != StatementType::Explain) {
       co_await execute(execution, query);
     }
     QueryOutcome& outcome = context_.outcome;
     if (type != StatementType::Select || options_.tracing) {
-      const ExplainContext how{&context_.pass_rates, options_.strategy, execution.state_is_current(*query.table),
+      const ExplainContext how{&context_.pass_rates, options_.strategy,
+                               execution.state_is_current(*query.table),
                                type != StatementType::Explain ? &execution.traces() : nullptr};
       const std::function<void()> describe = [&] { outcome.plan = explain(query, how); };
       co_await offload(describe);
@@ -172,7 +177,9 @@ class QueryStatement {
       const Table& table = *select.table;
       if (std::ranges::find(tables, &table) == tables.end()) {
         tables.push_back(&table);
-        outcome.collections_total += select.token_filter ? visible_collections(table, select.token_filter).count() : table.collections.size();
+        outcome.collections_total += select.token_filter
+                                         ? visible_collections(table, select.token_filter).count()
+                                         : table.collections.size();
         keepers_.state.warn_if_flagged(table);
       }
       for (std::string& warning : routing_warnings(select)) {

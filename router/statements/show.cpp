@@ -14,8 +14,9 @@ Task<> show_tables(StatementContext& context) {
     try {
       co_await context.keepers.discovery.refresh(backends[i], budget_for_refresh(context.budget));
     } catch (const Error& error) {
-      context.outcome.warnings.push_back(context.access.tables ? std::string("the list may be out of date")
-                                                               : std::string("the list may be out of date: ") + error.what());
+      context.outcome.warnings.push_back(context.access.tables
+                                             ? std::string("the list may be out of date")
+                                             : std::string("the list may be out of date: ") + error.what());
     }
   };
   co_await for_each_concurrently(backends.size(), backends.size(), refresh);
@@ -25,7 +26,8 @@ Task<> show_tables(StatementContext& context) {
   for (const std::string& name : snapshot->catalog->table_names()) {
     if (context.access.may_see(name)) {
       const auto table = snapshot->catalog->find(name);
-      const std::size_t collections = visible_collections(*table, bind_token_filter(context.access, name)).count();
+      const std::size_t collections =
+          visible_collections(*table, bind_token_filter(context.access, name)).count();
       rows.push_back({name, collections, table->integrity.needs_repartition()});
     }
   }
@@ -34,7 +36,8 @@ Task<> show_tables(StatementContext& context) {
 }
 
 Task<> show_collections(StatementContext& context) {
-  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table, context.access, context.budget);
+  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table,
+                                                     context.access, context.budget);
   const Table& table = *fresh.table;
   const auto filter = bind_token_filter(context.access, table.name());
   const CollectionSet visible = visible_collections(table, filter);
@@ -63,8 +66,9 @@ Task<> show_collections(StatementContext& context) {
   for (std::size_t i = 0; i < collections.size(); ++i) {
     const Collection& collection = *collections[i];
     const auto& dimension = collection.info.dimension;
-    rows.push_back({collection.name, counts[i], collection.sealed, collection.statistics != nullptr, collection.retired,
-                    dimension ? Value(*dimension) : Value(), collection.exists() ? Value(name_of(collection.info.space)) : Value()});
+    rows.push_back({collection.name, counts[i], collection.sealed, collection.statistics != nullptr,
+                    collection.retired, dimension ? Value(*dimension) : Value(),
+                    collection.exists() ? Value(name_of(collection.info.space)) : Value()});
   }
   context.outcome.collections_total = collections.size();
   std::vector<std::string> columns = {"name", "rows", "sealed", "analyzed", "retired", "dimension", "space"};

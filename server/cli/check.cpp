@@ -13,7 +13,8 @@ namespace {
 // Changes nothing: it neither creates collections nor records a layout.
 class Checker {
  public:
-  explicit Checker(Settings settings) : sources_(initial_sources(std::make_shared<const Settings>(std::move(settings)))) {
+  explicit Checker(Settings settings)
+      : sources_(initial_sources(std::make_shared<const Settings>(std::move(settings)))) {
     sources_.integrity.clear();
   }
 
@@ -45,7 +46,8 @@ class Checker {
     const Call call{Budget::of(kPatience), {}, nullptr};
     try {
       Listing listing = co_await backend.list(call);
-      report(true, fmt::format("backend {}: {}", name, client::counted(listing.collections.size(), "collection")));
+      report(true,
+             fmt::format("backend {}: {}", name, client::counted(listing.collections.size(), "collection")));
       sources_.listings[name] = std::make_shared<const Listing>(std::move(listing));
     } catch (const Error& error) {
       report(false, fmt::format("backend {}: {}", name, error.what()));
@@ -53,7 +55,9 @@ class Checker {
   }
 
   void check_table(const Table& table) {
-    if (std::ranges::any_of(table.backends, [&](const std::string& name) { return !sources_.listings.at(name)->failure.empty(); })) {
+    if (std::ranges::any_of(table.backends, [&](const std::string& name) {
+          return !sources_.listings.at(name)->failure.empty();
+        })) {
       return;
     }
     std::vector<std::string> missing;
@@ -62,9 +66,11 @@ class Checker {
         missing.push_back(collection.name);
       }
     }
-    std::string line = fmt::format("table {}: {}", table.name(), client::counted(table.collections.size(), "collection"));
+    std::string line =
+        fmt::format("table {}: {}", table.name(), client::counted(table.collections.size(), "collection"));
     if (!missing.empty()) {
-      line += fmt::format("; {}: {}", table.settings->writable ? "to be created" : "missing", abbreviate(join(missing, ", "), 400));
+      line += fmt::format("; {}: {}", table.settings->writable ? "to be created" : "missing",
+                          abbreviate(join(missing, ", "), 400));
     }
     if (table.one_per_space.size() > 1 || table.one_per_dimension.size() > 1) {
       line += "; they differ in space or dimension, so they cannot be searched together";

@@ -9,8 +9,10 @@ namespace csqld {
 namespace {
 
 void add_listener_options(CLI::App& command, ServeOptions& options) {
-  command.add_option("--listen", options.listen, "Where to listen (default 127.0.0.1:8710)")->type_name("HOST:PORT");
-  command.add_flag("--allow-unauthenticated", options.allow_unauthenticated, "Listen beyond loopback without tokens");
+  command.add_option("--listen", options.listen, "Where to listen (default 127.0.0.1:8710)")
+      ->type_name("HOST:PORT");
+  command.add_flag("--allow-unauthenticated", options.allow_unauthenticated,
+                   "Listen beyond loopback without tokens");
 }
 
 }  // namespace
@@ -26,12 +28,14 @@ int run_command_line(int argc, char** argv) {
   CLI::App* serve = app.add_subcommand("serve", "Run the daemon");
   CLI::App* source = serve->add_option_group("source", "What to serve");
   source->add_option("--config", options.config_file, "The config file")->type_name("FILE");
-  source->add_option("--chroma", options.chroma_url, "A Chroma server; each of its collections is a table")->type_name("URL");
+  source->add_option("--chroma", options.chroma_url, "A Chroma server; each of its collections is a table")
+      ->type_name("URL");
   source->require_option(1);
   add_listener_options(*serve, options);
   serve->callback([&] { exit_code = run_daemon(options); });
 
-  CLI::App* demo = app.add_subcommand("demo", "Serve a generated catalogue of 37 collections; needs no Chroma");
+  CLI::App* demo =
+      app.add_subcommand("demo", "Serve a generated catalogue of 37 collections; needs no Chroma");
   add_listener_options(*demo, options);
   demo->callback([&] {
     options.demo = true;

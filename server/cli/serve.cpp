@@ -22,7 +22,8 @@ Settings settings_from(const ServeOptions& options) {
   if (options.demo) {
     settings = demo_settings();
   } else {
-    settings = options.config_file.empty() ? settings_for_chroma(options.chroma_url) : load_settings(options.config_file);
+    settings = options.config_file.empty() ? settings_for_chroma(options.chroma_url)
+                                           : load_settings(options.config_file);
   }
   if (!options.listen.empty()) {
     settings.listener.address = Address::parse(options.listen);
@@ -42,7 +43,10 @@ void allow_more_open_files() {
 class Process {
  public:
   Process(const ServeOptions& options, Settings settings)
-      : options_(options), listener_(settings.listener), engine_(std::move(settings), hooks()), service_(engine_, traffic_),
+      : options_(options),
+        listener_(settings.listener),
+        engine_(std::move(settings), hooks()),
+        service_(engine_, traffic_),
         server_(listener_, service_, traffic_) {}
 
   void run() {
@@ -51,12 +55,16 @@ class Process {
   }
 
  private:
-  std::string url() const { return (listener_.certificate.empty() ? "http://" : "https://") + listener_.address.to_string(); }
+  std::string url() const {
+    return (listener_.certificate.empty() ? "http://" : "https://") + listener_.address.to_string();
+  }
 
   Engine::Hooks hooks() {
     Engine::Hooks hooks;
     if (options_.demo) {
-      hooks.make_backend = [](const BackendSettings& backend) { return make_embedded_backend(generate_demo_collections(), backend.space); };
+      hooks.make_backend = [](const BackendSettings& backend) {
+        return make_embedded_backend(generate_demo_collections(), backend.space);
+      };
     }
     if (!options_.config_file.empty()) {
       hooks.read_settings = [this] {

@@ -20,13 +20,20 @@ struct Model {
 };
 
 constexpr std::array kModels = {
-    Model{"Table", "table", "T", 3, 3000},          Model{"Field", "field", "F", 3, 6000},
-    Model{"View", "view", "V", 3, 2100},            Model{"Function", "function module", "FM", 3, 3000},
-    Model{"Class", "class", "CL", 3, 2400},         Model{"Domain", "domain", "DOM", 2, 900},
-    Model{"DataElement", "data element", "DE", 3, 2700}, Model{"Program", "program", "PRG", 3, 2100},
-    Model{"Transaction", "transaction", "TX", 2, 1200},  Model{"Structure", "structure", "S", 3, 2400},
-    Model{"Interface", "interface", "IF", 2, 700},  Model{"Message", "message class", "MSG", 2, 1300},
-    Model{"Enhancement", "enhancement spot", "ENH", 2, 600}, Model{"Form", "print form", "FRM", 2, 600},
+    Model{"Table", "table", "T", 3, 3000},
+    Model{"Field", "field", "F", 3, 6000},
+    Model{"View", "view", "V", 3, 2100},
+    Model{"Function", "function module", "FM", 3, 3000},
+    Model{"Class", "class", "CL", 3, 2400},
+    Model{"Domain", "domain", "DOM", 2, 900},
+    Model{"DataElement", "data element", "DE", 3, 2700},
+    Model{"Program", "program", "PRG", 3, 2100},
+    Model{"Transaction", "transaction", "TX", 2, 1200},
+    Model{"Structure", "structure", "S", 3, 2400},
+    Model{"Interface", "interface", "IF", 2, 700},
+    Model{"Message", "message class", "MSG", 2, 1300},
+    Model{"Enhancement", "enhancement spot", "ENH", 2, 600},
+    Model{"Form", "print form", "FRM", 2, 600},
     Model{"Report", "report", "RPT", 2, 1000},
 };
 
@@ -37,21 +44,48 @@ struct Module {
 };
 
 constexpr std::array kModules = {
-    Module{"FI", {"payables", "ledger"}, {"Vendor invoice", "Payment run", "Vendor master", "General ledger account", "Bank statement", "Tax code"}},
-    Module{"CO", {"costing", "planning"}, {"Cost center", "Product cost estimate", "Internal order", "Profit center", "Budget", "Activity type"}},
-    Module{"MM", {"purchasing", "inventory"}, {"Purchase order", "Purchase requisition", "Supplier contract", "Goods receipt", "Material master", "Stock transfer"}},
-    Module{"SD", {"sales", "billing"}, {"Sales order", "Customer master", "Outbound delivery", "Customer invoice", "Pricing condition", "Credit memo"}},
-    Module{"PP", {"production", "quality"}, {"Production order", "Bill of materials", "Work center", "Inspection lot", "Batch record", "Routing"}},
-    Module{"HR", {"payroll", "personnel"}, {"Payroll result", "Wage type", "Time sheet", "Employee master", "Leave request", "Travel expense"}},
+    Module{"FI",
+           {"payables", "ledger"},
+           {"Vendor invoice", "Payment run", "Vendor master", "General ledger account", "Bank statement",
+            "Tax code"}},
+    Module{"CO",
+           {"costing", "planning"},
+           {"Cost center", "Product cost estimate", "Internal order", "Profit center", "Budget",
+            "Activity type"}},
+    Module{"MM",
+           {"purchasing", "inventory"},
+           {"Purchase order", "Purchase requisition", "Supplier contract", "Goods receipt", "Material master",
+            "Stock transfer"}},
+    Module{"SD",
+           {"sales", "billing"},
+           {"Sales order", "Customer master", "Outbound delivery", "Customer invoice", "Pricing condition",
+            "Credit memo"}},
+    Module{"PP",
+           {"production", "quality"},
+           {"Production order", "Bill of materials", "Work center", "Inspection lot", "Batch record",
+            "Routing"}},
+    Module{
+        "HR",
+        {"payroll", "personnel"},
+        {"Payroll result", "Wage type", "Time sheet", "Employee master", "Leave request", "Travel expense"}},
 };
 
-constexpr std::array<std::string_view, 10> kAspects = {"header", "line item", "status", "history", "approval",
-                                                       "archive", "number range", "address", "posting", "summary"};
-constexpr std::array<std::string_view, 9> kPurposes = {
-    "for period-end closing", "used by the approval workflow", "for the audit trail", "read by the nightly export", "for mass changes",
-    "behind the mobile app", "for intercompany processing", "used in data migration", "for statutory reporting"};
-constexpr std::array<std::string_view, 5> kRegions = {"all plants", "Europe", "the Americas", "Asia Pacific", "shared services"};
-constexpr std::array<std::string_view, 6> kTags = {"core", "custom", "audited", "personal-data", "cloud-ready", "high-volume"};
+constexpr std::array<std::string_view, 10> kAspects = {"header",   "line item", "status",       "history",
+                                                       "approval", "archive",   "number range", "address",
+                                                       "posting",  "summary"};
+constexpr std::array<std::string_view, 9> kPurposes = {"for period-end closing",
+                                                       "used by the approval workflow",
+                                                       "for the audit trail",
+                                                       "read by the nightly export",
+                                                       "for mass changes",
+                                                       "behind the mobile app",
+                                                       "for intercompany processing",
+                                                       "used in data migration",
+                                                       "for statutory reporting"};
+constexpr std::array<std::string_view, 5> kRegions = {"all plants", "Europe", "the Americas", "Asia Pacific",
+                                                      "shared services"};
+constexpr std::array<std::string_view, 6> kTags = {"core",          "custom",      "audited",
+                                                   "personal-data", "cloud-ready", "high-volume"};
 
 // The standard library's distributions differ between versions; its generators do not.
 class Dice {
@@ -66,7 +100,8 @@ class Dice {
   std::mt19937 source_{37};  // NOLINT(cert-msc32-c,cert-msc51-cpp): the demo is meant to repeat
 };
 
-std::string technical_name(const Model& model, const Module& module, std::string_view subject, std::size_t number) {
+std::string technical_name(const Model& model, const Module& module, std::string_view subject,
+                           std::size_t number) {
   std::string initials;
   for (const std::string_view word : split(subject, ' ')) {
     for (const char c : word.substr(0, 3)) {
@@ -94,7 +129,8 @@ Row make_object(Dice& dice, const Model& model, const Module& module, std::size_
   }
   Row row;
   row.id = fmt::format("{}-{:04}", ascii_lower(model.name), number);
-  row.document = fmt::format("{} {} {} {}, {}", module.subjects.at(subject), aspect, model.noun, purpose, region);
+  row.document =
+      fmt::format("{} {} {} {}, {}", module.subjects.at(subject), aspect, model.noun, purpose, region);
   row.embedding = embed_by_hashing(row.document.string(), kDemoDimensions);
   row.metadata = Metadata({{"model", model.name},
                            {"name", technical_name(model, module, module.subjects.at(subject), number)},
@@ -108,9 +144,15 @@ Row make_object(Dice& dice, const Model& model, const Module& module, std::size_
 }
 
 Rows make_grants() {
-  constexpr std::array<std::pair<std::string_view, std::string_view>, 9> kGrants = {
-      {{"alice", "payables"}, {"alice", "purchasing"}, {"bob", "sales"}, {"bob", "billing"}, {"carol", "payroll"},
-       {"carol", "personnel"}, {"auditor", "payables"}, {"auditor", "ledger"}, {"auditor", "billing"}}};
+  constexpr std::array<std::pair<std::string_view, std::string_view>, 9> kGrants = {{{"alice", "payables"},
+                                                                                     {"alice", "purchasing"},
+                                                                                     {"bob", "sales"},
+                                                                                     {"bob", "billing"},
+                                                                                     {"carol", "payroll"},
+                                                                                     {"carol", "personnel"},
+                                                                                     {"auditor", "payables"},
+                                                                                     {"auditor", "ledger"},
+                                                                                     {"auditor", "billing"}}};
   Rows rows;
   for (const auto& [user, team] : kGrants) {
     Row& row = rows.emplace_back();
@@ -142,7 +184,8 @@ ByName<Rows> generate_demo_collections() {
     for (std::size_t number = 1; number <= model.rows; ++number) {
       // No rule says so, but a module keeps to one of a model's collections, which statistics find out.
       const std::size_t module = dice.below(kModules.size());
-      const std::string& home = homes.find(model.name)->second.at(module * model.collections / kModules.size());
+      const std::string& home =
+          homes.find(model.name)->second.at(module * model.collections / kModules.size());
       collections[home].push_back(make_object(dice, model, kModules.at(module), number));
     }
   }

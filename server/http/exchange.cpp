@@ -13,8 +13,13 @@ Clock::duration time_allowed(Milliseconds patience, std::size_t bytes) {
   return patience + Milliseconds(bytes / kSlowestBytesPerMillisecond);
 }
 
-Exchange::Exchange(Connection& connection, Message& request, Milliseconds patience, bool keep_alive, std::stop_token client_gone)
-    : connection_(connection), request_(request), patience_(patience), keep_alive_(keep_alive), client_gone_(std::move(client_gone)) {}
+Exchange::Exchange(Connection& connection, Message& request, Milliseconds patience, bool keep_alive,
+                   std::stop_token client_gone)
+    : connection_(connection),
+      request_(request),
+      patience_(patience),
+      keep_alive_(keep_alive),
+      client_gone_(std::move(client_gone)) {}
 
 std::string_view Exchange::path() const {
   return std::string_view(request_.target).substr(0, request_.target.find('?'));
@@ -44,7 +49,10 @@ std::string Exchange::head(unsigned status, std::string_view content_type) {
   std::string text;
   text.reserve(200 + headers_.size());
   text.append("HTTP/1.1 ").append(std::to_string(status)).append(" ").append(reason_phrase(status));
-  text.append("\r\nContent-Type: ").append(content_type).append("\r\nX-Content-Type-Options: nosniff\r\n").append(headers_);
+  text.append("\r\nContent-Type: ")
+      .append(content_type)
+      .append("\r\nX-Content-Type-Options: nosniff\r\n")
+      .append(headers_);
   if (!keep_alive_ || !request_.is_http_1_1) {
     text.append(keep_alive_ ? "Connection: keep-alive\r\n" : "Connection: close\r\n");
   }

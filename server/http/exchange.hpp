@@ -17,7 +17,8 @@ struct Response {
 // One request, and the sending of its one response. Sending throws a cancellation if the client has gone.
 class Exchange {
  public:
-  Exchange(Connection& connection, Message& request, Milliseconds patience, bool keep_alive, std::stop_token client_gone);
+  Exchange(Connection& connection, Message& request, Milliseconds patience, bool keep_alive,
+           std::stop_token client_gone);
 
   Message& request() { return request_; }
   const std::stop_token& client_gone() const { return client_gone_; }

@@ -41,15 +41,19 @@ struct Loop {
 
 struct HttpServer::Loops {
   Loops(const ListenerSettings& settings, HttpHandler& request_handler, Traffic& shared_traffic)
-      : handler(request_handler), traffic(shared_traffic),
-        tls(settings.certificate.empty() ? nullptr : make_server_tls(settings.certificate, settings.private_key)),
-        loops(settings.threads == 0 ? usable_cores() : settings.threads), acceptor(loops.front().context.get_executor()) {}
+      : handler(request_handler),
+        traffic(shared_traffic),
+        tls(settings.certificate.empty() ? nullptr
+                                         : make_server_tls(settings.certificate, settings.private_key)),
+        loops(settings.threads == 0 ? usable_cores() : settings.threads),
+        acceptor(loops.front().context.get_executor()) {}
 
   void listen(const Address& address) {
     tcp::resolver resolver(loops.front().context);
     const auto found = resolver.resolve(address.host, std::to_string(address.port));
     // "localhost" may mean both; clients that know only one family know IPv4.
-    const auto ipv4 = std::find_if(found.begin(), found.end(), [](const auto& entry) { return entry.endpoint().address().is_v4(); });
+    const auto ipv4 = std::find_if(found.begin(), found.end(),
+                                   [](const auto& entry) { return entry.endpoint().address().is_v4(); });
     const tcp::endpoint endpoint = *(ipv4 == found.end() ? found.begin() : ipv4);
     acceptor.open(endpoint.protocol());
     acceptor.set_option(tcp::acceptor::reuse_address(true));
@@ -89,10 +93,11 @@ struct HttpServer::Loops {
       }
       Loop& loop = loops[turn % loops.size()];
       const bool one_too_many = ++traffic.connections > limit;
-      spawn(loop.context.get_executor(), serve(loop, socket.release(), is_ipv6, one_too_many), [this](const std::exception_ptr& thrown) {
-        --traffic.connections;
-        log_if_thrown(thrown);
-      });
+      spawn(loop.context.get_executor(), serve(loop, socket.release(), is_ipv6, one_too_many),
+            [this](const std::exception_ptr& thrown) {
+              --traffic.connections;
+              log_if_thrown(thrown);
+            });
     }
   }
 
@@ -108,7 +113,8 @@ HttpServer::HttpServer(const ListenerSettings& settings, HttpHandler& handler, T
   try {
     loops_->listen(settings.address);
   } catch (const boost::system::system_error& error) {
-    throw Error(ErrorCode::InvalidConfig, fmt::format("cannot listen on {}: {}", settings.address.to_string(), error.code().message()));
+    throw Error(ErrorCode::InvalidConfig,
+                fmt::format("cannot listen on {}: {}", settings.address.to_string(), error.code().message()));
   }
 }
 

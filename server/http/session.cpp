@@ -31,12 +31,19 @@ class RunningRequest {
 std::optional<Error> refusal_for(MessageParser::Fault fault, const Limits& limits, bool one_too_many) {
   switch (fault) {
     case MessageParser::Fault::BodyTooLarge:
-      return Error(ErrorCode::BodyTooLarge, fmt::format("the body is larger than {} bytes (limits.max_body_bytes)", limits.max_body_bytes));
-    case MessageParser::Fault::HeadTooLarge: return Error(ErrorCode::InvalidRequest, "the request's headers are too large");
-    case MessageParser::Fault::Malformed: return Error(ErrorCode::InvalidRequest, "the request is not valid HTTP/1.1");
-    case MessageParser::Fault::None: break;
+      return Error(
+          ErrorCode::BodyTooLarge,
+          fmt::format("the body is larger than {} bytes (limits.max_body_bytes)", limits.max_body_bytes));
+    case MessageParser::Fault::HeadTooLarge:
+      return Error(ErrorCode::InvalidRequest, "the request's headers are too large");
+    case MessageParser::Fault::Malformed:
+      return Error(ErrorCode::InvalidRequest, "the request is not valid HTTP/1.1");
+    case MessageParser::Fault::None:
+      break;
   }
-  return one_too_many ? std::optional(Error(ErrorCode::Unavailable, "there are too many connections (limits.max_connections)")) : std::nullopt;
+  return one_too_many ? std::optional(Error(ErrorCode::Unavailable,
+                                            "there are too many connections (limits.max_connections)"))
+                      : std::nullopt;
 }
 
 // False if there is nothing to answer. The time allowed grows with the bytes that have come, so a large
@@ -45,7 +52,8 @@ Task<bool> read_request(Connection& connection, MessageParser& parser, const Lim
   std::optional<Clock::time_point> began;
   bool invited = false;
   while (!parser.is_complete() && !(head_only && parser.has_head())) {
-    if (parser.has_head() && !std::exchange(invited, true) && equals_ignoring_case(parser.message().header("expect").value_or(""), "100-continue")) {
+    if (parser.has_head() && !std::exchange(invited, true) &&
+        equals_ignoring_case(parser.message().header("expect").value_or(""), "100-continue")) {
       co_await connection.write("HTTP/1.1 100 Continue\r\n\r\n");
     }
     const bool progressed = co_await connection.read_into(parser);
@@ -74,7 +82,8 @@ Task<> HangUpWatch::run() {
   }
 }
 
-Task<> serve_connection(Connection& connection, HttpHandler& handler, Traffic& traffic, HangUpWatch& watch, bool one_too_many) {
+Task<> serve_connection(Connection& connection, HttpHandler& handler, Traffic& traffic, HangUpWatch& watch,
+                        bool one_too_many) {
   constexpr std::chrono::seconds kLinger{2};
   std::stop_source gone;
   for (bool again = true; again;) {
@@ -89,7 +98,8 @@ Task<> serve_connection(Connection& connection, HttpHandler& handler, Traffic& t
     const HangUpWatch::Watched watched{&connection, &gone};
     const RunningRequest running(traffic, watch, watched);
     std::optional<Error> refusal = refusal_for(parser->fault(), limits, one_too_many);
-    Exchange exchange(connection, parser->message(), limits.request_timeout, !refusal && !traffic.draining && parser->allows_reuse(), gone.get_token());
+    Exchange exchange(connection, parser->message(), limits.request_timeout,
+                      !refusal && !traffic.draining && parser->allows_reuse(), gone.get_token());
     co_await handler.handle(exchange, std::move(refusal));
     again = exchange.allows_another() && !gone.stop_requested();
   }

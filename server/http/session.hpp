@@ -44,6 +44,7 @@ class HangUpWatch {
 };
 
 // Answers one connection's requests until it closes, falls idle or misbehaves.
-Task<> serve_connection(Connection& connection, HttpHandler& handler, Traffic& traffic, HangUpWatch& watch, bool one_too_many);
+Task<> serve_connection(Connection& connection, HttpHandler& handler, Traffic& traffic, HangUpWatch& watch,
+                        bool one_too_many);
 
 }  // namespace csqld

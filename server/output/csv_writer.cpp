@@ -9,7 +9,8 @@ namespace {
 // A spreadsheet would run such a cell. After an apostrophe it is text.
 bool looks_like_formula(std::string_view text) {
   const std::string_view start = trim(text).substr(0, 1);
-  return text.starts_with('\t') || text.starts_with('\r') || start.find_first_of("=+-@") != std::string_view::npos;
+  return text.starts_with('\t') || text.starts_with('\r') ||
+         start.find_first_of("=+-@") != std::string_view::npos;
 }
 
 void append_text_cell(std::string& out, std::string_view raw) {
@@ -28,7 +29,9 @@ void append_text_cell(std::string& out, std::string_view raw) {
 
 class CsvWriter final : public ResultWriter {
  public:
-  void begin(std::string& out, const std::vector<std::string>& columns) override { row(out, {columns.begin(), columns.end()}); }
+  void begin(std::string& out, const std::vector<std::string>& columns) override {
+    row(out, {columns.begin(), columns.end()});
+  }
 
   void row(std::string& out, const std::vector<Value>& values) override {
     for (const Value& value : values) {

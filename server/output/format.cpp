@@ -11,8 +11,8 @@ namespace {
 
 // In the order of Format.
 constexpr std::array<std::string_view, 4> kFormatNames = {"json", "ndjson", "csv", "table"};
-constexpr std::array<std::string_view, 4> kContentTypes = {"application/json", "application/x-ndjson", "text/csv; charset=utf-8",
-                                                           "text/plain; charset=utf-8"};
+constexpr std::array<std::string_view, 4> kContentTypes = {
+    "application/json", "application/x-ndjson", "text/csv; charset=utf-8", "text/plain; charset=utf-8"};
 
 std::string_view media_type(std::string_view with_parameters) {
   return trim(with_parameters.substr(0, with_parameters.find(';')));
@@ -30,14 +30,17 @@ double quality_of(std::string_view range) {
 
 std::optional<Format> format_named(std::string_view name) {
   const auto* found = std::ranges::find(kFormatNames, name);
-  return found == kFormatNames.end() ? std::nullopt : std::optional(static_cast<Format>(found - kFormatNames.begin()));
+  return found == kFormatNames.end() ? std::nullopt
+                                     : std::optional(static_cast<Format>(found - kFormatNames.begin()));
 }
 
 Format format_accepted(std::string_view accept) {
-  Format best = Format::Json;
+  Format best = Format::JsonObject;
   double best_quality = 0;
   for (const std::string_view range : split(accept, ',')) {
-    const auto* found = std::ranges::find_if(kContentTypes, [&](std::string_view type) { return equals_ignoring_case(media_type(type), media_type(range)); });
+    const auto* found = std::ranges::find_if(kContentTypes, [&](std::string_view type) {
+      return equals_ignoring_case(media_type(type), media_type(range));
+    });
     if (found != kContentTypes.end() && quality_of(range) > best_quality) {
       best = static_cast<Format>(found - kContentTypes.begin());
       best_quality = quality_of(range);

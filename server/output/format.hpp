@@ -9,13 +9,15 @@
 
 namespace csqld {
 
-enum class Format : std::uint8_t { Json, Ndjson, Csv, Table };
+enum class Format : std::uint8_t { JsonObject, Ndjson, Csv, Table };
 
 std::optional<Format> format_named(std::string_view name);
 // JSON unless the Accept header prefers another format.
 Format format_accepted(std::string_view accept);
 std::string_view content_type_of(Format format);
-constexpr bool streams(Format format) { return format == Format::Ndjson || format == Format::Csv; }
+constexpr bool streams(Format format) {
+  return format == Format::Ndjson || format == Format::Csv;
+}
 
 struct Summary {
   const QueryOutcome& outcome;

@@ -70,7 +70,9 @@ class JsonWriter final : public ResultWriter {
 
 class NdjsonWriter final : public ResultWriter {
  public:
-  void begin(std::string& /*out*/, const std::vector<std::string>& columns) override { rows_ = RowObjectWriter(columns); }
+  void begin(std::string& /*out*/, const std::vector<std::string>& columns) override {
+    rows_ = RowObjectWriter(columns);
+  }
 
   void row(std::string& out, const std::vector<Value>& values) override {
     rows_.append(out, values);

@@ -37,8 +37,9 @@ std::string text_at(const OrderedJson& object, const char* key) {
 Branch asked_branch(const OrderedJson& collection) {
   Branch branch{"ask " + text_at(collection, "name"), {{"because " + text_at(collection, "reason"), {}}}};
   if (collection.contains("calls")) {
-    branch.label += fmt::format(" ({}, {}, {:.1f} ms)", client::counted(collection.at("calls"), "call"),
-                                client::counted(collection.at("rows"), "row"), collection.at("elapsed_ms").get<double>());
+    branch.label +=
+        fmt::format(" ({}, {}, {:.1f} ms)", client::counted(collection.at("calls"), "call"),
+                    client::counted(collection.at("rows"), "row"), collection.at("elapsed_ms").get<double>());
   }
   for (const auto& [key, label] : {std::pair("filter", "send "), std::pair("router_filter", "test here ")}) {
     if (const std::string text = text_at(collection, key); !text.empty()) {
@@ -46,7 +47,8 @@ Branch asked_branch(const OrderedJson& collection) {
     }
   }
   if (collection.contains("strategy")) {
-    branch.children.push_back({text_at(collection, "strategy") + ": " + text_at(collection, "strategy_reason"), {}});
+    branch.children.push_back(
+        {text_at(collection, "strategy") + ": " + text_at(collection, "strategy_reason"), {}});
   }
   return branch;
 }
@@ -63,7 +65,8 @@ Branch collections_branch(const OrderedJson& plan) {
     }
   }
   for (auto& [reason, names] : skipped_by_reason) {
-    const std::string more = names.size() > kNamesShown ? fmt::format(" and {} more", names.size() - kNamesShown) : "";
+    const std::string more =
+        names.size() > kNamesShown ? fmt::format(" and {} more", names.size() - kNamesShown) : "";
     names.resize(std::min(kNamesShown, names.size()));
     branch.children.push_back({"skip " + join(names, ", ") + more, {{"because " + reason, {}}}});
   }
@@ -73,7 +76,8 @@ Branch collections_branch(const OrderedJson& plan) {
 Branch plan_branch(const OrderedJson& plan) {
   Branch branch{"table " + text_at(plan, "table"), {{"where " + text_at(plan, "predicate"), {}}}};
   for (const OrderedJson& subquery : plan.at("subqueries")) {
-    branch.children.push_back({fmt::format("subquery {} on {}: the {} leads", text_at(subquery, "number"), text_at(subquery, "column"), text_at(subquery, "leads")),
+    branch.children.push_back({fmt::format("subquery {} on {}: the {} leads", text_at(subquery, "number"),
+                                           text_at(subquery, "column"), text_at(subquery, "leads")),
                                {plan_branch(subquery.at("plan"))}});
   }
   branch.children.push_back(collections_branch(plan));

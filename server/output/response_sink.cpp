@@ -32,11 +32,13 @@ void ResponseSink::check_limits() const {
   constexpr std::string_view kWayOut = "add a LIMIT, or stream it with ?format=ndjson or csv over HTTP/1.1";
   if (!streams(format_) && rows_ > limits_.max_result_rows) {
     throw Error(ErrorCode::LimitExceeded,
-                fmt::format("the result has more than {} rows (limits.max_result_rows); {}", limits_.max_result_rows, kWayOut));
+                fmt::format("the result has more than {} rows (limits.max_result_rows); {}",
+                            limits_.max_result_rows, kWayOut));
   }
   if (pending_.size() + writer_->bytes_held() > limits_.max_query_bytes) {
     throw Error(ErrorCode::LimitExceeded,
-                fmt::format("the result needs more than {} bytes of memory (limits.max_query_bytes); {}", limits_.max_query_bytes, kWayOut));
+                fmt::format("the result needs more than {} bytes of memory (limits.max_query_bytes); {}",
+                            limits_.max_query_bytes, kWayOut));
   }
 }
 
@@ -70,7 +72,7 @@ Task<> ResponseSink::finish(const QueryOutcome& outcome, double elapsed_ms) {
   if (outcome.has_rows) {
     writer_->end(pending_, summary);
   } else {
-    format_ = format_ == Format::Table ? Format::Table : Format::Json;
+    format_ = format_ == Format::Table ? Format::Table : Format::JsonObject;
     pending_ = format_ == Format::Table ? plan_as_tree(summary) : plan_as_json(summary);
   }
   if (exchange_.has_begun()) {

@@ -9,7 +9,8 @@ namespace csqld {
 // reads, unless it all fits the first chunk. The others are held to the limits, and sent whole.
 class ResponseSink final : public ResultSink {
  public:
-  ResponseSink(Exchange& exchange, Format format, const Limits& limits) : exchange_(exchange), format_(format), limits_(limits) {}
+  ResponseSink(Exchange& exchange, Format format, const Limits& limits)
+      : exchange_(exchange), format_(format), limits_(limits) {}
 
   void start(std::vector<std::string> columns) override;
   bool can_start_again() const override { return !exchange_.has_begun(); }

@@ -25,7 +25,9 @@ struct Cell {
 Cell make_cell(const Value& value) {
   // Enough to fill a cell even with characters of no width among them.
   constexpr std::size_t kLongestText = 16 * kWidestCell;
-  std::string text = value.is_absent() ? "NULL" : abbreviate(value.is_string() ? value.string() : to_json(value), kLongestText);
+  std::string text = value.is_absent()
+                         ? "NULL"
+                         : abbreviate(value.is_string() ? value.string() : to_json(value), kLongestText);
   std::ranges::replace_if(text, [](char c) { return c == '\n' || c == '\t' || c == '\r'; }, ' ');
   Cell cell{escape_controls(text), 0, value.is_number()};
   cell.width = cell_width(cell.text);
@@ -34,7 +36,8 @@ Cell make_cell(const Value& value) {
   }
   while (cell.width >= kWidestCell) {
     const auto is_start = [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80U; };
-    const auto last = static_cast<std::size_t>(cell.text.rend() - std::find_if(cell.text.rbegin(), cell.text.rend(), is_start) - 1);
+    const auto last = static_cast<std::size_t>(
+        cell.text.rend() - std::find_if(cell.text.rbegin(), cell.text.rend(), is_start) - 1);
     cell.width -= cell_width(std::string_view(cell.text).substr(last));
     cell.text.resize(last);
   }
@@ -97,13 +100,15 @@ std::string footer_for(const Summary& summary) {
     footer += fmt::format("warning: {}\n", escape_controls(warning));
   }
   for (const FailedCollection& failure : outcome.failed) {
-    footer += fmt::format("PARTIAL: collection {} failed: {}\n", escape_controls(failure.collection), escape_controls(failure.message));
+    footer += fmt::format("PARTIAL: collection {} failed: {}\n", escape_controls(failure.collection),
+                          escape_controls(failure.message));
   }
   if (outcome.has_rows) {
     footer += counted(summary.rows, "row") + ", ";
   }
   if (outcome.collections_total > 0 && (outcome.has_rows || outcome.collections_queried > 0)) {
-    footer += fmt::format("{} of {}, ", outcome.collections_queried, counted(outcome.collections_total, "collection"));
+    footer += fmt::format("{} of {}, ", outcome.collections_queried,
+                          counted(outcome.collections_total, "collection"));
   }
   return footer + fmt::format("{:.1f} ms\n", summary.elapsed_ms);
 }

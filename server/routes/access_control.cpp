@@ -13,7 +13,9 @@ namespace {
 // The time taken depends on the length of what was presented, and on nothing in the secret.
 bool is_secret(std::string_view presented, const std::string& secret) {
   const bool same_length = presented.size() == secret.size();
-  return CRYPTO_memcmp(presented.data(), same_length ? secret.data() : presented.data(), presented.size()) == 0 && same_length;
+  return CRYPTO_memcmp(presented.data(), same_length ? secret.data() : presented.data(), presented.size()) ==
+             0 &&
+         same_length;
 }
 
 bool is_own_host(std::string_view header, const Settings& settings) {
@@ -21,8 +23,11 @@ bool is_own_host(std::string_view header, const Settings& settings) {
     const Address address = Address::parse(header, 80);
     const Address& listener = settings.listener.address;
     // An address in digits cannot be a name that someone else has pointed here.
-    return address.is_loopback() || address.host == listener.host || (address.is_numeric() && !listener.is_loopback()) ||
-           std::ranges::any_of(settings.allowed_hosts, [&](const std::string& host) { return matches_glob(address.host, ascii_lower(host)); });
+    return address.is_loopback() || address.host == listener.host ||
+           (address.is_numeric() && !listener.is_loopback()) ||
+           std::ranges::any_of(settings.allowed_hosts, [&](const std::string& host) {
+             return matches_glob(address.host, ascii_lower(host));
+           });
   } catch (const Error&) {
     return false;
   }
@@ -56,11 +61,14 @@ void require_local_caller(const Message& request, const Settings& settings) {
   }
   const auto host = request.header("host");
   if (host && !is_own_host(*host, settings)) {
-    throw Error(ErrorCode::Forbidden, R"(the Host header names another machine; configure "tokens", or list it in "allowed_hosts")");
+    throw Error(
+        ErrorCode::Forbidden,
+        R"(the Host header names another machine; configure "tokens", or list it in "allowed_hosts")");
   }
   const auto origin = request.header("origin");
   const std::size_t scheme_end = origin ? origin->find("://") : std::string_view::npos;
-  const bool same_origin = origin && scheme_end != std::string_view::npos && equals_ignoring_case(origin->substr(scheme_end + 3), host.value_or(""));
+  const bool same_origin = origin && scheme_end != std::string_view::npos &&
+                           equals_ignoring_case(origin->substr(scheme_end + 3), host.value_or(""));
   if (origin && !same_origin && !allowed_origin(request, settings)) {
     throw Error(ErrorCode::Forbidden, R"(the Origin header names another site; list it in "cors_origins")");
   }
@@ -68,7 +76,9 @@ void require_local_caller(const Message& request, const Settings& settings) {
 
 std::optional<std::string_view> allowed_origin(const Message& request, const Settings& settings) {
   const auto origin = settings.cors_origins.empty() ? std::nullopt : request.header("origin");
-  const auto allows = [&](const std::string& listed) { return listed == "*" || equals_ignoring_case(listed, origin.value_or("")); };
+  const auto allows = [&](const std::string& listed) {
+    return listed == "*" || equals_ignoring_case(listed, origin.value_or(""));
+  };
   return origin && std::ranges::any_of(settings.cors_origins, allows) ? origin : std::nullopt;
 }
 

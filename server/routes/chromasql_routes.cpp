@@ -32,7 +32,8 @@ class FirstRowsSink final : public ResultSink {
       rows_.push_back(std::move(*row));
     }
     if (bytes_ > limits_.max_query_bytes) {
-      throw Error(ErrorCode::LimitExceeded, "the result needs too much memory (limits.max_query_bytes); lower the limit");
+      throw Error(ErrorCode::LimitExceeded,
+                  "the result needs too much memory (limits.max_query_bytes); lower the limit");
     }
     co_return;
   }
@@ -99,7 +100,9 @@ Task<OrderedJson> models_of(const Visit& visit, const Table& table, const Routin
     }
   }
   if (visit.access.filter || rule.declared_rows.empty()) {
-    const ValueRows groups = co_await rows_of(visit, fmt::format("SELECT {0}, COUNT(*) FROM {1} GROUP BY {0}", rule.keys.front().to_sql(), to_sql(table.name())));
+    const ValueRows groups =
+        co_await rows_of(visit, fmt::format("SELECT {0}, COUNT(*) FROM {1} GROUP BY {0}",
+                                            rule.keys.front().to_sql(), to_sql(table.name())));
     for (const std::vector<Value>& group : groups) {
       if (group.front().is_scalar()) {
         counts[group.front()] = group.back().integer();
@@ -108,7 +111,8 @@ Task<OrderedJson> models_of(const Visit& visit, const Table& table, const Routin
   }
   OrderedJson models = OrderedJson::array();
   for (const auto& [model, rows] : counts) {
-    models.push_back({{"model_name", model.is_string() ? model.string() : to_json(model)}, {"total_documents", rows}});
+    models.push_back(
+        {{"model_name", model.is_string() ? model.string() : to_json(model)}, {"total_documents", rows}});
   }
   co_return models;
 }
@@ -124,14 +128,15 @@ Task<OrderedJson> index_of_table(const Visit& visit, const Table& table) {
     models = co_await models_of(visit, table, *rule);
     field = rule->keys.front() == Column::id() ? "id" : rule->keys.front().name;
   }
-  OrderedJson index = {{"collection_name", table.name()},
-                       {"display_name", table.name()},
-                       {"discriminator_field", field},
-                       {"embedding_model", embedder.empty() ? "" : visit.snapshot.settings().embedders.at(embedder).model},
-                       {"total_documents", total.front().front().integer()},
-                       {"models", std::move(models)},
-                       {"model_registry", OrderedJson::object()},
-                       {"system_fields", OrderedJson::array()}};
+  OrderedJson index = {
+      {"collection_name", table.name()},
+      {"display_name", table.name()},
+      {"discriminator_field", field},
+      {"embedding_model", embedder.empty() ? "" : visit.snapshot.settings().embedders.at(embedder).model},
+      {"total_documents", total.front().front().integer()},
+      {"models", std::move(models)},
+      {"model_registry", OrderedJson::object()},
+      {"system_fields", OrderedJson::array()}};
   co_return index;
 }
 
@@ -145,7 +150,8 @@ Task<> post_chromasql_execute(const Visit& visit) {
   try {
     limit = read_execute_request(visit.exchange, request, field);
   } catch (const MalformedJson& error) {
-    invalid = fmt::format(R"({{"detail":[{{"loc":[{}],"msg":{},"type":"value_error"}}]}})", field, to_json(error.what()));
+    invalid = fmt::format(R"({{"detail":[{{"loc":[{}],"msg":{},"type":"value_error"}}]}})", field,
+                          to_json(error.what()));
   }
   if (!invalid.empty()) {
     co_await send_error(visit.exchange, ErrorCode::InvalidRequest, std::move(invalid), 422);
@@ -163,9 +169,10 @@ Task<> post_chromasql_execute(const Visit& visit) {
     throw Error(error.code(), fmt::format("line {}, column {}: {}", place.line, place.column, error.what()));
   }
   const std::size_t total = outcome.has_rows ? sink.total() : 1;
-  co_await visit.send_json(fmt::format(R"({{"query":{},"total_rows":{},"collections_queried":{},"rows":[{}],"rows_returned":{}}})",
-                                       to_json(request.sql), total, outcome.collections_queried, outcome.plan.value_or(sink.rows_json()),
-                                       std::min(total, limit)));
+  co_await visit.send_json(
+      fmt::format(R"({{"query":{},"total_rows":{},"collections_queried":{},"rows":[{}],"rows_returned":{}}})",
+                  to_json(request.sql), total, outcome.collections_queried,
+                  outcome.plan.value_or(sink.rows_json()), std::min(total, limit)));
 }
 
 Task<> get_chromasql_health(const Visit& visit) {

@@ -8,18 +8,29 @@ namespace csqld {
 
 unsigned status_of(ErrorCode code) {
   switch (code) {
-    case ErrorCode::Unauthorized: return 401;
-    case ErrorCode::Forbidden: return 403;
+    case ErrorCode::Unauthorized:
+      return 401;
+    case ErrorCode::Forbidden:
+      return 403;
     case ErrorCode::UnknownTable:
-    case ErrorCode::NotFound: return 404;
-    case ErrorCode::MethodNotAllowed: return 405;
-    case ErrorCode::Conflict: return 409;
-    case ErrorCode::BodyTooLarge: return 413;
-    case ErrorCode::Internal: return 500;
-    case ErrorCode::BackendFailed: return 502;
-    case ErrorCode::Unavailable: return 503;
-    case ErrorCode::DeadlineExceeded: return 504;
-    default: return 400;
+    case ErrorCode::NotFound:
+      return 404;
+    case ErrorCode::MethodNotAllowed:
+      return 405;
+    case ErrorCode::Conflict:
+      return 409;
+    case ErrorCode::BodyTooLarge:
+      return 413;
+    case ErrorCode::Internal:
+      return 500;
+    case ErrorCode::BackendFailed:
+      return 502;
+    case ErrorCode::Unavailable:
+      return 503;
+    case ErrorCode::DeadlineExceeded:
+      return 504;
+    default:
+      return 400;
   }
 }
 
@@ -40,7 +51,9 @@ std::string error_json(const Error& error, std::optional<std::string_view> text)
     const Position place = locate(*text, *offset);
     position = fmt::format(R"(,"line":{},"column":{})", place.line, place.column);
   }
-  return fmt::format(R"({{"error":{{"code":"{}","message":{}{}}}}})" "\n", name_of(error.code()), to_json(error.what()), position);
+  return fmt::format(R"({{"error":{{"code":"{}","message":{}{}}}}})"
+                     "\n",
+                     name_of(error.code()), to_json(error.what()), position);
 }
 
 Task<> send_error(Exchange& exchange, ErrorCode code, std::string body, std::optional<unsigned> status) {

@@ -15,6 +15,7 @@ Error as_error(const std::exception_ptr& thrown);
 std::string error_json(const Error& error, std::optional<std::string_view> text = std::nullopt);
 
 // Adds the headers that go with the error's status, and sends `body`.
-Task<> send_error(Exchange& exchange, ErrorCode code, std::string body, std::optional<unsigned> status = std::nullopt);
+Task<> send_error(Exchange& exchange, ErrorCode code, std::string body,
+                  std::optional<unsigned> status = std::nullopt);
 
 }  // namespace csqld

@@ -20,7 +20,8 @@ Milliseconds timeout_of(JsonElement element, const Limits& limits) {
   const Value value = to_value(element).canonical();
   const std::int64_t most = std::max(limits.max_timeout, limits.timeout).count();
   if (!value.is_integer() || value.integer() < 1 || value.integer() > most) {
-    throw MalformedJson(fmt::format("timeout_ms must be a whole number from 1 to {} (limits.max_timeout_ms)", most));
+    throw MalformedJson(
+        fmt::format("timeout_ms must be a whole number from 1 to {} (limits.max_timeout_ms)", most));
   }
   return Milliseconds(value.integer());
 }
@@ -44,8 +45,9 @@ void read_field(QueryRequest& request, std::string_view key, JsonElement value, 
       throw MalformedJson("strategy must be auto, direct, rank_first or search_first");
     }
   } else {
-    throw MalformedJson(fmt::format("unknown field {}{}", to_json(abbreviate(key)),
-                                    did_you_mean(key, {"query", "params", "allow_partial", "profile", "timeout_ms", "strategy"})));
+    throw MalformedJson(fmt::format(
+        "unknown field {}{}", to_json(abbreviate(key)),
+        did_you_mean(key, {"query", "params", "allow_partial", "profile", "timeout_ms", "strategy"})));
   }
 }
 

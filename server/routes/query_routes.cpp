@@ -13,7 +13,7 @@ Format format_wanted(Exchange& exchange) {
   const auto name = exchange.parameter("format");
   if (!name) {
     const auto accept = exchange.request().header("accept");
-    return accept ? format_accepted(*accept) : Format::Json;
+    return accept ? format_accepted(*accept) : Format::JsonObject;
   }
   if (const auto format = format_named(*name)) {
     return *format;
@@ -53,7 +53,8 @@ Task<> post_rows(const Visit& visit) {
   constexpr std::string_view kBefore = "/v1/tables/";
   constexpr std::string_view kAfter = "/rows";
   const std::string_view path = visit.exchange.path();
-  const std::string table = percent_decode(path.substr(kBefore.size(), path.size() - kBefore.size() - kAfter.size()));
+  const std::string table =
+      percent_decode(path.substr(kBefore.size(), path.size() - kBefore.size() - kAfter.size()));
   const std::string& lines = visit.exchange.request().body;
   std::size_t written = 0;
   std::optional<Error> bad_row;

@@ -53,11 +53,13 @@ bool add_cors_headers(Exchange& exchange, const Settings& settings) {
   }
   if (origin) {
     exchange.add_header("Access-Control-Allow-Origin", *origin);
-    exchange.add_header("Access-Control-Expose-Headers", "Retry-After, X-Request-Id, X-Csqld-Partial, X-Csqld-Warning");
+    exchange.add_header("Access-Control-Expose-Headers",
+                        "Retry-After, X-Request-Id, X-Csqld-Partial, X-Csqld-Warning");
   }
   if (preflight) {
     exchange.add_header("Access-Control-Allow-Methods", "GET, POST");
-    exchange.add_header("Access-Control-Allow-Headers", "Authorization, Content-Type, X-Request-Id, traceparent, tracestate");
+    exchange.add_header("Access-Control-Allow-Headers",
+                        "Authorization, Content-Type, X-Request-Id, traceparent, tracestate");
     exchange.add_header("Access-Control-Max-Age", "600");
   }
   return preflight;
@@ -65,7 +67,8 @@ bool add_cors_headers(Exchange& exchange, const Settings& settings) {
 
 }  // namespace
 
-Service::Service(Engine& engine, Traffic& traffic) : daemon_{engine, traffic, {}, {}}, id_prefix_(unique_token().substr(0, 8) + "-") {
+Service::Service(Engine& engine, Traffic& traffic)
+    : daemon_{engine, traffic, {}, {}}, id_prefix_(unique_token().substr(0, 8) + "-") {
   apply(engine.snapshot()->settings().limits);
 }
 
@@ -100,14 +103,16 @@ Task<> Service::dispatch(Exchange& exchange, const std::optional<Error>& refusal
     co_return;
   }
 
-  const auto* route = std::ranges::find_if(kRoutes, [&](const HttpRoute& known) { return matches_glob(exchange.path(), known.path); });
+  const auto* route = std::ranges::find_if(
+      kRoutes, [&](const HttpRoute& known) { return matches_glob(exchange.path(), known.path); });
   const Guard guard = route == kRoutes.end() ? Guard::Token : route->guard;
   if (guard != Guard::None) {
     require_local_caller(request, snapshot->settings());
   }
   const Access& access = guard == Guard::Token ? authenticate(request, snapshot->settings()) : kNothing;
   if (route == kRoutes.end()) {
-    throw Error(ErrorCode::NotFound, "there is no such route; queries are POSTed to /v1/query, and /openapi.json lists the rest");
+    throw Error(ErrorCode::NotFound,
+                "there is no such route; queries are POSTed to /v1/query, and /openapi.json lists the rest");
   }
   if (route->method != (request.method == "HEAD" ? "GET" : request.method)) {
     exchange.add_header("Allow", route->method);

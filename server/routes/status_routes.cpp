@@ -21,7 +21,9 @@ OrderedJson describe_rules(const Table& table) {
     const std::string description = rule.describe();
     std::vector<std::string> keys;
     std::ranges::transform(rule.keys, std::back_inserter(keys), &Column::to_sql);
-    rules.push_back({{"type", description.substr(0, description.find(' '))}, {"keys", keys}, {"description", description}});
+    rules.push_back({{"type", description.substr(0, description.find(' '))},
+                     {"keys", keys},
+                     {"description", description}});
   }
   return rules;
 }
@@ -48,7 +50,8 @@ OrderedJson job_entry(const JobStatus& job) {
           {"collections_done", job.collections_done},
           {"collections_total", job.collections_total},
           {"rows_moved", job.rows_moved},
-          {"elapsed_ms", std::chrono::duration_cast<Milliseconds>(job.ended.value_or(Clock::now()) - job.began).count()},
+          {"elapsed_ms",
+           std::chrono::duration_cast<Milliseconds>(job.ended.value_or(Clock::now()) - job.began).count()},
           {"error", text_or_null(job.error)}};
 }
 
@@ -57,11 +60,13 @@ std::string dump_as(const char* name, OrderedJson list) {
 }
 
 std::string_view asset_type(std::string_view name) {
-  static constexpr std::array<std::pair<std::string_view, std::string_view>, 4> kTypes = {{{".html", "text/html; charset=utf-8"},
-                                                                                           {".css", "text/css; charset=utf-8"},
-                                                                                           {".js", "text/javascript; charset=utf-8"},
-                                                                                           {".svg", "image/svg+xml"}}};
-  const auto* found = std::ranges::find_if(kTypes, [&](const auto& type) { return name.ends_with(type.first); });
+  static constexpr std::array<std::pair<std::string_view, std::string_view>, 4> kTypes = {
+      {{".html", "text/html; charset=utf-8"},
+       {".css", "text/css; charset=utf-8"},
+       {".js", "text/javascript; charset=utf-8"},
+       {".svg", "image/svg+xml"}}};
+  const auto* found =
+      std::ranges::find_if(kTypes, [&](const auto& type) { return name.ends_with(type.first); });
   return found == kTypes.end() ? "application/json" : found->second;
 }
 
@@ -93,7 +98,9 @@ Task<> get_jobs(const Visit& visit) {
 }
 
 Task<> get_metrics(const Visit& visit) {
-  return visit.exchange.send({200, "text/plain; version=0.0.4; charset=utf-8", visit.daemon.metrics.render(visit.snapshot, visit.daemon.traffic, visit.access)});
+  return visit.exchange.send(
+      {200, "text/plain; version=0.0.4; charset=utf-8",
+       visit.daemon.metrics.render(visit.snapshot, visit.daemon.traffic, visit.access)});
 }
 
 Task<> get_health(const Visit& visit) {
@@ -101,7 +108,8 @@ Task<> get_health(const Visit& visit) {
 }
 
 Task<> get_readiness(const Visit& visit) {
-  if (const auto reason = visit.daemon.traffic.draining ? "the daemon is stopping" : visit.daemon.engine.upkeep().why_not_ready()) {
+  if (const auto reason = visit.daemon.traffic.draining ? "the daemon is stopping"
+                                                        : visit.daemon.engine.upkeep().why_not_ready()) {
     throw Error(ErrorCode::Unavailable, *reason);
   }
   return visit.send_json(R"({"status":"ready"})");

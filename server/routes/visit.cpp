@@ -12,7 +12,9 @@ namespace {
 std::string trace_headers_of(const Message& request) {
   constexpr std::string_view kShape = "00-00000000000000000000000000000000-0000000000000000-00";
   constexpr std::size_t kLongestState = 512;
-  const auto fits = [](char c, char shape) { return shape == '-' ? c == '-' : (c >= '0' && c <= '9') || (c >= 'a' && c <= 'f'); };
+  const auto fits = [](char c, char shape) {
+    return shape == '-' ? c == '-' : (c >= '0' && c <= '9') || (c >= 'a' && c <= 'f');
+  };
   const std::string_view parent = request.header("traceparent").value_or("");
   if (!std::ranges::equal(parent, kShape, fits)) {
     return {};
@@ -44,7 +46,8 @@ Task<Gate::Permit> Visit::admit(Milliseconds patience) const {
       throw;
     }
   }
-  throw Error(ErrorCode::Unavailable, "the request's time ran out while it waited behind others (limits.max_concurrent_queries)");
+  throw Error(ErrorCode::Unavailable,
+              "the request's time ran out while it waited behind others (limits.max_concurrent_queries)");
 }
 
 Task<QueryOutcome> Visit::run(QueryRequest& request, ResultSink& sink) const {
@@ -52,7 +55,8 @@ Task<QueryOutcome> Visit::run(QueryRequest& request, ResultSink& sink) const {
   const Milliseconds timeout = request.timeout.value_or(settings.limits.timeout);
   const auto log = [&](std::string_view outcome, std::string_view error, bool failed) {
     const double milliseconds = elapsed_ms();
-    log_query({request_id, outcome, milliseconds, request.sql, error}, milliseconds >= static_cast<double>(settings.log.slow_query.count()), failed);
+    log_query({request_id, outcome, milliseconds, request.sql, error},
+              milliseconds >= static_cast<double>(settings.log.slow_query.count()), failed);
     return milliseconds / 1000;
   };
   try {

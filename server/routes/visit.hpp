@@ -23,7 +23,9 @@ struct Visit {
   std::string_view request_id;
   Clock::time_point began;
 
-  double elapsed_ms() const { return std::chrono::duration<double, std::milli>(Clock::now() - began).count(); }
+  double elapsed_ms() const {
+    return std::chrono::duration<double, std::milli>(Clock::now() - began).count();
+  }
   Task<> send_json(std::string body) const;
   // Waits for a place among the running queries. Throws if the daemon is overloaded or draining.
   Task<Gate::Permit> admit(Milliseconds patience) const;

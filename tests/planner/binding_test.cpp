@@ -1,0 +1,45 @@
+#include "tests/support/catalogs.hpp"
+#include "tests/support/checks.hpp"
+
+namespace csqld::testing {
+namespace {
+
+TEST_CASE("result columns are named by their alias, else as written") {
+  const Catalog catalog = make_catalog(R"({"collections": "c"})");
+  std::vector<std::string> names;
+  for (const Output& output :
+       bind_sql(catalog, "SELECT a.k, metadata.j AS x, COUNT(*), Sum(DISTINCT n) FROM t a GROUP BY k, x")
+           .outputs) {
+    names.push_back(output.name);
+  }
+  CHECK(names == std::vector<std::string>{"a.k", "x", "count(*)", "sum(distinct n)"});
+}
+
+TEST_CASE("a query that makes no sense is refused with its cause") {
+  const auto [sql, cause] = GENERATE(table<std::string, std::string>({
+      {"SELECT id FROM tt", "did you mean t?"},
+      {"SELECT id FROM t TOPK 3", "TOPK needs USING EMBEDDING"},
+      {"SELECT id FROM t USING EMBEDDING (TEXT 'x')", R"(define one under "embedders")"},
+      {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2, 3])",
+       "dimension 3, but the collections of t have dimension 2"},
+      {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2]) SIMILARITY L2",
+       "asks for l2, but the collections of t are indexed for cosine"},
+      {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2]) WHERE distance < 1 OR x = 1",
+       "distance is tested only with < or <="},
+      {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2]) LIMIT 10000 OFFSET 1", "limits.max_k"},
+      {"SELECT id FROM t WHERE x > TRUE", "not TRUE"},
+      {"SELECT id FROM t WHERE x = Table", "a string is written 'Table'"},
+      {"SELECT id, COUNT(*) FROM t", "id must be in GROUP BY"},
+      {"SELECT DISTINCT x FROM t ORDER BY y", "y must be selected too"},
+      {"SELECT x AS a, y AS a FROM t", "two columns of the result are named a"},
+      {"SELECT id FROM t WHERE x IN (SELECT y, z FROM t)", "exactly one column"},
+      {"SELECT id FROM t p WHERE EXISTS (SELECT 1 FROM t c WHERE c.x = p.x OR c.y = 1)",
+       "EXISTS needs one equality"},
+      {"SELECT id FROM t p WHERE x IN (SELECT y FROM t c WHERE p.z = 1)", "p.z belongs to an outer query"},
+  }));
+  const Catalog catalog = make_catalog(R"({"collections": "c"})");
+  CHECK_THAT(message_from([&, text = sql] { bind_sql(catalog, text); }), Catch::Contains(cause));
+}
+
+}  // namespace
+}  // namespace csqld::testing

@@ -1,0 +1,82 @@
+// The router's parts that decide without doing any I/O.
+#include <set>
+
+#include "router/http/retry_policy.hpp"
+#include "router/maintenance/throttle.hpp"
+#include "router/page_cursor.hpp"
+#include "tests/support/checks.hpp"
+#include "tests/support/oracle.hpp"
+
+namespace csqld::testing {
+namespace {
+
+using namespace std::chrono_literals;
+
+TEST_CASE("paging gives each lasting row once, whatever is deleted between pages") {
+  Generator generator(4);
+  for (int round = 0; round < 100; ++round) {
+    BackendSettings backend;
+    backend.limits.max_results = 2 + generator.below(20);
+    std::vector<std::string> stored;
+    stored.reserve(200);
+    while (stored.size() < 200) {
+      stored.push_back(std::to_string(stored.size()));
+    }
+    std::multiset<std::string> read;
+    for (PageCursor cursor(backend, {}); !cursor.done();) {
+      const Page page = cursor.next_page();
+      REQUIRE(page.limit <= backend.limits.max_results);
+      Rows rows;
+      for (std::size_t at = page.offset; at < std::min(stored.size(), page.offset + page.limit); ++at) {
+        rows.emplace_back().id = stored[at];
+      }
+      cursor.accept(rows);
+      std::ranges::transform(rows, std::inserter(read, read.end()), &Row::id);
+      const std::size_t first = generator.below(stored.size() + 1);
+      const std::size_t count =
+          generator.below(4) == 0 ? std::min(generator.below(30), stored.size() - first) : 0;
+      stored.erase(stored.begin() + static_cast<std::ptrdiff_t>(first),
+                   stored.begin() + static_cast<std::ptrdiff_t>(first + count));
+    }
+    REQUIRE(std::ranges::all_of(stored, [&](const std::string& id) { return read.contains(id); }));
+    REQUIRE(std::ranges::adjacent_find(read) == read.end());
+  }
+}
+
+TEST_CASE("retries back off, honour Retry-After, and fit the deadline") {
+  RetryPolicy policy;
+  CHECK(policy.delay_after({1, 1, {}}, 0) == 20ms);
+  CHECK(policy.delay_after({1, 1, {}}, 1) == 40ms);
+  CHECK(policy.delay_after({1, 3, {}}, 1) == 640ms);
+  CHECK_FALSE(policy.delay_after({1, 4, {}}, 1));
+  CHECK(policy.delay_after({1, 1, 2000ms}, 1) == 2000ms);
+  CHECK_FALSE(policy.delay_after({1, 1, 2000ms, 1500ms}, 1));
+  CHECK(parse_retry_after("3", {}) == 3000ms);
+  CHECK(parse_retry_after("Thu, 01 Jan 1970 00:00:07 GMT", {}) == 7000ms);
+  CHECK_FALSE(parse_retry_after("soon", {}));
+}
+
+TEST_CASE("a sick collection uses up its own retries, not its neighbour's") {
+  RetryPolicy policy;
+  int retries = 0;
+  while (retries < 1000 && policy.delay_after({1, 1, {}}, 0)) {
+    ++retries;
+  }
+  CHECK(retries == 30);
+  CHECK(policy.delay_after({2, 1, {}}, 0));
+  policy.note_success(1);
+  CHECK(policy.delay_after({1, 1, {}}, 0));
+}
+
+TEST_CASE("the repartition warning comes once a minute for each table") {
+  Throttle throttle;
+  const Throttle::TimePoint start;
+  CHECK(throttle.allows("a", start));
+  CHECK_FALSE(throttle.allows("a", start + 59s));
+  CHECK(throttle.allows("b", start + 59s));
+  CHECK(throttle.allows("a", start + 60s));
+  CHECK_FALSE(throttle.allows("a", start + 119s));
+}
+
+}  // namespace
+}  // namespace csqld::testing

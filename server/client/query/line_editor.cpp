@@ -1,6 +1,8 @@
 #include "server/client/query/line_editor.hpp"
 
 #include <langinfo.h>
+#include <termios.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <clocale>
@@ -47,6 +49,15 @@ std::string in_columns(const Names& choices) {
   return shown == choices.size() ? text : text + "and " + counted(choices.size() - shown, "other") + "\n";
 }
 
+// libedit misses a signal that comes while it is drawing. It restores the terminal when the line ends.
+void read_ctrl_c_as_key() {
+  termios settings{};
+  if (tcgetattr(STDIN_FILENO, &settings) == 0) {
+    settings.c_cc[VINTR] = _POSIX_VDISABLE;
+    tcsetattr(STDIN_FILENO, TCSANOW, &settings);
+  }
+}
+
 unsigned char drop_line(EditLine* /*editor*/, int /*key*/) {
   std::raise(SIGINT);
   return CC_EOF;
@@ -71,8 +82,6 @@ LineEditor::LineEditor(std::filesystem::path history_file, Completer completer)
   el_set(editor, EL_HIST, &history, history_.get());
   el_set(editor, EL_ADDFN, "complete", "Complete a word", &complete_at_cursor);
   el_set(editor, EL_BIND, "^I", "complete", nullptr);
-  // Ctrl-C is read as a key, because libedit misses a signal that comes while it is drawing.
-  el_set(editor, EL_SETTY, "-d", "intr=", nullptr);
   el_set(editor, EL_ADDFN, "drop-line", "Drop what is typed", &drop_line);
   el_set(editor, EL_BIND, "^C", "drop-line", nullptr);
   el_set(editor, EL_BIND, "^R", "em-inc-search-prev", nullptr);
@@ -85,6 +94,7 @@ std::optional<std::string> LineEditor::read_line(std::string prompt) {
   prompt_ = std::move(prompt);
   // libedit shows the prompt before it takes over the terminal, which would mangle a key pressed between.
   el_set(editor_.get(), EL_PREP_TERM, 1);
+  read_ctrl_c_as_key();
   int length = 0;
   const char* line = el_gets(editor_.get(), &length);
   return line == nullptr || length <= 0 ? std::nullopt : std::optional<std::string>(line);

@@ -111,10 +111,10 @@ def test_nothing_that_describes_the_table_tells_of_other_rows(eastern: Daemon) -
     for reply in replies:
         assert [word for word in ("west", "north", "payroll", "i27") if word in reply.text] == []
         if reply.status == 200 and "json" in reply.headers["Content-Type"]:
-            numbers = set()
-            json.loads(reply.text, parse_int=lambda text, to=numbers: to.add(int(text)))
+            numbers: set[str] = set()
+            json.loads(reply.text, parse_int=numbers.add)
             # The rows of the table, those of the one collection, and its highest price.
-            assert not numbers & {30, 10, 27}, reply.text
+            assert not numbers & {"30", "10", "27"}, reply.text
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ def test_without_tokens_only_its_own_and_listed_names_are_served(shop_site: Depl
 
 
 def test_listening_beyond_loopback_without_tokens_takes_a_setting(shop_site: Deployment) -> None:
-    command = [shop_site.binary, "check", "--config", shop_site.config_path, "--offline"]
+    command = [str(shop_site.binary), "check", "--config", str(shop_site.config_path), "--offline"]
     outcomes = []
     for settings in ({}, {"allow_unauthenticated": True}, {"tokens": TOKENS}):
         shop_site.configure(shop.TABLES, listen="0.0.0.0:8710", **settings)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import pytest
 
 from tests.support.deployment import Deployment, row
+from tests.support.http_client import JsonObject
 from tests.support.process import wait_for
 from tests.support.proxy import Call, Interceptor
 
@@ -140,7 +141,7 @@ def test_a_broken_promise_leaks_no_row(site: Deployment, strategy: str) -> None:
     ids=["space", "dimension"],
 )
 def test_collections_that_disagree_cannot_be_searched(
-    site: Deployment, other: dict, named: list[str]
+    site: Deployment, other: JsonObject, named: list[str]
 ) -> None:
     site.chroma.fill("line_0", [row("a")])
     site.chroma.fill("line_1", **other)

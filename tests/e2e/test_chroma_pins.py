@@ -72,8 +72,8 @@ def test_an_integer_is_rounded_against_floats_but_exact_against_integers(mixed: 
 
 
 def test_the_last_digit_of_a_long_fraction_may_be_misread(scratch: Collection) -> None:
-    long = {f"long{n}": n / 97 for n in range(1, 97)}
-    short = {f"short{n}": float(f"{n / 97:.15g}") for n in range(1, 97)}
+    long: JsonObject = {f"long{n}": n / 97 for n in range(1, 97)}
+    short: JsonObject = {f"short{n}": float(f"{n / 97:.15g}") for n in range(1, 97)}
     scratch.upsert([row("floats", **long, **short)])
     [stored] = scratch.get(ids=["floats"])["metadatas"]
     assert {key: stored[key] for key in short} == short

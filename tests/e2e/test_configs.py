@@ -12,6 +12,7 @@ from tests.support import shop
 from tests.support.chroma import Chroma
 from tests.support.daemon import running_subcommand
 from tests.support.deployment import Deployment, row
+from tests.support.http_client import JsonObject
 from tests.support.process import REPOSITORY, free_port
 
 
@@ -60,7 +61,7 @@ def test_check_fails_on_a_backend_that_is_down_unless_offline(shop_site: Deploym
     ],
 )
 def test_check_says_where_a_config_is_wrong(
-    shop_site: Deployment, tables: dict, backend: dict, words: list[str]
+    shop_site: Deployment, tables: JsonObject, backend: JsonObject, words: list[str]
 ) -> None:
     shop_site.configure(tables, backend)
     status, output = check(shop_site.binary, shop_site.config_path, "--offline")

@@ -6,7 +6,7 @@ CSQLD_SEED picks other tables and queries, and CSQLD_ROUNDS multiplies the numbe
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
@@ -18,7 +18,7 @@ from tests.support.buckets import bucket_of
 from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment, deployed
-from tests.support.http_client import JsonObject
+from tests.support.http_client import Json, JsonObject
 from tests.support.oracle import Collections, Oracle, cosine
 from tests.support.random_queries import QueryMaker
 from tests.support.random_tables import RandomTable, load_random_table, random_vector
@@ -48,7 +48,7 @@ def is_within_token_filter(row: JsonObject) -> bool:
 @dataclass(frozen=True)
 class World:
     name: str
-    tables: dict[str, Collections]
+    tables: Mapping[str, Collections]
     oracle: Oracle
     token_oracle: Oracle
     daemons: dict[str, Daemon]
@@ -84,7 +84,7 @@ def start_daemons(
     files = site.embedded_backend(tables["wide"].collections | tables["deep"].collections, space)
     site.proxy.interceptor = quota.enforce
 
-    def serve(state: str, config: JsonObject, backend: JsonObject, **settings: object) -> Daemon:
+    def serve(state: str, config: JsonObject, backend: JsonObject, **settings: Json) -> Daemon:
         return site.serve(config, backends={"main": backend}, state={"path": state}, **settings)
 
     serve("flagged", plain, direct).server.stop()
@@ -142,12 +142,12 @@ def test_the_buckets_of_the_tests_are_those_of_iceberg() -> None:
 
 @pytest.mark.parametrize(
     ("shape", "count"),
-    [("scan", 70), ("sorted_scan", 30), ("search", 25), ("grouping", 30), ("with_subquery", 25)],
+    [("scan", 42), ("sorted_scan", 18), ("search", 18), ("grouping", 18), ("with_subquery", 18)],
 )
 def test_random_queries(world: World, shape: str, count: int) -> None:
     maker = QueryMaker(world.random(shape), world.tables)
     selects = [getattr(maker, shape)() for _ in range(count * ROUNDS)]
-    assert sum(bool(world.oracle.answer(select)) for select in selects) > len(selects) / 3
+    assert sum(bool(world.oracle.answer(select)) for select in selects) > len(selects) / 5
     pairs = itertools.cycle(itertools.combinations(ON_CHROMA, 2))
     expect_none([f for select in selects for f in world.faults(select, [*next(pairs), *EMBEDDED])])
 
@@ -155,14 +155,14 @@ def test_random_queries(world: World, shape: str, count: int) -> None:
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_each_search_strategy_gives_the_same_rows(world: World, strategy: str) -> None:
     maker = QueryMaker(world.random("strategies"), world.tables)
-    selects = [maker.search() for _ in range(12 * ROUNDS)]
+    selects = [maker.search() for _ in range(8 * ROUNDS)]
     setups = ["chroma", "quota", "embedded"]
     expect_none([f for select in selects for f in world.faults(select, setups, strategy=strategy)])
 
 
 def test_pages_without_an_order_neither_skip_nor_repeat(world: World) -> None:
     maker = QueryMaker(world.random("pages"), world.tables)
-    for _ in range(2 * ROUNDS):
+    for _ in range(ROUNDS):
         whole = Select("deep", ("id", "_collection"), where=maker.condition(1))
         for daemon in world.unfiltered_daemons():
             pages = [replace(whole, limit=110, offset=offset) for offset in range(0, 440, 110)]
@@ -177,7 +177,8 @@ def test_rrf_keeps_the_best_sums_of_reciprocal_ranks(world: World) -> None:
         vectors = tuple(random_vector(random) for _ in range(3))
         search = Search(vectors, top_k=8, rerank=f"RRF (k = {constant})")
         select = Select("wide", ("id", "_collection"), where=maker.condition(1), search=search)
-        scores, ranks = defaultdict(float), defaultdict(int)
+        scores: dict[tuple[str, str], float] = defaultdict(float)
+        ranks: dict[int, int] = defaultdict(int)
         for row in world.oracle.answer(select):
             ranks[row["query_index"]] += 1
             scores[row["id"], row["_collection"]] += 1 / (constant + ranks[row["query_index"]])

@@ -8,6 +8,7 @@ from tests.support import notes, shop
 from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment
 from tests.support.embedder import running_embedder
+from tests.support.http_client import Json, JsonObject
 from tests.support.proxy import Proxy, Response
 
 TABLES = {"shop": {**shop.TABLES["shop"], "embedder": "main"}}
@@ -19,7 +20,7 @@ def embedder() -> Iterator[Proxy]:
         yield server
 
 
-def embedders(server: Proxy, **settings: object) -> dict:
+def embedders(server: Proxy, **settings: Json) -> JsonObject:
     common = {"type": "openai", "url": f"{server.url}/v1"}
     return {"main": {**common, "model": "small", **settings}, "other": {**common, "model": "large"}}
 

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support import shop, wire
 from tests.support.deployment import Deployment
+from tests.support.http_client import JsonObject
 from tests.support.process import free_port, wait_for
 from tests.support.proxy import NO_REPLY, READS, Call, Interceptor, Response, running_proxy
 
@@ -148,7 +149,9 @@ def test_a_hanging_collection_leaves_room_for_the_others(
     ],
     ids=["sort", "search", "count", "subquery"],
 )
-def test_a_partial_answer_is_marked(shop_site: Deployment, sql: str, rows: list) -> None:
+def test_a_partial_answer_is_marked(
+    shop_site: Deployment, sql: str, rows: list[JsonObject]
+) -> None:
     daemon = shop_site.serve(shop.TABLES)
     with shop_site.proxy.intercepting(east_answers(Response(400), forever=True)):
         answer = daemon.query(sql, allow_partial=True)

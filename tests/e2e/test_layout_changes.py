@@ -4,6 +4,7 @@ import pytest
 
 from tests.support import notes
 from tests.support.deployment import Deployment, row
+from tests.support.http_client import Json, JsonObject
 from tests.support.process import wait_for
 
 KINDS = {"a": ["notes_0"], "b": ["notes_1"]}
@@ -11,15 +12,15 @@ ROWS = [row("x", kind="a", n=1), row("y", kind="b", n=15)]
 KEYED = "SELECT id FROM notes WHERE owner = 'user3'"
 
 
-def table(*routing: dict, **settings: object) -> dict:
+def table(*routing: JsonObject, **settings: Json) -> JsonObject:
     return {"notes": {"writable": True, "space": "l2", "routing": list(routing), **settings}}
 
 
-def by_kind(values: dict, key: str = "kind") -> dict:
+def by_kind(values: JsonObject, key: str = "kind") -> JsonObject:
     return {"type": "map", "key": key, "values": values}
 
 
-def cut(end_of_first: int, start_of_second: int) -> dict:
+def cut(end_of_first: int, start_of_second: int) -> JsonObject:
     ranges = [
         {"collection": "notes_0", "to": end_of_first},
         {"collection": "notes_1", "from": start_of_second},

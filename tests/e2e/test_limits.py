@@ -5,6 +5,7 @@ import pytest
 from tests.support import shop
 from tests.support.daemon import QUERY_PATH, Daemon
 from tests.support.deployment import Deployment, row
+from tests.support.http_client import JsonObject
 from tests.support.proxy import READS
 
 SEARCH = "SELECT id FROM shop USING EMBEDDING (VECTOR [0, 0])"
@@ -36,7 +37,7 @@ def in_subqueries(depth: int) -> str:
     ids=["nesting", "subqueries", "terms", "fewer terms", "k", "offset", "candidates"],
 )
 def test_a_query_past_a_limit_is_refused_before_any_call(
-    shop_site: Deployment, limits: dict, within: str, past: str
+    shop_site: Deployment, limits: JsonObject, within: str, past: str
 ) -> None:
     daemon = shop_site.serve(shop.TABLES, limits=limits)
     assert daemon.ids(within)

@@ -1,9 +1,9 @@
 """/openapi.json describes the answers that the daemon really gives."""
 
-from jsonschema import Draft202012Validator
+from jsonschema import Draft202012Validator  # type: ignore[import-untyped]
 
 from tests.support import notes
-from tests.support.daemon import QUERY_PATH, json_lines
+from tests.support.daemon import QUERY_PATH, Daemon, json_lines
 from tests.support.deployment import Deployment
 from tests.support.http_client import Json, Reply
 from tests.support.proxy import Response
@@ -71,7 +71,7 @@ def test_real_requests_and_replies_fit_the_description(site: Deployment) -> None
         Draft202012Validator.check_schema(schema)
     statuses = set()
 
-    def visit(method: str, target: str, body: Json = None, client=admin) -> None:  # noqa: ANN001
+    def visit(method: str, target: str, body: Json = None, client: Daemon = admin) -> None:
         reply = client.request(method, target, body)
         statuses.add(reply.status)
         description.check(method, target, body, reply)

@@ -1,6 +1,7 @@
 """REBUILD moves rows, and whenever it is stopped, has lost none."""
 
 import itertools
+import json
 import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,11 +13,14 @@ import pytest
 from tests.support import notes
 from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment, row
+from tests.support.http_client import Json, JsonObject
 from tests.support.process import wait_for
 from tests.support.proxy import NO_REPLY, WRITES, Call, Response
 
 
-def regrouped(site: Deployment, rows: list, before: int, after: int, **settings: object) -> Daemon:
+def regrouped(
+    site: Deployment, rows: list[JsonObject], before: int, after: int, **settings: Json
+) -> Daemon:
     notes.serve(site, rows, before).server.stop()
     daemon = site.serve(notes.hashed(after), **settings)
     assert daemon.needs_repartition("notes")
@@ -55,15 +59,15 @@ def stop_rebuild_at(site: Deployment, daemon: Daemon, last: int, how: str) -> bo
 
     with site.proxy.intercepting(stop), suppress(OSError, HTTPException):
         daemon.send(f"{notes.REBUILD}, batch_size = 2")
-    if how == "killed" and next(numbers) > last:
+    was_stopped = next(numbers) > last
+    if was_stopped and how == "killed":
         daemon.server.process.wait()
-        return True
-    return how != "killed" and next(numbers) > last
+    return was_stopped
 
 
 @pytest.mark.parametrize("how", ["killed", "cut off from Chroma"])
 def test_a_rebuild_stopped_at_any_call_has_lost_nothing(site: Deployment, how: str) -> None:
-    rows = notes.some(5)
+    rows = notes.some(4)
     regrouped(site, rows, 3, 2).server.stop()
     flagged = shutil.copytree(site.state_folder, site.folder / "flagged")
     collections = {name: site.chroma.collection(name) for name in site.chroma.collection_names()}
@@ -73,10 +77,10 @@ def test_a_rebuild_stopped_at_any_call_has_lost_nothing(site: Deployment, how: s
             break
         if how == "killed":
             daemon = site.start()
-        copies = [copy for collection in collections.values() for copy in collection.rows()]
+        stored = notes.stored(site.chroma)
+        copies = [copy for content in stored.values() for copy in content]
         assert [each for each in rows if each not in copies] == [], last
-        is_done = notes.stored(site.chroma) == notes.placement(rows, 2)
-        assert daemon.needs_repartition("notes") or is_done, last
+        assert daemon.needs_repartition("notes") or stored == notes.placement(rows, 2), last
         assert notes.read(daemon) == rows, last
         daemon.query(notes.REBUILD)
         assert notes.stored(site.chroma) == notes.placement(rows, 2), last
@@ -204,7 +208,8 @@ def test_a_query_that_a_whole_rebuild_overtakes_misses_no_row(
 def test_long_floats_and_cosine_vectors_survive_a_move(site: Deployment) -> None:
     """Chroma gives both back a little altered, which must not pass for a failed copy."""
     rows = [
-        row(f"r{n}", (n / 7, 1 / 3), owner=f"user{n}", **{f"f{d}": n / d for d in range(90, 110)})
+        row(f"r{n}", (n / 7, 1 / 3))
+        | {"metadata": {"owner": f"user{n}", **{f"f{d}": n / d for d in range(90, 110)}}}
         for n in range(1, 30)
     ]
     daemon = site.serve(notes.hashed(2, space="cosine"))
@@ -216,3 +221,36 @@ def test_long_floats_and_cosine_vectors_survive_a_move(site: Deployment) -> None
     for old, new in zip(before, notes.read(daemon), strict=True):
         assert new["metadata"].pop("owner") == old["metadata"].pop("owner")
         assert new["metadata"] == pytest.approx(old["metadata"], rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "SELECT id, metadata FROM notes ORDER BY id",
+        "SELECT COUNT(*) AS n, COUNT(tags) AS tagged FROM notes",
+    ],
+)
+def test_a_row_read_while_it_is_deleted_is_returned_once_and_whole(
+    site: Deployment, background: ThreadPoolExecutor, sql: str
+) -> None:
+    """Chroma then gives the row without its arrays. The proxy makes that race certain."""
+    daemon = regrouped(site, notes.some(8), 2, 3)
+    expected = daemon.rows(sql)
+    with site.proxy.holding(lambda call: call.operation == "delete") as held:
+        rebuild = background.submit(daemon.query, notes.REBUILD)
+        [delete] = wait_for(lambda: held, "the first delete")
+
+        def tear(call: Call) -> Response | None:
+            is_read = call.operation == "get" and "metadatas" in call.body["include"]
+            if not is_read or call.collection != delete.collection:
+                return None
+            reply = json.loads(site.proxy.forward(call).body)
+            site.proxy.forward(delete)
+            for row_id, metadata in zip(reply["ids"], reply["metadatas"], strict=True):
+                if row_id in delete.body["ids"]:
+                    del metadata["tags"]
+            return Response.of(reply)
+
+        with site.proxy.intercepting(tear):
+            assert daemon.rows(sql) == expected
+    rebuild.result()

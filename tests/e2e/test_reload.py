@@ -2,6 +2,7 @@
 
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from tests.support import notes, shop
 from tests.support.deployment import Deployment
@@ -17,6 +18,12 @@ def test_reloads_under_load_drop_no_request(shop_site: Deployment) -> None:
     def check() -> None:
         assert daemon.ids(shop.EVERY_ID) == shop.IDS
 
+    def table_names() -> set[str]:
+        return {each["name"] for each in daemon.rows("SHOW TABLES")}
+
+    def has_table(name: str) -> bool:
+        return name in table_names()
+
     with repeating(check):
         for n in range(6):
             limits = {"limits": {"max_concurrent_reads": 10 + n}}
@@ -25,10 +32,8 @@ def test_reloads_under_load_drop_no_request(shop_site: Deployment) -> None:
                 daemon.query("RELOAD")
             else:
                 daemon.server.process.send_signal(signal.SIGHUP)
-                wait_for(
-                    lambda n=n: daemon.send(f"SELECT id FROM added{n}").status == 200, "SIGHUP"
-                )
-            assert {each["name"] for each in daemon.rows("SHOW TABLES")} == {"shop", f"added{n}"}
+                wait_for(partial(has_table, f"added{n}"), "SIGHUP")
+            assert table_names() == {"shop", f"added{n}"}
 
 
 def test_a_bad_file_is_refused_and_the_old_config_stays(shop_site: Deployment) -> None:

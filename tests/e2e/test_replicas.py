@@ -99,7 +99,7 @@ def test_a_replica_that_cannot_read_the_state_still_finds_the_moved_rows(site: D
 def test_a_mover_waits_out_a_lease_after_announcing_itself(site: Deployment) -> None:
     notes.serve(site, notes.some(8), 2, state=SHARED).server.stop()
     daemon = site.serve(notes.hashed(3), state=SHARED)
-    first_seen = {}
+    first_seen: dict[str, float] = {}
 
     def note_time(call: Call) -> None:
         first_seen.setdefault("PUT" if call.method == "PUT" else call.operation, time.monotonic())

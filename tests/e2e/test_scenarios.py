@@ -18,7 +18,7 @@ from tests.support.http_client import Json, Reply
 from tests.support.proxy import Call, Proxy, Response
 
 SCENARIOS = read_scenarios()
-CALLS_LINE = re.compile(r"(\S+) (\S+): (<= )?(\d+) calls?, (<= )?(\d+) rows?")
+CALLS_LINE = re.compile(r"^(\S+) (\S+): (<= )?(\d+) calls?, (<= )?(\d+) rows?$")
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,10 @@ def check_plan(plan: Json, lines: list[str]) -> None:
 
 
 def check_calls(calls: list[Call], lines: list[str]) -> None:
-    made = [(call.operation, call.collection, call.rows, call.body) for call in calls]
+    made = [(call.operation, call.collection or "", call.rows, call.body) for call in calls]
     unclaimed = list(made)
     for line in lines:
-        operation, pattern, *counts = CALLS_LINE.fullmatch(line).groups()
+        [(operation, pattern, *counts)] = CALLS_LINE.findall(line)
         claimed = [c for c in unclaimed if c[0] == operation and fnmatch(c[1], pattern)]
         unclaimed = [call for call in unclaimed if call not in claimed]
         found = (len(claimed), sum(call[2] for call in claimed))

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment, row
+from tests.support.http_client import Json, JsonObject
 from tests.support.process import wait_for
 from tests.support.proxy import Call, Response
 
@@ -21,7 +22,7 @@ def collections(site: Deployment) -> None:
     site.chroma.fill("log_new", [row("c", day=8, level="warn"), row("d", day=9)])
 
 
-def analysed(site: Deployment, tables: dict = SEALED, **settings: object) -> Daemon:
+def analysed(site: Deployment, tables: JsonObject = SEALED, **settings: Json) -> Daemon:
     daemon = site.serve(tables, **settings)
     daemon.query("ANALYZE log")
     assert daemon.would_ask(DAY_1) == ["log_old"]

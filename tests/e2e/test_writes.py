@@ -9,8 +9,9 @@ import pytest
 from tests.support import notes, quota
 from tests.support.daemon import json_lines
 from tests.support.deployment import Deployment, row
+from tests.support.http_client import JsonObject
 from tests.support.process import wait_for
-from tests.support.proxy import WRITES, Call, Response
+from tests.support.proxy import WRITES, Interceptor, Response
 
 ROWS_PATH = "/v1/tables/notes/rows"
 HERE, THERE = notes.owner_in(0, 2), notes.owner_in(1, 2)
@@ -43,7 +44,7 @@ def test_every_rule_has_its_say(site: Deployment) -> None:
     ids=["fewer keys", "no document", "other kinds"],
 )
 def test_a_row_is_replaced_whole(
-    site: Deployment, owner: str, document: str | None, metadata: dict
+    site: Deployment, owner: str, document: str | None, metadata: JsonObject
 ) -> None:
     old = row("a", (1, 1), "old", owner=HERE, kept=1, gone=1.5, tags=["x", "y"])
     daemon = notes.serve(site, [old], 2)
@@ -78,7 +79,7 @@ BAD_LINES = {
     "a list for the routing key": (row("x", owner=["a"]), "owner"),
     "nested metadata": (row("x", owner=HERE, deep={"a": 1}), "deep"),
     "a mixed list": (row("x", owner=HERE, mixed=[1, "a"]), "mixed"),
-    "a reserved key": (row("x", owner=HERE, **{"#document": "a"}), "#document"),
+    "a reserved key": ({**row("x"), "metadata": {"owner": HERE, "#document": "a"}}, "#document"),
     "another dimension": (row("x", (1, 2, 3), owner=HERE), "dimension"),
     "beyond float32": (row("x", (1e39, 0), owner=HERE), "embedding"),
     "no vector and no embedder": (
@@ -108,17 +109,19 @@ def test_an_unknown_table_and_one_that_is_not_writable(site: Deployment) -> None
     assert daemon.send(notes.REBUILD).status == 403
 
 
+def refuse_writes_after(allowed: int) -> Interceptor:
+    writes = itertools.count()
+    return lambda call: (
+        Response(400) if call.operation in WRITES and next(writes) >= allowed else None
+    )
+
+
 def test_a_write_that_failed_at_any_call_can_be_repeated(site: Deployment) -> None:
     old = [row("moves", (1, 1), "d", owner=HERE), row("sheds", (2, 2), "d", owner=HERE, k=1)]
     new = [row("moves", (3, 3), "e", owner=THERE), row("sheds", (4, 4), None, owner=HERE)]
     daemon = notes.serve(site, old, 2)
     for allowed in itertools.count():
-        writes = itertools.count()
-
-        def fail(call: Call, writes=writes, allowed=allowed) -> Response | None:  # noqa: ANN001
-            return Response(400) if call.operation in WRITES and next(writes) >= allowed else None
-
-        with site.proxy.intercepting(fail):
+        with site.proxy.intercepting(refuse_writes_after(allowed)):
             status = daemon.write("notes", new).status
         if status == 200:
             break
@@ -146,7 +149,9 @@ def test_writers_that_race_for_an_id_leave_one_row(
     site: Deployment, background: ThreadPoolExecutor
 ) -> None:
     daemon = notes.serve(site, [], 2)
-    versions = [row("a", owner=(HERE, THERE)[n % 2], **{f"key{n}": n}) for n in range(8)]
+    versions = [
+        row("a") | {"metadata": {"owner": (HERE, THERE)[n % 2], f"key{n}": n}} for n in range(8)
+    ]
     replies = background.map(lambda version: daemon.write("notes", [version]), versions)
     assert {reply.status for reply in replies} == {200}
     [[survivor]] = notes.stored(site.chroma).values()

@@ -52,6 +52,13 @@ endforeach()
 # Its pkg-config file would set an older C++ standard.
 set_property(TARGET PkgConfig::re2 PROPERTY INTERFACE_COMPILE_OPTIONS "")
 
+# A query makes many small allocations. The sanitizers bring their own allocator.
+add_library(csqld_allocator INTERFACE)
+if(NOT CSQLD_SANITIZE)
+  find_library(MIMALLOC_LIBRARY mimalloc REQUIRED)
+  target_link_libraries(csqld_allocator INTERFACE ${MIMALLOC_LIBRARY})
+endif()
+
 # A library of every source file in the calling folder.
 function(csqld_library name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)

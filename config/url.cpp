@@ -75,6 +75,9 @@ std::string Url::to_string() const {
 }
 
 std::string percent_encode(std::string_view text) {
+  if (std::ranges::all_of(text, is_unreserved)) {
+    return std::string(text);
+  }
   std::string encoded;
   for (const char c : text) {
     if (is_unreserved(c)) {

@@ -104,7 +104,8 @@ using clause_word = on<key<Word>, &B::begin_clause>;
 
 struct model : seq<key<"MODEL">, value> {};
 struct vector_elements
-    : seq<symbol<'['>, list<need<token<on<number, &B::vector_element>>, "a number">, comma>,
+    : seq<symbol<'['>,
+          list<seq<plain_elements, blanks, need<token<on<number, &B::vector_element>>, "a number">>, comma>,
           need<symbol<']'>, "a comma or ]">> {};
 struct source : need<sor<seq<on<key<"TEXT">, &B::begin_source>, value, then<&B::source_text>,
                              opt<model, then<&B::source_model>>>,

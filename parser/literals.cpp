@@ -89,4 +89,35 @@ std::optional<float> to_vector_element(double number) {
   return std::nullopt;
 }
 
+std::size_t read_plain_elements(std::string_view text, Vector& vector) {
+  // With so few digits both sides of the division are exact, so the quotient is the nearest double.
+  static constexpr std::array kPowersOfTen = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                              1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+  std::size_t at = 0;
+  std::uint64_t mantissa = 0;
+  const auto skip = [&](char c) {
+    const bool found = at < text.size() && text[at] == c;
+    at += found ? 1 : 0;
+    return found;
+  };
+  const auto read_digits = [&] {
+    const std::size_t first = at;
+    for (; at < text.size() && text[at] >= '0' && text[at] <= '9'; ++at) {
+      mantissa = (10 * mantissa) + static_cast<std::uint64_t>(text[at] - '0');
+    }
+    return at - first;
+  };
+  for (;; mantissa = 0) {
+    const std::size_t used = at;
+    skip(' ');
+    const double sign = skip('-') ? -1 : 1;
+    const std::size_t whole = read_digits();
+    const std::size_t fraction = skip('.') ? read_digits() : 0;
+    if (whole == 0 || whole + fraction >= kPowersOfTen.size() || !skip(',')) {
+      return used;
+    }
+    vector.push_back(static_cast<float>(sign * static_cast<double>(mantissa) / kPowersOfTen[fraction]));
+  }
+}
+
 }  // namespace csqld

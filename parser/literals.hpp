@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "parser/value.hpp"
+#include "parser/row.hpp"
 
 namespace csqld {
 
@@ -17,5 +17,9 @@ std::optional<Value> decode_number(std::string_view digits);
 
 // Nothing if the number is beyond the range of a vector's 32-bit floats.
 std::optional<float> to_vector_element(double number);
+
+// Appends the short decimals, such as -0.25, with which `text` begins, for as long as a comma follows each.
+// Returns how many bytes they took, with those commas.
+std::size_t read_plain_elements(std::string_view text, Vector& vector);
 
 }  // namespace csqld

@@ -48,7 +48,7 @@ ValueSet Leaf::envelope() const {
   const auto& [pattern, negated] = std::get<Match>(test);
   if (pattern.op() == Pattern::Operator::Like) {
     const auto& pieces = pattern.pieces();
-    const ValueSet prefixed = ValueSet::with_prefix(pieces.front());
+    ValueSet prefixed = ValueSet::with_prefix(pieces.front());
     const bool prefix_is_all = pieces.size() == 2 && pieces.back().empty();
     if (negated) {
       return prefix_is_all ? prefixed.complement() : ValueSet::everything();

@@ -75,11 +75,19 @@ std::uint64_t Column::hash() const {
   return hash_bytes(name, static_cast<std::uint64_t>(source));
 }
 
-Metadata::Metadata(std::vector<Entry> entries) : entries_(std::move(entries)) {
-  std::ranges::reverse(entries_);
-  std::ranges::stable_sort(entries_, {}, &Entry::first);
-  entries_.erase(std::ranges::unique(entries_, {}, &Entry::first).begin(), entries_.end());
-  std::erase_if(entries_, [](const Entry& entry) { return entry.second.is_absent(); });
+Metadata::Metadata(std::vector<Entry> entries) {
+  // An entry is slow to move, so pointers are sorted and each entry is moved once.
+  std::vector<Entry*> order(entries.size());
+  std::ranges::transform(entries, order.begin(), [](Entry& entry) { return &entry; });
+  std::ranges::sort(
+      order, [](const Entry* a, const Entry* b) { return std::tie(a->first, a) < std::tie(b->first, b); });
+  entries_.reserve(order.size());
+  for (std::size_t i = 0; i < order.size(); ++i) {
+    const bool superseded = i + 1 < order.size() && order[i + 1]->first == order[i]->first;
+    if (!superseded && !order[i]->second.is_absent()) {
+      entries_.push_back(std::move(*order[i]));
+    }
+  }
 }
 
 const Value& Metadata::operator[](std::string_view key) const {
@@ -89,9 +97,13 @@ const Value& Metadata::operator[](std::string_view key) const {
 }
 
 std::string Metadata::to_json() const {
+  constexpr std::size_t kUsualEntryBytes = 32;
   std::string out = "{";
+  out.reserve(entries_.size() * kUsualEntryBytes);
   for (const auto& [key, value] : entries_) {
-    out += out.size() == 1 ? "" : ",";
+    if (out.size() > 1) {
+      out += ',';
+    }
     append_json_string(out, key);
     out += ':';
     append_json(out, value);

@@ -4,6 +4,7 @@
 #include <utf8proc.h>
 
 #include <algorithm>
+#include <cstring>
 #include <numeric>
 
 namespace csqld {
@@ -65,6 +66,13 @@ std::string join(const std::vector<std::string>& parts, std::string_view separat
 
 std::optional<std::size_t> find_invalid_utf8(std::string_view text) {
   for (std::size_t at = 0; at < text.size();) {
+    if (std::uint64_t eight = 0; text.size() - at >= sizeof(eight)) {
+      std::memcpy(&eight, &text[at], sizeof(eight));
+      if ((eight & 0x8080808080808080U) == 0) {
+        at += sizeof(eight);
+        continue;
+      }
+    }
     if (static_cast<unsigned char>(text[at]) < 0x80U) {
       ++at;
       continue;

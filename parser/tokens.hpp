@@ -12,12 +12,11 @@
 // the next thing written.
 namespace csqld::grammar {
 
-using namespace tao::pegtl;  // NOLINT(google-build-using-namespace): the rules are the notation here
+using namespace tao::pegtl;
 
 template <std::size_t N>
 struct Text {
   std::array<char, N> characters{};
-  // NOLINTNEXTLINE(modernize-avoid-c-arrays): takes a string literal
   constexpr Text(const char (&literal)[N]) { std::copy_n(literal, N, characters.begin()); }
   constexpr std::string_view view() const { return {characters.data(), N - 1}; }
 };
@@ -48,6 +47,15 @@ struct expected : success {
   }
 };
 
+// Most of a long vector is read in one tight loop. What that leaves is read by the ordinary rules.
+struct plain_elements : success {
+  template <apply_mode, rewind_mode, template <class...> class, template <class...> class, class Input>
+  static bool match(Input& input, TreeBuilder& builder) {
+    input.bump_in_this_line(builder.plain_vector_elements({input.current(), input.size()}));
+    return true;
+  }
+};
+
 // No rule backtracks over an action: once a construct has begun, the rest of it is needed.
 template <class Rule, Text What>
 using need = sor<Rule, expected<What>>;
@@ -72,7 +80,9 @@ struct word : success {
 struct line_comment : seq<two<'-'>, until<eolf>> {};
 struct block_comment
     : seq<at<string<'/', '*'>>, need<seq<bytes<2>, until<string<'*', '/'>>>, "*/ to close this comment">> {};
-struct blanks : star<sor<space, line_comment, block_comment, utf8::one<0xA0, 0xFEFF>>> {};
+struct rare_blank
+    : seq<at<one<'-', '/', '\xC2', '\xEF'>>, sor<line_comment, block_comment, utf8::one<0xA0, 0xFEFF>>> {};
+struct blanks : seq<star<space>, star<rare_blank, star<space>>> {};
 
 template <class Rule>
 using token = seq<Rule, blanks>;

@@ -3,6 +3,7 @@
 #include <string_view>
 #include <vector>
 
+#include "parser/literals.hpp"
 #include "parser/parse.hpp"
 
 namespace csqld {
@@ -68,6 +69,9 @@ class TreeBuilder {
   void default_model(Text text);
   void source_vector(Text text);
   void vector_element(Text text);
+  std::size_t plain_vector_elements(Text rest) {
+    return read_plain_elements(rest, select().sources.back().vector);
+  }
   void where(Text /*text*/) { select().where = take_condition(); }
   void where_document(Text /*text*/) { select().where_document = take_condition(); }
   void having(Text /*text*/) { select().having = take_condition(); }

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
@@ -59,7 +60,18 @@ void append_escaped(std::string& out, std::string_view text, char quote) {
 }
 
 void append_quoted(std::string& out, std::string_view text, char quote) {
+  static constexpr auto kIsPlain = [] {
+    std::array<bool, 256> plain{};
+    for (unsigned char c = ' '; c <= '~'; ++c) {
+      plain[c] = c != '"' && c != '\'' && c != '\\';
+    }
+    return plain;
+  }();
   out += quote;
+  if (std::ranges::all_of(text, [](char c) { return kIsPlain[static_cast<unsigned char>(c)]; })) {
+    out.append(text) += quote;
+    return;
+  }
   while (const auto bad = find_invalid_utf8(text)) {
     append_escaped(out, text.substr(0, *bad), quote);
     out += "\uFFFD";

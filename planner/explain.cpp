@@ -114,14 +114,11 @@ class Explainer {
     std::vector<std::string> reasons;
     for (const RuleIndex& index : table_.rules) {
       const RoutingRule& rule = index.rule();
-      const auto constrained = [&](const Column& key) {
-        return !route_.predicate.implied_values(key).has_absent();
-      };
-      reasons.push_back(
-          fmt::format(std::ranges::all_of(rule.keys, constrained)
-                          ? fmt::runtime("by the {}, every collection may hold a match")
-                          : fmt::runtime("the {} does not apply, as a row without the key could match"),
-                      rule.describe()));
+
+      reasons.push_back(fmt::format(
+          applies(rule) ? fmt::runtime("by the {}, every collection may hold a match")
+                        : fmt::runtime("the {} does not apply, as a row without the key could match"),
+          rule.describe()));
     }
     return join(reasons, "; ");
   }
@@ -154,11 +151,31 @@ class Explainer {
     return list;
   }
 
+  bool applies(const RoutingRule& rule) const {
+    return std::ranges::none_of(
+        rule.keys, [&](const Column& key) { return route_.predicate.implied_values(key).has_absent(); });
+  }
+
+  std::vector<std::string> rules_that_allow(std::size_t position) const {
+    std::vector<std::string> reasons;
+    for (const RuleIndex& index : table_.rules) {
+      if (route_.knowledge.rules && applies(index.rule())) {
+        reasons.push_back(index.rule().describe() + (index.promise(position) != nullptr
+                                                         ? ": it may hold a match"
+                                                         : ": the rule does not name it"));
+      }
+    }
+    return reasons;
+  }
+
   std::string reason_for(std::size_t position, bool queried) const {
     std::vector<std::string> reasons;
     // The verdicts and filters could show a filtered token the values that a rule lists for others.
     if (!query_.token_filter) {
       pruner_.residual(position, &reasons);
+      if (queried && reasons.empty()) {
+        reasons = rules_that_allow(position);
+      }
     }
     if (reasons.empty()) {
       reasons.emplace_back(queried ? "nothing rules it out" : "no row there can pass");

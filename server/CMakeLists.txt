@@ -19,5 +19,5 @@ target_link_libraries(csqld_server
   PRIVATE csqld_assets PkgConfig::libedit PkgConfig::libutf8proc)
 
 add_executable(csqld cli/main.cpp)
-target_link_libraries(csqld PRIVATE csqld_server)
+target_link_libraries(csqld PRIVATE csqld_allocator csqld_server)
 install(TARGETS csqld)

@@ -7,7 +7,7 @@
 
 #include "parser/text.hpp"
 #include "parser/value_text.hpp"
-#include "server/client/terminal.hpp"
+#include "server/display_text.hpp"
 
 namespace csqld {
 namespace {
@@ -36,7 +36,7 @@ class LineFormatter final : public spdlog::formatter {
                      has_members ? std::string(payload) : to_json(payload));
     } else {
       fmt::format_to(std::back_inserter(out), "{} {} {}\n", time, level,
-                     client::escape_controls(has_members ? fmt::format("{{{}}}", payload) : payload));
+                     escape_controls(has_members ? fmt::format("{{{}}}", payload) : payload));
     }
   }
 

@@ -9,7 +9,7 @@ if(CSQLD_TESTS)
 endif()
 
 add_executable(csqld_planner_bench EXCLUDE_FROM_ALL bench/planner_bench.cpp)
-target_link_libraries(csqld_planner_bench PRIVATE csqld_planner)
+target_link_libraries(csqld_planner_bench PRIVATE csqld_allocator csqld_planner)
 
 # Without libFuzzer these are only compiled, so that they keep up with the code.
 foreach(name chroma_reply config query)

@@ -84,7 +84,7 @@ class ResultBinder {
         return *item.expression;
       }
     }
-    return expression;
+    return expression;  // NOLINT(bugprone-return-const-ref-from-parameter): it is in the syntax tree
   }
 
   Column in_rows(const Expression& expression) const {

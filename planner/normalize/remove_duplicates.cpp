@@ -8,11 +8,11 @@ std::optional<Predicate> remove_duplicates(const Predicate& junction) {
   for (const Predicate& child : junction.children()) {
     // Domains of one column have been merged, so only other terms can repeat or oppose each other.
     const Leaf* leaf = child.leaf();
-    if (leaf != nullptr && leaf->values() != nullptr) {
-      terms.push_back(child);
-    } else if (leaf != nullptr && seen.contains(child.negated())) {
+    const bool is_domain = leaf != nullptr && leaf->values() != nullptr;
+    if (leaf != nullptr && !is_domain && seen.contains(child.negated())) {
       return Predicate::constant(junction.is(Connective::Or));
-    } else if (seen.insert(child).second) {
+    }
+    if (is_domain || seen.insert(child).second) {
       terms.push_back(child);
     }
   }

@@ -97,7 +97,7 @@ class Pruner::Refiner {
   }
 
   template <class Source>
-  const Predicate& noted(Source source, const Predicate& before, const Predicate& after) {
+  Predicate noted(Source source, const Predicate& before, const Predicate& after) {
     constexpr std::size_t kMostReasons = 8;
     if (reasons_ != nullptr && reasons_->size() < kMostReasons && !after.same_node(before)) {
       std::string outcome = "narrows to " + abbreviate(to_sql(after), 200);

@@ -122,10 +122,13 @@ Where where_key_in(const std::string& key, const ValueSet& values) {
   std::erase_if(ranges, [](const Range& range) { return range.is_point(); });
   const bool has_string_range = !ranges.empty() && ranges.back().kind == Kind::String;
   if (values.has_absent() || values.has_arrays() || has_string_range) {
-    // Only a negation passes these. It can at least refuse the single values that are not wanted.
+    // Only a negation passes these, and Chroma negates only lists.
     const ValueSet refused = values.complement();
+    if (!refused.is_finite()) {
+      return Where::unfiltered();
+    }
     Where where = Where::join(Connective::And, where_points(key, refused.points(), true));
-    where.exact = where.exact && refused.is_finite() && !refused.has_absent();
+    where.exact = where.exact && !refused.has_absent();
     return where;
   }
   std::vector<Where> parts = where_points(key, values.points(), false);

@@ -11,8 +11,8 @@ namespace {
 // A loop's idle connections. As one of its services, it is emptied before the loop is destroyed.
 class ConnectionPool : public asio::execution_context::service {
  public:
-  using key_type = ConnectionPool;               // NOLINT(readability-identifier-naming): Asio's name
-  static inline asio::execution_context::id id;  // NOLINT(cppcoreguidelines-avoid-non-const-global-variables)
+  using key_type = ConnectionPool;
+  static inline asio::execution_context::id id;
 
   explicit ConnectionPool(asio::execution_context& loop) : service(loop) {}
 

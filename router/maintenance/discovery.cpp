@@ -41,7 +41,12 @@ Task<Listing> Discovery::list_and_create(const Snapshot& snapshot, const std::st
   for (const auto& entry : missing) {
     try {
       co_await store.create(entry.first, entry.second, call);
-      spdlog::info("created collection {} in backend {}", entry.first, backend);
+      if (snapshot.catalog->sources().listings.at(backend)->collections.contains(entry.first)) {
+        spdlog::warn("collection {} was dropped from backend {}, and has been created again, empty",
+                     entry.first, backend);
+      } else {
+        spdlog::info("created collection {} in backend {}", entry.first, backend);
+      }
     } catch (const RemoteFailure& failure) {
       // The backend's other collections stay in use; whoever needs this one is told that it is missing.
       spdlog::error("cannot create collection {} in backend {}: {}", entry.first, backend, failure.what());

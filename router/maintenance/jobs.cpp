@@ -30,7 +30,7 @@ Jobs::Progress::~Progress() {
 void Jobs::Progress::add(std::size_t JobStatus::* counter, std::size_t amount) {
   const std::scoped_lock lock(jobs_.mutex_);
   status_->*counter += amount;
-  // Rows that a rebuild moves ahead of itself are read twice.
+  // Rows may have been added since they were counted.
   status_->rows_total = std::max(status_->rows_total, status_->rows_done);
 }
 

@@ -173,6 +173,8 @@ class Rebuild {
       if (home) {
         by_home[*home].push_back({&move.row, {}});
         sent.push_back(&move);
+        // A row that moves ahead of the rebuild will be read again.
+        progress_.add(&JobStatus::rows_total, table_.collections[*home].name > move.row.collection ? 1 : 0);
       }
     }
     for (const auto& entry : by_home) {

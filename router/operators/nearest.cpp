@@ -147,6 +147,9 @@ class NearestSearch {
       const auto tested = static_cast<double>(rows.size());
       co_await reader_.keep_passing(rows, check_of(source), fields);
       note_tests(source, {tested, static_cast<double>(rows.size())});
+      if (reader_.needs_second_pass()) {
+        co_await reader_.drop_departed(*source.target, rows);
+      }
       copies_.drop_copies(rows);
     }
     for (Row& row : rows) {

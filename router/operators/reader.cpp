@@ -168,6 +168,24 @@ Task<> Reader::keep_passing(Rows& rows, const Predicate& check, Fields fields) {
   co_await offload_if(heavy, filter);
 }
 
+Task<> Reader::drop_departed(const Target& target, Rows& rows) {
+  const std::size_t batch = max_ids_per_request(*target.collection->backend);
+  const Fields only_ids;
+  std::unordered_set<std::string> remaining;
+  for (std::size_t at = 0; at < rows.size(); at += batch) {
+    Selection selection;
+    for (const Row& row : std::span(rows).subspan(at, std::min(batch, rows.size() - at))) {
+      selection.ids.push_back(row.id);
+    }
+    const Page all{0, selection.ids.size()};
+    Rows found = co_await get(target, selection, only_ids, all);
+    for (Row& row : found) {
+      remaining.insert(std::move(row.id));
+    }
+  }
+  std::erase_if(rows, [&](const Row& row) { return !remaining.contains(row.id); });
+}
+
 void Reader::confirm_settled() const {
   if (!route_.unsettled && execution_.rows_may_have_moved(*route_.table)) {
     throw RowsMoved(*route_.table);

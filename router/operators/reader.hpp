@@ -54,6 +54,9 @@ class Reader {
 
   // Whether reading everything again might find rows that were between collections.
   bool needs_second_pass() const { return route_.unsettled && execution_.rows_may_have_moved(*route_.table); }
+  // Chroma gives a row that is deleted while it is read without its arrays. So where a second pass is
+  // needed, which will find them whole, this is to drop the rows that have gone since they were read.
+  Task<> drop_departed(const Target& target, Rows& rows);
   // Throws RowsMoved if the rows read so far may be incomplete for that reason.
   void confirm_settled() const;
 

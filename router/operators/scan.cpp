@@ -105,6 +105,9 @@ Task<Rows> TargetScan::next(std::size_t expected) {
     }
   }
   co_await reader_.keep_passing(rows, target_.check, fields_);
+  if (reader_.needs_second_pass()) {
+    co_await reader_.drop_departed(target_, rows);
+  }
   drop_repeats(rows);
   co_return rows;
 }

@@ -5,7 +5,7 @@
 #include "parser/text.hpp"
 #include "router/maintenance/reload.hpp"
 #include "server/cli/commands.hpp"
-#include "server/client/terminal.hpp"
+#include "server/display_text.hpp"
 
 namespace csqld {
 namespace {
@@ -38,7 +38,7 @@ class Checker {
  private:
   void report(bool good, const std::string& line) {
     passed_ = passed_ && good;
-    fmt::print(good ? stdout : stderr, "{:6} {}\n", good ? "ok" : "FAILED", client::escape_controls(line));
+    fmt::print(good ? stdout : stderr, "{:6} {}\n", good ? "ok" : "FAILED", escape_controls(line));
   }
 
   Task<> list(const std::string& name, Backend& backend) {
@@ -46,8 +46,7 @@ class Checker {
     const Call call{Budget::of(kPatience), {}, nullptr};
     try {
       Listing listing = co_await backend.list(call);
-      report(true,
-             fmt::format("backend {}: {}", name, client::counted(listing.collections.size(), "collection")));
+      report(true, fmt::format("backend {}: {}", name, counted(listing.collections.size(), "collection")));
       sources_.listings[name] = std::make_shared<const Listing>(std::move(listing));
     } catch (const Error& error) {
       report(false, fmt::format("backend {}: {}", name, error.what()));
@@ -67,7 +66,7 @@ class Checker {
       }
     }
     std::string line =
-        fmt::format("table {}: {}", table.name(), client::counted(table.collections.size(), "collection"));
+        fmt::format("table {}: {}", table.name(), counted(table.collections.size(), "collection"));
     if (!missing.empty()) {
       line += fmt::format("; {}: {}", table.settings->writable ? "to be created" : "missing",
                           abbreviate(join(missing, ", "), 400));
@@ -87,7 +86,7 @@ class Checker {
 int run_check(const std::string& config_file, bool offline) {
   Settings settings = load_settings(config_file);
   settings.check_exposure();
-  fmt::print("{:6} {} is valid\n", "ok", client::escape_controls(config_file));
+  fmt::print("{:6} {} is valid\n", "ok", escape_controls(config_file));
   if (offline) {
     return 0;
   }

@@ -5,13 +5,9 @@
 #include <string>
 #include <string_view>
 
+#include "server/display_text.hpp"
+
 namespace csqld::client {
-
-// `text` with every character that could steer a terminal spelled as an escape, but for those in `kept`.
-std::string escape_controls(std::string_view text, std::string_view kept = {});
-
-// How many cells of a terminal the text takes.
-std::size_t cell_width(std::string_view text);
 
 // Of the terminal on standard error.
 std::size_t terminal_width();
@@ -24,9 +20,6 @@ void print_status(std::string_view text);
 
 // "label: message" on standard error, escaped.
 void tell(std::string_view label, std::string_view message);
-
-// "1 row", "12,000 rows".
-std::string counted(std::size_t count, std::string_view noun);
 
 std::optional<std::string> environment_variable(const char* name);
 

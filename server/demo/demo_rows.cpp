@@ -97,7 +97,7 @@ class Dice {
   }
 
  private:
-  std::mt19937 source_{37};  // NOLINT(cert-msc32-c,cert-msc51-cpp): the demo is meant to repeat
+  std::mt19937 source_{37};
 };
 
 std::string technical_name(const Model& model, const Module& module, std::string_view subject,
@@ -116,7 +116,7 @@ Row make_object(Dice& dice, const Model& model, const Module& module, std::size_
   const std::string_view aspect = dice.pick(kAspects);
   const std::string_view purpose = dice.pick(kPurposes);
   const std::string_view region = dice.pick(kRegions);
-  const std::size_t year = 2026 - (dice.below(12) * dice.below(12) / 11);
+  const std::size_t year = 2025 - (dice.below(12) * dice.below(12) / 11);
   const std::size_t month = 1 + dice.below(12);
   const std::size_t day = 1 + dice.below(28);
   const double scale = std::exp2(static_cast<double>(dice.below(90)) / 10);

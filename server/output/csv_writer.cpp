@@ -1,6 +1,6 @@
 #include "parser/text.hpp"
 #include "parser/value_text.hpp"
-#include "server/client/terminal.hpp"
+#include "server/display_text.hpp"
 #include "server/output/format.hpp"
 
 namespace csqld {
@@ -14,7 +14,7 @@ bool looks_like_formula(std::string_view text) {
 }
 
 void append_text_cell(std::string& out, std::string_view raw) {
-  const std::string text = (looks_like_formula(raw) ? "'" : "") + client::escape_controls(raw, "\t\n");
+  const std::string text = (looks_like_formula(raw) ? "'" : "") + escape_controls(raw, "\t\n");
   // Semicolons and tabs divide cells for some spreadsheets. An empty string is quoted, to differ from null.
   if (!text.empty() && text.find_first_of(",;\t\"\r\n") == std::string::npos && trim(text) == text) {
     out += text;

@@ -5,7 +5,7 @@
 
 #include "config/json_node.hpp"
 #include "parser/text.hpp"
-#include "server/client/terminal.hpp"
+#include "server/display_text.hpp"
 #include "server/output/format.hpp"
 
 namespace csqld {
@@ -18,7 +18,7 @@ struct Branch {
 
 void draw(std::string& out, const Branch& branch, const std::string& indent) {
   constexpr std::size_t kLongestLabel = 400;
-  out += client::escape_controls(abbreviate(branch.label, kLongestLabel)) + '\n';
+  out += escape_controls(abbreviate(branch.label, kLongestLabel)) + '\n';
   for (const Branch& child : branch.children) {
     const bool last = &child == &branch.children.back();
     out += indent + (last ? "└─ " : "├─ ");
@@ -38,8 +38,8 @@ Branch asked_branch(const OrderedJson& collection) {
   Branch branch{"ask " + text_at(collection, "name"), {{"because " + text_at(collection, "reason"), {}}}};
   if (collection.contains("calls")) {
     branch.label +=
-        fmt::format(" ({}, {}, {:.1f} ms)", client::counted(collection.at("calls"), "call"),
-                    client::counted(collection.at("rows"), "row"), collection.at("elapsed_ms").get<double>());
+        fmt::format(" ({}, {}, {:.1f} ms)", counted(collection.at("calls"), "call"),
+                    counted(collection.at("rows"), "row"), collection.at("elapsed_ms").get<double>());
   }
   for (const auto& [key, label] : {std::pair("filter", "send "), std::pair("router_filter", "test here ")}) {
     if (const std::string text = text_at(collection, key); !text.empty()) {

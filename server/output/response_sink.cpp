@@ -29,7 +29,7 @@ void ResponseSink::start(std::vector<std::string> columns) {
 }
 
 void ResponseSink::check_limits() const {
-  constexpr std::string_view kWayOut = "add a LIMIT, or stream it with ?format=ndjson or csv over HTTP/1.1";
+  constexpr std::string_view kWayOut = "add a LIMIT, or stream it in the format ndjson or csv";
   if (!streams(format_) && rows_ > limits_.max_result_rows) {
     throw Error(ErrorCode::LimitExceeded,
                 fmt::format("the result has more than {} rows (limits.max_result_rows); {}",

@@ -4,15 +4,11 @@
 
 #include "parser/text.hpp"
 #include "parser/value_text.hpp"
-#include "server/client/terminal.hpp"
+#include "server/display_text.hpp"
 #include "server/output/format.hpp"
 
 namespace csqld {
 namespace {
-
-using client::cell_width;
-using client::counted;
-using client::escape_controls;
 
 constexpr std::size_t kWidestCell = 60;
 

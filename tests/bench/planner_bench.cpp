@@ -109,7 +109,7 @@ void report_filters() {
 }  // namespace
 }  // namespace csqld::testing
 
-int main() {  // NOLINT(bugprone-exception-escape): a failure may end a benchmark abruptly
+int main() {
   csqld::testing::report_planning();
   csqld::testing::report_filters();
 }

@@ -37,7 +37,6 @@ void decode_as(unsigned choice, std::string_view body) {
 
 }  // namespace
 
-// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   if (size == 0) {
     return -1;

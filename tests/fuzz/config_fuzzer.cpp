@@ -4,7 +4,6 @@
 #include "config/settings.hpp"
 #include "parser/error.hpp"
 
-// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   const std::string text(data, size);
   // The reader would open whatever file the text names.

@@ -20,7 +20,6 @@ csqld::Row fuzzed_row() {
 
 }  // namespace
 
-// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   static const csqld::Row kRow = fuzzed_row();
   static const csqld::Catalog kCatalog = csqld::testing::make_catalog(

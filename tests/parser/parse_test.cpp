@@ -37,6 +37,16 @@ TEST_CASE("literals are decoded") {
   CHECK(literal_in(":p", {{"p", "' OR 1 = 1"}}) == "' OR 1 = 1");
 }
 
+TEST_CASE("a vector's numbers are read alike in every spelling") {
+  const auto select = parse_statement(
+                          "SELECT id FROM t USING EMBEDDING (VECTOR [0.1, -0.25,3., 1e-1 , /* note */ +2,\n "
+                          "0.1000000000000000055, .5, -7,  8])")
+                          .select;
+  CHECK(select.sources.at(0).vector == Vector{0.1F, -0.25F, 3, 0.1F, 2, 0.1F, 0.5F, -7, 8});
+  CHECK_THAT(placed_error("SELECT id FROM t USING EMBEDDING (VECTOR [1, 2, ])"),
+             Catch::StartsWith("1:49 expected a number"));
+}
+
 TEST_CASE("clauses come in any order, among comments") {
   const auto select =
       parse_statement(

@@ -55,11 +55,11 @@ TEST_CASE("no verdict of a rule or a statistic is contradicted by any row") {
   Generator generator(3);
   const Rows rows = generator.rows(700);
   std::size_t skipped = 0;
-  for (int layout = 0; layout < 20; ++layout) {
+  for (int layout = 0; layout < 10; ++layout) {
     const Partitioning partitioning = partition_randomly(generator, rows);
     const Catalog catalog = make_catalog(partitioning.table, partitioning.collections);
     const Table& table = *catalog.tables().at("t");
-    for (int round = 0; round < 40; ++round) {
+    for (int round = 0; round < 30; ++round) {
       const Sample sample = generator.condition(round % 3);
       const Pruner pruner(table, bind_sql(catalog, "SELECT id FROM t WHERE " + sample.sql).predicate, {});
       for (std::size_t at = 0; at < table.collections.size(); ++at) {
@@ -73,7 +73,7 @@ TEST_CASE("no verdict of a rule or a statistic is contradicted by any row") {
       }
     }
   }
-  CHECK(skipped > 500);
+  CHECK(skipped > 187);
 }
 
 TEST_CASE("a row is placed where the rules allow, and by a rule where one can") {

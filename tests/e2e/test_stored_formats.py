@@ -1,0 +1,50 @@
+"""Files in every format version that was ever released, kept in formats/, still open whole."""
+
+import json
+import shutil
+from pathlib import Path
+
+from tests.support.daemon import json_lines, running_daemon
+from tests.support.http_client import JsonObject
+
+FORMATS = Path(__file__).parent / "formats"
+
+ROWS = [
+    {"id": f"r{n}", "metadata": {"n": 2 * n, "even": n % 2 == 0, "tags": [f"t{n % 3}"]}}
+    for n in range(300)
+]
+
+
+def config_in(folder: Path, table: JsonObject) -> JsonObject:
+    (folder / "data").mkdir()
+    (folder / "data" / "current.jsonl").write_text(json_lines(ROWS))
+    (folder / "data" / "former.jsonl").write_text(json_lines([{"id": "left behind"}]))
+    return {"backends": {"files": {"type": "embedded", "path": "data"}}, "tables": {"t": table}}
+
+
+def test_statistics_of_version_1(csqld: Path, tmp_path: Path) -> None:
+    config = config_in(tmp_path, {"collections": ["current"], "sealed": ["current"]})
+    with running_daemon(csqld, config, folder=tmp_path) as daemon:
+        daemon.query("ANALYZE t")
+    [stored] = (tmp_path / "state" / "statistics").iterdir()
+    shutil.copy(FORMATS / "statistics-1.stats", stored)
+    with running_daemon(csqld, config, folder=tmp_path) as daemon:
+        for n, each in enumerate(ROWS):
+            sql = f"SELECT id FROM t WHERE n = {2 * n} AND id = 'r{n}' AND tags HAS 't{n % 3}'"
+            assert daemon.ids(sql) == [each["id"]]
+        for absent in ("n = 301", "n > 598", "even IS NULL", "tags HAS 't3'", "other = 1"):
+            assert daemon.would_ask(f"SELECT id FROM t WHERE {absent}") == []
+        # A daemon that could not use the file would have analysed again, and said so.
+        assert "analysed" not in daemon.server.log()
+
+
+def test_table_state_of_version_1(csqld: Path, tmp_path: Path) -> None:
+    rule = {"type": "hash", "keys": ["id"], "buckets": ["current"]}
+    config = config_in(tmp_path, {"routing": [rule]})
+    (tmp_path / "state" / "tables").mkdir(parents=True)
+    shutil.copy(FORMATS / "state-1.json", tmp_path / "state" / "tables" / "t.json")
+    reason = json.loads((FORMATS / "state-1.json").read_text())["repartition_reason"]
+    with running_daemon(csqld, config, folder=tmp_path) as daemon:
+        [table] = daemon.request("GET", "/v1/tables").json()["tables"]
+        assert table["repartition_reason"] == reason
+        assert daemon.ids("SELECT id FROM t WHERE n IS NULL") == ["left behind"]

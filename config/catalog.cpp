@@ -70,13 +70,37 @@ class MemberFinder {
     if (statistics != sources_.statistics.end() && statistics->second->collection_id == info.id) {
       collection.statistics = statistics->second;
     }
-    found_.try_emplace(name, std::move(collection));
+    // Two backends may be one store. Names in the layout are added before retired ones, and so win.
+    if (keys_.insert(collection.key()).second) {
+      found_.try_emplace(name, std::move(collection));
+    }
   }
 
   const Catalog::Sources& sources_;
   Table& table_;
   ByName<Collection> found_;
+  std::set<std::string> keys_;
 };
+
+bool shares_collections(const Table& table, const TableSettings& other, const Integrity& others) {
+  return std::ranges::any_of(table.collections, [&](const Collection& collection) {
+    const std::string& backend = collection.backend->name;
+    const std::string name = (backend == other.backend ? "" : backend + "/") + collection.info.name;
+    return other.layout.includes(name) || std::ranges::count(others.retired, name) > 0;
+  });
+}
+
+// Rows that move within one table move within every other that has those collections.
+void adopt_neighbours_moves(Table& table, const Catalog::Sources& sources) {
+  for (const auto& [name, others] : sources.integrity) {
+    if (name != table.name() && !others.moves.empty() &&
+        shares_collections(table, sources.settings->tables.at(name), others)) {
+      table.integrity.activity = std::max(table.integrity.activity, others.activity);
+      table.integrity.moves += others.moves;
+      table.integrity.replaced_ids += others.replaced_ids;
+    }
+  }
+}
 
 void index_collections(Table& table) {
   std::vector<std::string_view> names;
@@ -146,6 +170,7 @@ std::shared_ptr<const Table> Catalog::resolve(std::shared_ptr<const TableSetting
     finder.add(name, true);
   }
   finder.finish();
+  adopt_neighbours_moves(*table, sources_);
   index_collections(*table);
   return table;
 }

@@ -56,6 +56,7 @@ struct Integrity {
   std::string repartition_reason;  // empty if they are
   Activity activity = Activity::None;
   std::string moves;
+  std::string replaced_ids;
   std::shared_ptr<const Layout> other_layout;  // the stored one, if it is not this daemon's own
   std::vector<std::string> retired;
 

@@ -38,8 +38,7 @@ bool follows_from(const RoutingRule& rule, const Promise& promise, const Routing
 
 bool is_at_risk(const Layout& before, const Layout& after, const std::string& collection) {
   if (!after.includes(collection)) {
-    // Taking a name out of "collections" is a choice to stop reading it; rules decided where rows went.
-    return before.names_in_rule(collection);
+    return true;
   }
   return std::ranges::any_of(after.rules, [&](const RoutingRule& rule) {
     const auto promise = rule.promises.find(collection);

@@ -25,6 +25,8 @@ struct TableState {
   std::string heartbeat;  // changes when an activity starts or ends, and while it lasts
   std::string moves;      // changes when an activity that moves rows starts or ends
 
+  std::string replaced_ids;  // see with_replaced_ids()
+
   bool needs_repartition() const { return !repartition_reason.empty(); }
   bool operator==(const TableState&) const = default;
 
@@ -33,5 +35,10 @@ struct TableState {
   // Throws if the record is damaged or of a later format.
   static TableState from_record(const Record& record);
 };
+
+// A short text that stands for the ids that writes have moved lately. Two different rows with such an id are
+// one row before and after; with any other id they are two rows.
+std::string with_replaced_ids(std::string replaced_ids, const std::vector<std::string>& ids);
+bool was_replaced(std::string_view replaced_ids, std::string_view id);
 
 }  // namespace csqld

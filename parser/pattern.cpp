@@ -30,6 +30,7 @@ std::vector<std::string> split_at_wildcards(std::string_view pattern) {
 std::shared_ptr<const RE2> compile_regex(const std::string& source) {
   RE2::Options options;
   options.set_log_errors(false);
+  options.set_max_mem(std::int64_t{2} << 20U);
   auto regex = std::make_shared<const RE2>(source, options);
   if (!regex->ok()) {
     throw Error(ErrorCode::InvalidQuery,
@@ -55,6 +56,10 @@ Pattern::Pattern(Operator op, Value operand) : op_(op), operand_(std::move(opera
   } else if (op == Operator::Regex) {
     regex_ = compile_regex(operand_.string());
   }
+}
+
+std::size_t Pattern::program_size() const {
+  return regex_ ? static_cast<std::size_t>(regex_->ProgramSize()) : 0;
 }
 
 bool Pattern::matches(const Value& value) const {

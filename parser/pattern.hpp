@@ -22,6 +22,9 @@ class Pattern {
 
   bool matches(const Value& value) const;
 
+  // Of its regular expression, in RE2's instructions.
+  std::size_t program_size() const;
+
   Operator op() const { return op_; }
   const Value& operand() const { return operand_; }
   // For LIKE and ILIKE, the text between the wildcards.

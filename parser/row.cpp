@@ -24,7 +24,7 @@ bool is_plain_key(std::string_view key) {
 // must still be known for one.
 std::uint64_t hash_at_float_precision(const Value& value) {
   if (value.is_number() && !value.is_integer()) {
-    constexpr unsigned kIgnoredBits = 24;
+    constexpr unsigned kIgnoredBits = 10;
     const auto bits = std::bit_cast<std::uint64_t>(value.number() + 0.0);
     return (bits + (std::uint64_t{1} << (kIgnoredBits - 1))) >> kIgnoredBits;
   }

@@ -15,6 +15,9 @@ namespace csqld {
 
 using syntax::Condition;
 
+constexpr std::size_t kMostItems = 1'000;
+constexpr std::size_t kMostKeys = 64;
+
 syntax::Statement TreeBuilder::take_statement() {
   return {type_, std::move(select()), std::move(options_)};
 }
@@ -253,12 +256,15 @@ void TreeBuilder::star_item(Text text) {
   select().items.emplace_back();
 }
 
-void TreeBuilder::item(Text /*text*/) {
-  constexpr std::size_t kMostItems = 1000;
-  if (select().items.size() >= kMostItems) {
-    throw Error(ErrorCode::LimitExceeded, fmt::format("SELECT takes at most {} columns", kMostItems),
+void TreeBuilder::require_room(std::size_t taken, std::size_t most, std::string_view clause) const {
+  if (taken >= most) {
+    throw Error(ErrorCode::LimitExceeded, fmt::format("{} takes at most {} columns", clause, most),
                 expression_.offset);
   }
+}
+
+void TreeBuilder::item(Text /*text*/) {
+  require_room(select().items.size(), kMostItems, "SELECT");
   select().items.push_back({std::move(expression_), std::nullopt});
 }
 
@@ -325,12 +331,12 @@ void TreeBuilder::begin_option(Text text) {
 }
 
 void TreeBuilder::group_key(Text /*text*/) {
-  count_term(expression_.offset);
+  require_room(select().group_by.size(), kMostKeys, "GROUP BY");
   select().group_by.push_back(std::move(expression_));
 }
 
 void TreeBuilder::order_key(Text /*text*/) {
-  count_term(expression_.offset);
+  require_room(select().order_by.size(), kMostKeys, "ORDER BY");
   select().order_by.push_back({std::move(expression_)});
 }
 

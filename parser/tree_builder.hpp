@@ -109,6 +109,7 @@ class TreeBuilder {
   std::string take_string(std::string_view clause);
   std::size_t take_count(std::string_view clause);
   void note_clause(std::string_view clause);
+  void require_room(std::size_t taken, std::size_t most, std::string_view clause) const;
   void count_term(std::size_t offset);
   void append_element(std::optional<double> number, std::size_t offset);
 

@@ -96,14 +96,14 @@ Predicate ConditionBinder::bind_test(const syntax::Condition& test) {
 }
 
 Predicate ConditionBinder::bind_match(const syntax::Condition& test, Column column) {
-  constexpr std::size_t kMostRegexes = 5'000;
-  const bool compiled = test.pattern == Pattern::Operator::Regex || test.pattern == Pattern::Operator::ILike;
-  if (compiled && ++regexes_ > kMostRegexes) {
-    throw Error(ErrorCode::LimitExceeded,
-                fmt::format("a clause takes at most {} REGEX and ILIKE tests", kMostRegexes), test.offset);
+  constexpr std::size_t kMostInstructions = 300'000;
+  if (program_size_ > kMostInstructions) {
+    throw Error(ErrorCode::LimitExceeded, "the REGEX and ILIKE tests of this clause are too large together",
+                test.offset);
   }
   try {
     Pattern pattern(test.pattern, test.operands.front());
+    program_size_ += pattern.program_size();
     if (pattern.op() == Pattern::Operator::Like && pattern.pieces().size() == 1) {
       return Predicate::among(std::move(column), ValueSet::of_one(pattern.pieces().front()));
     }

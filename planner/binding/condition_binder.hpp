@@ -25,7 +25,7 @@ class ConditionBinder {
 
   BindColumn bind_column_;
   BindSubquery bind_subquery_;
-  std::size_t regexes_ = 0;
+  std::size_t program_size_ = 0;
 };
 
 // The values that pass `=`, IN, an ordering or BETWEEN.

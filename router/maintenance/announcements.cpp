@@ -101,10 +101,11 @@ Task<> StateKeeper::prepare_to_place_rows(std::string table, bool mends_state) {
   }
 }
 
-Task<> StateKeeper::begin(std::string table, Activity activity) {
+Task<> StateKeeper::begin(std::string table, Activity activity, const std::vector<std::string>& moving_ids) {
   Turn turn = co_await wait_for_others(table, Activity::None);
   turn.entry->active = true;
   TableState state = with_activity(turn.entry->state, activity);
+  state.replaced_ids = with_replaced_ids(std::move(state.replaced_ids), moving_ids);
   if (!is_shared()) {
     turn.entry->state = std::move(state);
     co_await publish(turn);

@@ -40,18 +40,17 @@ Task<SnapshotPtr> Keepers::fresh_snapshot_with(std::string table) {
   co_return snapshot;
 }
 
-Task<> Keepers::while_writing(const std::string& table, Activity activity, const StatisticsKeeper::Keys& keys,
-                              Task<> work) {
+Task<> Keepers::while_writing(const std::string& table, const Intent& intent, Task<> work) {
   const auto announced_work = [&]() -> Task<> {
-    co_await statistics.begin_writing(keys);
-    if (activity != Activity::None) {
-      co_await state.begin(table, activity);
+    co_await statistics.begin_writing(intent.collections);
+    if (intent.activity != Activity::None) {
+      co_await state.begin(table, intent.activity, intent.moving_ids);
     }
     co_await std::move(work);
   };
   const std::function<Task<>()> finish = [&]() -> Task<> {
-    statistics.end_writing(keys);
-    if (activity != Activity::None) {
+    statistics.end_writing(intent.collections);
+    if (intent.activity != Activity::None) {
       co_await state.end(table);
     }
   };

@@ -17,8 +17,12 @@ struct Keepers {
   Task<SnapshotPtr> fresh_snapshot_with(std::string table);
 
   // Runs `work` with the activity announced, and with no statistics for these collections.
-  Task<> while_writing(const std::string& table, Activity activity, const StatisticsKeeper::Keys& keys,
-                       Task<> work);
+  struct Intent {
+    Activity activity = Activity::None;
+    StatisticsKeeper::Keys collections;
+    std::vector<std::string> moving_ids;  // of rows that a write takes out of a collection
+  };
+  Task<> while_writing(const std::string& table, const Intent& intent, Task<> work);
 
   // Throws if the table is being rebuilt here.
   void require_no_rebuild(const std::string& table) const;

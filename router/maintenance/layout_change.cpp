@@ -35,8 +35,12 @@ Task<TableState> state_after_layout_change(const Snapshot& snapshot, const Table
                                            TableState state, const Budget& budget) {
   const Layout before = parse_layout(state.layout);
   require_listed(snapshot, table, before);
-  const std::vector<std::string> at_risk =
+  std::vector<std::string> at_risk =
       collections_at_risk(before, table.layout, present_collections(snapshot, table));
+  // Taking a name out of "collections" is a choice to stop reading it, unless csqld may have put rows there.
+  std::erase_if(at_risk, [&](const std::string& name) {
+    return !table.writable && !table.layout.includes(name) && !before.names_in_rule(name);
+  });
   const Call call{budget, {}, nullptr};
   for (const std::string& name : at_risk) {
     const bool leaves = !table.layout.includes(name);

@@ -11,10 +11,21 @@
 #include "planner/placement.hpp"
 #include "router/maintenance/analyze.hpp"
 #include "router/maintenance/collection_handle.hpp"
+#include "router/maintenance/write.hpp"
 #include "router/page_cursor.hpp"
 
 namespace csqld {
 namespace {
+
+// Chroma may change the last digit of a long fraction each time that it stores it.
+bool is_copy_of(const Value& a, const Value& b) {
+  if (a.is_array() && b.is_array()) {
+    return std::ranges::equal(a.array(), b.array(),
+                              [](const Value& x, const Value& y) { return is_copy_of(x, y); });
+  }
+  const bool fractions = a.is_number() && b.is_number() && !a.is_integer() && !b.is_integer();
+  return a == b || (fractions && std::abs(a.number() - b.number()) <= 1e-15 * std::abs(a.number()));
+}
 
 // Chroma gives back a cosine collection's vectors with rounding errors of their own.
 bool is_copy_of(const Row& a, const Row& b) {
@@ -22,7 +33,11 @@ bool is_copy_of(const Row& a, const Row& b) {
   for (const float element : a.embedding) {
     largest = std::max(largest, std::abs(element));
   }
-  return a.fingerprint() == b.fingerprint() && a.uri == b.uri &&
+  return a.document == b.document && a.uri == b.uri &&
+         std::ranges::equal(a.metadata.entries(), b.metadata.entries(),
+                            [](const auto& x, const auto& y) {
+                              return x.first == y.first && is_copy_of(x.second, y.second);
+                            }) &&
          std::ranges::equal(a.embedding, b.embedding,
                             [&](float x, float y) { return std::abs(x - y) <= 1e-4F * largest; });
 }
@@ -214,10 +229,11 @@ Task<RebuildReport> rebuild_table(Keepers& keepers, std::string table, std::size
     co_await keepers.state.prepare_to_place_rows(table, true);
     const SnapshotPtr snapshot = keepers.directory.current();
     const auto resolved = snapshot->configured_table(table);
+    require_writable(*resolved);
     const std::size_t rows = co_await measure_job(*snapshot, *resolved, progress);
     Rebuild rebuild(keepers, *snapshot, *resolved, batch_size, progress);
-    const StatisticsKeeper::Keys keys = keys_of(*resolved);
-    co_await keepers.while_writing(table, Activity::Rebuild, keys, rebuild.run());
+    const Keepers::Intent intent{Activity::Rebuild, keys_of(*resolved), {}};
+    co_await keepers.while_writing(table, intent, rebuild.run());
     rebuild.report().rows_checked = rows;
     co_return std::move(rebuild.report());
   } catch (const std::exception& error) {

@@ -51,6 +51,7 @@ Task<> StateKeeper::publish(const Turn& turn) {
                       entry.state.repartition_reason,
                       entry.state.activity,
                       entry.state.moves,
+                      entry.state.replaced_ids,
                       entry.other_layout,
                       entry.state.retired};
   if (!entry.problem.empty()) {

@@ -33,7 +33,7 @@ class StateKeeper {
   Task<> prepare_to_place_rows(std::string table, bool mends_state);
 
   // Announces an activity, and waits until every replica must have seen it. Throws if another is in the way.
-  Task<> begin(std::string table, Activity activity);
+  Task<> begin(std::string table, Activity activity, const std::vector<std::string>& moving_ids);
   // Throws if the announcement has lapsed, so that readers may no longer allow for it.
   Task<> confirm(std::string table);
   Task<> end(std::string table);

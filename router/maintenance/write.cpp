@@ -1,5 +1,7 @@
 #include "router/maintenance/write.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 #include "planner/binding/bind.hpp"
@@ -36,11 +38,12 @@ class TableWrite {
       }
     };
     co_await offload(plan);
-    StatisticsKeeper::Keys keys;
+    Keepers::Intent intent{activity(), {}, {}};
     for (const auto& [handle, write] : writes_) {
-      keys.push_back(handle.collection().key());
+      intent.collections.push_back(handle.collection().key());
+      intent.moving_ids.insert(intent.moving_ids.end(), write.left.begin(), write.left.end());
     }
-    co_await keepers_.while_writing(table_->name(), activity(), keys, apply());
+    co_await keepers_.while_writing(table_->name(), intent, apply());
   }
 
  private:
@@ -105,10 +108,25 @@ class TableWrite {
     return activity;
   }
 
+  // Only deleting a row does that. Chroma has just accepted these rows, and few are missing at a time.
+  static Task<> take_documents_away(const CollectionHandle& handle, std::span<const RowChange> rows) {
+    constexpr std::size_t kRowsAtOnce = 100;
+    while (!rows.empty()) {
+      const auto part = rows.first(std::min(kRowsAtOnce, rows.size()));
+      std::vector<std::string> ids;
+      for (const RowChange& change : part) {
+        ids.push_back(change.row->id);
+      }
+      co_await handle.remove(ids);
+      co_await handle.upsert(part);
+      rows = rows.subspan(part.size());
+    }
+  }
+
   Task<> apply() {
     const IndexedWork store = [&](std::size_t i) -> Task<> {
-      co_await writes_[i].first.remove(writes_[i].second.cleared);
       co_await writes_[i].first.upsert(writes_[i].second.changes);
+      co_await take_documents_away(writes_[i].first, writes_[i].second.cleared);
     };
     co_await for_each_concurrently(writes_.size(), kWritesAtOnce, store);
     if (activity() == Activity::MovingWrite) {
@@ -132,6 +150,18 @@ void require_writable(const Table& table) {
   if (!table.settings->writable) {
     throw Error(ErrorCode::Forbidden,
                 "table " + table.name() + R"( is not writable; that takes "writable": true in its config)");
+  }
+  // Moving a row between two names of one collection would delete it.
+  std::map<std::string_view, std::string_view> names_by_id;
+  for (const Collection& collection : table.collections) {
+    if (const auto [other, first] = names_by_id.emplace(collection.info.id, collection.name);
+        !first && collection.exists()) {
+      throw Error(
+          ErrorCode::Conflict,
+          fmt::format(
+              "{} and {} have the same id, so they may be one collection; name it through one backend only",
+              other->second, collection.name));
+    }
   }
 }
 

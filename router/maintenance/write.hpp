@@ -9,7 +9,7 @@ namespace csqld {
 Task<std::size_t> write_rows(Keepers& keepers, const std::string& table, std::string_view lines,
                              const Access& access);
 
-// Throws unless the table is in the config and writable.
+// Throws unless the table is writable, and each of its collections is surely not another of them.
 void require_writable(const Table& table);
 
 }  // namespace csqld

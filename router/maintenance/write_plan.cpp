@@ -24,8 +24,7 @@ void add_change(CollectionWrite& write, const Row& row, const Row* replaced) {
     return;
   }
   if (row.document.is_absent() && !replaced->document.is_absent()) {
-    write.cleared.push_back(row.id);
-    return;
+    write.cleared.push_back({&row, {}});
   }
   for (const auto& [key, value] : replaced->metadata.entries()) {
     if (row.metadata[key].is_absent()) {

@@ -27,9 +27,9 @@ using StoredRows = std::unordered_multimap<std::string, StoredRow>;
 
 // The steps, in this order over all collections, so that a moved row is never nowhere.
 struct CollectionWrite {
-  std::vector<std::string> cleared;  // deleted first, as an upsert cannot take a document away
   std::vector<RowChange> changes;
-  std::vector<std::string> left;  // deleted last, as these rows are now elsewhere
+  std::vector<RowChange> cleared;  // those that must lose their document, which an upsert leaves
+  std::vector<std::string> left;   // deleted last, as these rows are now elsewhere
 };
 
 // By the collection's position. It points into `rows`.

@@ -1,37 +1,40 @@
 #include "router/operators/copy_filter.hpp"
 
+#include <algorithm>
+
 namespace csqld {
-namespace {
-
-bool rows_are_being_replaced(const Table& table, const RunOptions& options) {
-  return table.integrity.activity == Activity::MovingWrite ||
-         (options.rows_keep_moving && table.settings->writable && !table.integrity.needs_repartition());
-}
-
-}  // namespace
 
 CopyFilter::CopyFilter(Reader& reader)
-    : active_(reader.route().unsettled),
-      by_id_alone_(rows_are_being_replaced(*reader.route().table, reader.execution().options())),
+    : reader_(reader),
       charge_(reader.execution(), "telling rows from their copies while the table needs a repartition") {}
 
 std::string CopyFilter::identity_of(const Row& row) const {
-  if (!active_) {
-    return std::string(row.collection) + '\0' + row.id;
+  return (reader_.route().unsettled ? std::to_string(row.fingerprint()) : std::string(row.collection)) +
+         '\0' + row.id;
+}
+
+bool CopyFilter::is_first_sighting(const Row& row) {
+  constexpr std::size_t kBytesPerEntry = 96;
+  const Sighting sighting{row.collection, row.fingerprint()};
+  const auto [first, last] = seen_.equal_range(row.id);
+  if (std::any_of(first, last,
+                  [&](const auto& seen) { return seen.second.collection == sighting.collection; })) {
+    return false;
   }
-  return by_id_alone_ ? row.id : std::to_string(row.fingerprint()) + '\0' + row.id;
+  const bool is_copy =
+      first != last &&
+      (std::any_of(first, last,
+                   [&](const auto& seen) { return seen.second.fingerprint == sighting.fingerprint; }) ||
+       reader_.execution().was_replaced_in(*reader_.route().table, row.id));
+  charge_.add(kBytesPerEntry + row.id.size());
+  seen_.emplace(row.id, sighting);
+  return !is_copy;
 }
 
 void CopyFilter::drop_copies(Rows& rows) {
-  constexpr std::size_t kBytesPerEntry = 96;
-  if (!active_) {
-    return;
+  if (reader_.route().unsettled) {
+    std::erase_if(rows, [&](const Row& row) { return !is_first_sighting(row); });
   }
-  std::erase_if(rows, [&](const Row& row) {
-    const bool first = seen_.insert(identity_of(row)).second;
-    charge_.add(first ? kBytesPerEntry + row.id.size() : 0);
-    return !first;
-  });
 }
 
 }  // namespace csqld

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <string>
-#include <unordered_set>
+#include <unordered_map>
 
 #include "router/operators/reader.hpp"
 
@@ -18,9 +18,15 @@ class CopyFilter {
   std::string identity_of(const Row& row) const;
 
  private:
-  bool active_;
-  bool by_id_alone_;
-  std::unordered_set<std::string> seen_;
+  struct Sighting {
+    std::string_view collection;
+    std::uint64_t fingerprint = 0;
+  };
+
+  bool is_first_sighting(const Row& row);
+
+  Reader& reader_;
+  std::unordered_multimap<std::string, Sighting> seen_;  // by id
   MemoryCharge charge_;
 };
 

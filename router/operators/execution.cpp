@@ -33,8 +33,23 @@ bool Execution::rows_may_have_moved(const Table& table) const {
   if (now->catalog == snapshot_->catalog && now->lease_holds()) {
     return false;
   }
-  const auto same_table = now->configured_table(table.name());
-  return same_table && (!now->lease_holds() || same_table->integrity.moves != table.integrity.moves);
+  const auto same_table = now->catalog->find(table.name());
+  return (!now->lease_holds() && now->configured_table(table.name())) ||
+         (same_table && same_table->integrity.moves != table.integrity.moves);
+}
+
+bool Execution::rows_may_have_left(const Table& table) const {
+  const SnapshotPtr now = directory_.current();
+  const auto same_table = now->catalog == snapshot_->catalog ? nullptr : now->catalog->find(table.name());
+  return same_table && same_table->integrity.moves != table.integrity.moves &&
+         !std::ranges::includes(table.collections, same_table->collections, {}, &Collection::name,
+                                &Collection::name);
+}
+
+bool Execution::was_replaced_in(const Table& table, std::string_view id) const {
+  const auto same_table =
+      rows_may_have_moved(table) ? directory_.current()->catalog->find(table.name()) : nullptr;
+  return same_table && was_replaced(same_table->integrity.replaced_ids, id);
 }
 
 void Execution::note_failed(const Collection& collection, std::string message) {

@@ -50,6 +50,11 @@ class Execution {
   // Whether rows of the table can have changed collection since the snapshot was taken.
   bool rows_may_have_moved(const Table& table) const;
 
+  // Whether they can have gone to a collection that the snapshot does not have.
+  bool rows_may_have_left(const Table& table) const;
+  // Whether a write has lately moved the row with this id.
+  bool was_replaced_in(const Table& table, std::string_view id) const;
+
   void note_asked(const Collection& collection) { asked_.insert(&collection); }
   std::size_t collections_asked() const { return asked_.size(); }
   void note_failed(const Collection& collection, std::string message);

@@ -187,7 +187,8 @@ Task<> Reader::drop_departed(const Target& target, Rows& rows) {
 }
 
 void Reader::confirm_settled() const {
-  if (!route_.unsettled && execution_.rows_may_have_moved(*route_.table)) {
+  if (route_.unsettled ? execution_.rows_may_have_left(*route_.table)
+                       : execution_.rows_may_have_moved(*route_.table)) {
     throw RowsMoved(*route_.table);
   }
 }

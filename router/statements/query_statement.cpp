@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <set>
 
+#include "parser/text.hpp"
 #include "planner/binding/bind.hpp"
 #include "router/operators/reader.hpp"
 #include "router/operators/search.hpp"
@@ -18,6 +19,13 @@ void for_each_select(const Query& query, const Visit& visit) {
   for (const Subquery& subquery : query.subqueries) {
     for_each_select(*subquery.child, visit);
   }
+}
+
+// A short regular expression can take long to compile.
+bool mentions_regex(std::string_view sql) {
+  return !std::ranges::search(sql, std::string_view("regex"), {}, [](char c) {
+            return ascii_lower(c);
+          }).empty();
 }
 
 // Runs a SELECT, and runs it again when it learns that the catalog it was planned on was wrong.
@@ -120,7 +128,7 @@ class QueryStatement {
                           {context_.request.table});
     };
     const auto is_large = [](const auto& parameter) { return parameter.second.bytes() > 8 * kLongQuery; };
-    co_await offload_if(context_.request.sql.size() > kLongQuery ||
+    co_await offload_if(context_.request.sql.size() > kLongQuery || mentions_regex(context_.request.sql) ||
                             std::ranges::any_of(context_.request.parameters, is_large),
                         bind);
     if (!std::exchange(has_looked_for_collections_, true)) {

@@ -15,6 +15,18 @@ TEST_CASE("result columns are named by their alias, else as written") {
   CHECK(names == std::vector<std::string>{"a.k", "x", "count(*)", "sum(distinct n)"});
 }
 
+TEST_CASE("a short query that would be very costly is refused") {
+  const Catalog catalog = make_catalog(R"({"collections": "c"})");
+  std::string keys = "SELECT id FROM t ORDER BY k";
+  std::string regexes = "SELECT id FROM t WHERE FALSE";
+  for (int i = 0; i < 64; ++i) {
+    keys += fmt::format(", k{}", i);
+    regexes += fmt::format(R"( OR x REGEX '\pL{{40}}{}')", i);
+  }
+  CHECK(message_from([&] { bind_sql(catalog, keys); }) == "ORDER BY takes at most 64 columns");
+  CHECK_THAT(message_from([&] { bind_sql(catalog, regexes); }), Catch::Contains("too large together"));
+}
+
 TEST_CASE("a query that makes no sense is refused with its cause") {
   const auto [sql, cause] = GENERATE(table<std::string, std::string>({
       {"SELECT id FROM tt", "did you mean t?"},

@@ -2,8 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
-#include "router/maintenance/write.hpp"
 #include "router/statements/context.hpp"
+#include "router/writes/write.hpp"
 
 namespace csqld {
 

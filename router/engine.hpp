@@ -1,8 +1,8 @@
 #pragma once
 
-#include "router/maintenance/reload.hpp"
-#include "router/maintenance/upkeep.hpp"
-#include "router/statement.hpp"
+#include "router/statements/statement.hpp"
+#include "router/upkeep/reload.hpp"
+#include "router/upkeep/upkeep.hpp"
 
 namespace csqld {
 

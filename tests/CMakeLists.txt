@@ -24,6 +24,7 @@ foreach(name chroma_reply config query)
 endforeach()
 if(CSQLD_FUZZERS)
   # The decoder alone, which spares building the rest of the router.
-  target_sources(fuzz_chroma_reply PRIVATE ../router/backends/chroma_replies.cpp ../router/json_reader.cpp ../router/row_lines.cpp)
+  target_sources(fuzz_chroma_reply PRIVATE ../router/backends/chroma/replies.cpp ../router/io/json_reader.cpp
+                                           ../router/writes/row_lines.cpp)
   target_link_libraries(fuzz_chroma_reply PRIVATE simdjson::simdjson)
 endif()

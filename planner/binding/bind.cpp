@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "parser/error.hpp"
-#include "parser/text.hpp"
+#include "parser/base/error.hpp"
+#include "parser/base/text.hpp"
 #include "planner/binding/condition_binder.hpp"
 #include "planner/binding/result_binder.hpp"
 #include "planner/binding/search_binder.hpp"

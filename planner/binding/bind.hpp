@@ -1,6 +1,6 @@
 #pragma once
 
-#include "planner/query.hpp"
+#include "planner/binding/query.hpp"
 
 namespace csqld {
 

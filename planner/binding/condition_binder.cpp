@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
-#include "parser/error.hpp"
-#include "parser/text.hpp"
-#include "parser/value_text.hpp"
+#include "parser/base/error.hpp"
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
 #include "planner/binding/scope.hpp"
 
 namespace csqld {

@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "parser/predicate.hpp"
-#include "parser/syntax.hpp"
+#include "parser/syntax/syntax.hpp"
+#include "parser/values/predicate.hpp"
 
 namespace csqld {
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "planner/binding/query.hpp"
 #include "planner/binding/scope.hpp"
-#include "planner/query.hpp"
 
 namespace csqld {
 

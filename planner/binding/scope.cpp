@@ -5,9 +5,9 @@
 #include <array>
 #include <span>
 
-#include "parser/error.hpp"
-#include "parser/text.hpp"
-#include "parser/value_text.hpp"
+#include "parser/base/error.hpp"
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
 
 namespace csqld {
 namespace {

@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "parser/syntax.hpp"
+#include "parser/syntax/syntax.hpp"
 
 namespace csqld {
 

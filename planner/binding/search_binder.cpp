@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "parser/error.hpp"
-#include "parser/text.hpp"
+#include "parser/base/error.hpp"
+#include "parser/base/text.hpp"
 #include "planner/binding/scope.hpp"
 
 namespace csqld {

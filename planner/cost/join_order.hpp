@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "planner/query.hpp"
+#include "planner/binding/query.hpp"
 
 // Which side of a subquery runs first.
 namespace csqld {

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "planner/cost/lru_map.hpp"
-#include "planner/route.hpp"
+#include "planner/pruning/route.hpp"
 
 namespace csqld {
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "planner/cost/pass_rates.hpp"
-#include "planner/route.hpp"
+#include "planner/pruning/route.hpp"
 
 namespace csqld {
 

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "planner/route.hpp"
+#include "planner/pruning/route.hpp"
 
 // Estimates. They steer cost and never decide an answer, so any statistics will do, sealed or not.
 namespace csqld {

@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "planner/route.hpp"
+#include "planner/pruning/route.hpp"
 
 // What statistics offer to ORDER BY key LIMIT n.
 namespace csqld {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "parser/predicate.hpp"
+#include "parser/values/predicate.hpp"
 
 namespace csqld {
 

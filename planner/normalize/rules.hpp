@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "parser/predicate.hpp"
+#include "parser/values/predicate.hpp"
 
 // Each rule takes a junction whose children are already normal. It gives a predicate of the same meaning
 // with fewer leaves, or nothing. Each is stated for one connective and holds, mirrored, for the other.

@@ -4,8 +4,8 @@
 #include <unordered_map>
 #include <vector>
 
-#include "config/layout.hpp"
-#include "parser/predicate.hpp"
+#include "config/catalog/layout.hpp"
+#include "parser/values/predicate.hpp"
 
 namespace csqld {
 

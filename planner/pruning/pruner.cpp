@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "parser/predicate_text.hpp"
-#include "parser/text.hpp"
+#include "parser/base/text.hpp"
+#include "parser/values/predicate_text.hpp"
 #include "planner/normalize/normalize.hpp"
 #include "planner/pruning/verdict.hpp"
 

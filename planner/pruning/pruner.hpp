@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "config/catalog.hpp"
+#include "config/catalog/catalog.hpp"
 #include "planner/pruning/hash_spread.hpp"
 
 namespace csqld {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "config/statistics.hpp"
-#include "parser/predicate.hpp"
+#include "config/statistics/statistics.hpp"
+#include "parser/values/predicate.hpp"
 
 namespace csqld {
 

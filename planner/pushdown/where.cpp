@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "parser/value_text.hpp"
+#include "parser/values/value_text.hpp"
 
 namespace csqld {
 namespace {

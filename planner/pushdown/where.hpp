@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "config/settings.hpp"
-#include "parser/predicate.hpp"
+#include "config/settings/settings.hpp"
+#include "parser/values/predicate.hpp"
 
 namespace csqld {
 

@@ -1,8 +1,8 @@
 #include "router/backends/backend.hpp"
 
-#include "parser/value_text.hpp"
-#include "router/backends/chroma.hpp"
-#include "router/backends/embedded.hpp"
+#include "parser/values/value_text.hpp"
+#include "router/backends/chroma/chroma.hpp"
+#include "router/backends/embedded/embedded.hpp"
 
 namespace csqld {
 namespace {

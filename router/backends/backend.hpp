@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "config/catalog.hpp"
+#include "config/catalog/catalog.hpp"
 #include "planner/pushdown/pushdown.hpp"
-#include "router/http/remote_service.hpp"
+#include "router/io/http/remote_service.hpp"
 
 namespace csqld {
 

@@ -4,8 +4,8 @@
 #include <span>
 #include <string>
 
-#include "config/settings.hpp"
-#include "router/http/remote_service.hpp"
+#include "config/settings/settings.hpp"
+#include "router/io/http/remote_service.hpp"
 
 namespace csqld {
 

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "parser/text.hpp"
-#include "router/async/concurrently.hpp"
+#include "parser/base/text.hpp"
 #include "router/embedders/embedder.hpp"
+#include "router/io/concurrently.hpp"
 
 namespace csqld {
 namespace {

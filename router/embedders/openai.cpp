@@ -4,10 +4,10 @@
 #include <map>
 #include <mutex>
 
-#include "parser/value_text.hpp"
+#include "parser/values/value_text.hpp"
 #include "planner/cost/lru_map.hpp"
 #include "router/embedders/embedder.hpp"
-#include "router/json_reader.hpp"
+#include "router/io/json_reader.hpp"
 
 namespace csqld {
 namespace {

@@ -3,7 +3,7 @@
 #include <unordered_map>
 #include <unordered_set>
 
-#include "planner/known_groups.hpp"
+#include "planner/cost/known_groups.hpp"
 #include "router/operators/reader.hpp"
 
 namespace csqld {

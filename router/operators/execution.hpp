@@ -4,9 +4,9 @@
 #include <optional>
 #include <unordered_set>
 
-#include "planner/explain.hpp"
-#include "router/async/concurrently.hpp"
-#include "router/directory.hpp"
+#include "planner/plan/explain.hpp"
+#include "router/io/concurrently.hpp"
+#include "router/upkeep/directory.hpp"
 
 namespace csqld {
 

@@ -3,7 +3,7 @@
 #include <optional>
 #include <unordered_map>
 
-#include "planner/query.hpp"
+#include "planner/binding/query.hpp"
 
 namespace csqld {
 

@@ -2,7 +2,7 @@
 
 #include <unordered_map>
 
-#include "router/collection_error.hpp"
+#include "router/backends/collection_error.hpp"
 
 namespace csqld {
 

@@ -2,9 +2,9 @@
 
 #include <functional>
 
-#include "config/space.hpp"
-#include "planner/query.hpp"
-#include "router/async/task.hpp"
+#include "config/catalog/space.hpp"
+#include "planner/binding/query.hpp"
+#include "router/io/task.hpp"
 
 namespace csqld {
 

@@ -89,7 +89,7 @@ Task<Rows> TargetScan::next(std::size_t expected) {
     rows = co_await reader_.get(target_, selection, fields_, all);
     ++selection_;
   } else {
-    PageCursor& cursor = cursor_ ? *cursor_ : cursor_.emplace(*target_.collection->backend, fields_);
+    OffsetPager& cursor = cursor_ ? *cursor_ : cursor_.emplace(*target_.collection->backend, fields_);
     // Pages grow for as long as they turn out not to be enough.
     const std::size_t spare = target_.check.is_true() ? 0 : 50;
     const Page page =

@@ -3,8 +3,8 @@
 #include <optional>
 #include <unordered_set>
 
+#include "router/backends/chroma/offset_pager.hpp"
 #include "router/operators/reader.hpp"
-#include "router/page_cursor.hpp"
 
 namespace csqld {
 
@@ -27,7 +27,7 @@ class TargetScan {
   const Target& target_;
   Fields fields_;
   std::size_t selection_ = 0;
-  std::optional<PageCursor> cursor_;
+  std::optional<OffsetPager> cursor_;
   std::size_t rows_read_ = 0;
   std::unordered_set<std::string> seen_;  // only where selections can overlap
   MemoryCharge charge_;

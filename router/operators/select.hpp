@@ -1,7 +1,7 @@
 #pragma once
 
 #include "router/operators/execution.hpp"
-#include "router/result_sink.hpp"
+#include "router/statements/result_sink.hpp"
 
 namespace csqld {
 

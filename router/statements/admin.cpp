@@ -1,11 +1,11 @@
 #include <fmt/core.h>
 
-#include "parser/text.hpp"
+#include "parser/base/text.hpp"
 #include "planner/binding/scope.hpp"
-#include "router/maintenance/analyze.hpp"
-#include "router/maintenance/rebuild.hpp"
-#include "router/maintenance/write.hpp"
 #include "router/statements/context.hpp"
+#include "router/upkeep/analyze.hpp"
+#include "router/writes/rebuild.hpp"
+#include "router/writes/write.hpp"
 
 namespace csqld {
 namespace {

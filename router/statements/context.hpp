@@ -1,7 +1,7 @@
 #pragma once
 
-#include "router/maintenance/keepers.hpp"
-#include "router/statement.hpp"
+#include "router/statements/statement.hpp"
+#include "router/upkeep/keepers.hpp"
 
 namespace csqld {
 

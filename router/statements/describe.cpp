@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
-#include "config/statistics_builder.hpp"
+#include "config/statistics/key_summary.hpp"
+#include "config/statistics/statistics_builder.hpp"
 #include "planner/binding/bind.hpp"
-#include "planner/key_summary.hpp"
 #include "router/operators/scan.hpp"
 #include "router/statements/context.hpp"
 

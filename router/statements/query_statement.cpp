@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <set>
 
-#include "parser/text.hpp"
+#include "parser/base/text.hpp"
 #include "planner/binding/bind.hpp"
 #include "router/operators/reader.hpp"
 #include "router/operators/search.hpp"
@@ -13,8 +13,8 @@ namespace {
 
 using StatementType = syntax::Statement::Type;
 
-template <class Visit>
-void for_each_select(const Query& query, const Visit& visit) {
+template <class Visitor>
+void for_each_select(const Query& query, const Visitor& visit) {
   visit(query);
   for (const Subquery& subquery : query.subqueries) {
     for_each_select(*subquery.child, visit);
@@ -42,7 +42,7 @@ class QueryStatement {
     constexpr int kMostAttempts = 8;
     for (int attempts = 1;; ++attempts) {
       const SnapshotPtr snapshot = keepers_.directory.current();
-      std::exception_ptr setback;
+      std::exception_ptr failure;
       try {
         const bool answered = co_await attempt(snapshot);
         if (answered) {
@@ -50,22 +50,22 @@ class QueryStatement {
         }
         continue;
       } catch (const Error&) {
-        setback = std::current_exception();
+        failure = std::current_exception();
       }
-      const bool mended = co_await mend(setback, *snapshot);
-      if (!mended || attempts >= kMostAttempts || !context_.sink.can_start_again()) {
-        std::rethrow_exception(setback);
+      const bool recovered = co_await recover(failure, *snapshot);
+      if (!recovered || attempts >= kMostAttempts || !context_.sink.can_start_again()) {
+        std::rethrow_exception(failure);
       }
     }
   }
 
  private:
   // Whether another attempt could go better.
-  Task<bool> mend(std::exception_ptr setback, const Snapshot& snapshot) {
+  Task<bool> recover(std::exception_ptr failure, const Snapshot& snapshot) {
     std::optional<MisplacedRow> misplaced;
     std::optional<StaleCatalog> stale;
     try {
-      std::rethrow_exception(setback);
+      std::rethrow_exception(failure);
     } catch (const RowsMoved&) {
       options_.rows_keep_moving = true;
     } catch (const MisplacedRow& error) {

@@ -1,5 +1,5 @@
 #include "planner/binding/bind.hpp"
-#include "router/collection_error.hpp"
+#include "router/backends/collection_error.hpp"
 #include "router/statements/context.hpp"
 
 namespace csqld {

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "parser/text.hpp"
-#include "router/maintenance/reload.hpp"
+#include "parser/base/text.hpp"
+#include "router/upkeep/reload.hpp"
 #include "server/cli/commands.hpp"
-#include "server/display_text.hpp"
+#include "server/output/display_text.hpp"
 
 namespace csqld {
 namespace {

@@ -1,9 +1,9 @@
-#include "server/client/command_line.hpp"
+#include "server/cli/client/command_line.hpp"
 
 #include <CLI/CLI.hpp>
 
+#include "server/cli/client/terminal.hpp"
 #include "server/cli/commands.hpp"
-#include "server/client/terminal.hpp"
 
 namespace csqld {
 namespace {

@@ -1,17 +1,17 @@
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 
-#include "router/async/completion.hpp"
+#include "router/io/completion.hpp"
 
 #include <boost/asio/signal_set.hpp>
 #include <csignal>
 
-#include "router/async/concurrently.hpp"
-#include "router/backends/embedded.hpp"
+#include "router/backends/embedded/embedded.hpp"
+#include "router/io/concurrently.hpp"
 #include "server/cli/commands.hpp"
-#include "server/demo/demo.hpp"
+#include "server/cli/demo/demo.hpp"
 #include "server/http/http_server.hpp"
-#include "server/logging.hpp"
+#include "server/output/logging.hpp"
 #include "server/routes/service.hpp"
 
 namespace csqld {

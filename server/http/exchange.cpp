@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "parser/text.hpp"
+#include "parser/base/text.hpp"
 
 namespace csqld {
 

@@ -2,9 +2,9 @@
 
 #include <string>
 
-#include "config/settings.hpp"
-#include "parser/error.hpp"
-#include "router/http/connection.hpp"
+#include "config/settings/settings.hpp"
+#include "parser/base/error.hpp"
+#include "router/io/http/connection.hpp"
 
 namespace csqld {
 

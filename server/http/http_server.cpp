@@ -8,8 +8,8 @@
 #include <deque>
 #include <thread>
 
-#include "router/async/completion.hpp"
-#include "router/async/signal.hpp"
+#include "router/io/completion.hpp"
+#include "router/io/signal.hpp"
 
 namespace csqld {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "parser/text.hpp"
-#include "router/async/signal.hpp"
+#include "parser/base/text.hpp"
+#include "router/io/signal.hpp"
 
 namespace csqld {
 namespace {

@@ -4,7 +4,7 @@
 #include <array>
 #include <charconv>
 
-#include "parser/text.hpp"
+#include "parser/base/text.hpp"
 
 namespace csqld {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "router/statement.hpp"
+#include "router/statements/statement.hpp"
 
 namespace csqld {
 

@@ -1,6 +1,6 @@
 #include <cmath>
 
-#include "parser/value_text.hpp"
+#include "parser/values/value_text.hpp"
 #include "server/output/format.hpp"
 
 namespace csqld {

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
-#include "config/json_node.hpp"
-#include "parser/text.hpp"
-#include "server/display_text.hpp"
+#include "config/settings/json_node.hpp"
+#include "parser/base/text.hpp"
+#include "server/output/display_text.hpp"
 #include "server/output/format.hpp"
 
 namespace csqld {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "parser/text.hpp"
-#include "parser/value_text.hpp"
-#include "server/display_text.hpp"
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
+#include "server/output/display_text.hpp"
 #include "server/output/format.hpp"
 
 namespace csqld {

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "parser/error.hpp"
-#include "parser/text.hpp"
+#include "parser/base/error.hpp"
+#include "parser/base/text.hpp"
 
 namespace csqld {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "config/settings.hpp"
-#include "router/http/message.hpp"
+#include "config/settings/settings.hpp"
+#include "router/io/http/message.hpp"
 
 namespace csqld {
 

@@ -3,12 +3,12 @@
 
 #include <nlohmann/json.hpp>
 
-#include "config/json_node.hpp"
-#include "parser/value_text.hpp"
-#include "router/json_reader.hpp"
+#include "config/settings/json_node.hpp"
+#include "parser/values/value_text.hpp"
+#include "router/io/json_reader.hpp"
 #include "server/output/format.hpp"
 #include "server/routes/errors.hpp"
-#include "server/routes/visit.hpp"
+#include "server/routes/request_context.hpp"
 
 namespace csqld {
 namespace {
@@ -79,19 +79,19 @@ std::size_t read_execute_request(Exchange& exchange, QueryRequest& request, std:
   return static_cast<std::size_t>(limit.integer());
 }
 
-Task<ValueRows> rows_of(const Visit& visit, std::string sql) {
-  const Limits& limits = visit.snapshot.settings().limits;
+Task<ValueRows> rows_of(const RequestContext& context, std::string sql) {
+  const Limits& limits = context.snapshot.settings().limits;
   FirstRowsSink sink(limits.max_result_rows, limits);
   QueryRequest request;
   request.sql = std::move(sql);
   request.may_ask_all = true;
-  co_await visit.run(request, sink);
+  co_await context.run(request, sink);
   co_return sink.rows();
 }
 
-Task<OrderedJson> models_of(const Visit& visit, const Table& table, const RoutingRule& rule) {
+Task<OrderedJson> models_of(const RequestContext& context, const Table& table, const RoutingRule& rule) {
   std::map<Value, std::int64_t> counts;
-  if (!visit.access.filter) {
+  if (!context.access.filter) {
     for (const Value& value : rule.known_values.points()) {
       counts[value] = 0;
     }
@@ -99,10 +99,10 @@ Task<OrderedJson> models_of(const Visit& visit, const Table& table, const Routin
       counts[model] = rows;
     }
   }
-  if (visit.access.filter || rule.declared_rows.empty()) {
+  if (context.access.filter || rule.declared_rows.empty()) {
     const ValueRows groups =
-        co_await rows_of(visit, fmt::format("SELECT {0}, COUNT(*) FROM {1} GROUP BY {0}",
-                                            rule.keys.front().to_sql(), to_sql(table.name())));
+        co_await rows_of(context, fmt::format("SELECT {0}, COUNT(*) FROM {1} GROUP BY {0}",
+                                              rule.keys.front().to_sql(), to_sql(table.name())));
     for (const std::vector<Value>& group : groups) {
       if (group.front().is_scalar()) {
         counts[group.front()] = group.back().integer();
@@ -117,22 +117,22 @@ Task<OrderedJson> models_of(const Visit& visit, const Table& table, const Routin
   co_return models;
 }
 
-Task<OrderedJson> index_of_table(const Visit& visit, const Table& table) {
+Task<OrderedJson> index_of_table(const RequestContext& context, const Table& table) {
   const auto& rules = table.settings->layout.rules;
   const auto rule = std::ranges::find(rules, RoutingRule::Type::Map, &RoutingRule::type);
   const std::string& embedder = table.settings->embedder;
-  const ValueRows total = co_await rows_of(visit, "SELECT COUNT(*) FROM " + to_sql(table.name()));
+  const ValueRows total = co_await rows_of(context, "SELECT COUNT(*) FROM " + to_sql(table.name()));
   OrderedJson models = OrderedJson::array();
   std::string field;
   if (rule != rules.end()) {
-    models = co_await models_of(visit, table, *rule);
+    models = co_await models_of(context, table, *rule);
     field = rule->keys.front() == Column::id() ? "id" : rule->keys.front().name;
   }
   OrderedJson index = {
       {"collection_name", table.name()},
       {"display_name", table.name()},
       {"discriminator_field", field},
-      {"embedding_model", embedder.empty() ? "" : visit.snapshot.settings().embedders.at(embedder).model},
+      {"embedding_model", embedder.empty() ? "" : context.snapshot.settings().embedders.at(embedder).model},
       {"total_documents", total.front().front().integer()},
       {"models", std::move(models)},
       {"model_registry", OrderedJson::object()},
@@ -142,25 +142,25 @@ Task<OrderedJson> index_of_table(const Visit& visit, const Table& table) {
 
 }  // namespace
 
-Task<> post_chromasql_execute(const Visit& visit) {
+Task<> post_chromasql_execute(const RequestContext& context) {
   QueryRequest request;
   std::size_t limit = 0;
   std::string invalid;
   std::string_view field;
   try {
-    limit = read_execute_request(visit.exchange, request, field);
+    limit = read_execute_request(context.exchange, request, field);
   } catch (const MalformedJson& error) {
     invalid = fmt::format(R"({{"detail":[{{"loc":[{}],"msg":{},"type":"value_error"}}]}})", field,
                           to_json(error.what()));
   }
   if (!invalid.empty()) {
-    co_await send_error(visit.exchange, ErrorCode::InvalidRequest, std::move(invalid), 422);
+    co_await send_error(context.exchange, ErrorCode::InvalidRequest, std::move(invalid), 422);
     co_return;
   }
-  FirstRowsSink sink(limit, visit.snapshot.settings().limits);
+  FirstRowsSink sink(limit, context.snapshot.settings().limits);
   QueryOutcome outcome;
   try {
-    outcome = co_await visit.run(request, sink);
+    outcome = co_await context.run(request, sink);
   } catch (const Error& error) {
     if (!error.offset() || status_of(error.code()) != 400) {
       throw;
@@ -169,26 +169,26 @@ Task<> post_chromasql_execute(const Visit& visit) {
     throw Error(error.code(), fmt::format("line {}, column {}: {}", place.line, place.column, error.what()));
   }
   const std::size_t total = outcome.has_rows ? sink.total() : 1;
-  co_await visit.send_json(
+  co_await context.send_json(
       fmt::format(R"({{"query":{},"total_rows":{},"collections_queried":{},"rows":[{}],"rows_returned":{}}})",
                   to_json(request.sql), total, outcome.collections_queried,
                   outcome.plan.value_or(sink.rows_json()), std::min(total, limit)));
 }
 
-Task<> get_chromasql_health(const Visit& visit) {
-  return visit.send_json(R"({"status":"healthy","service":"chromasql"})");
+Task<> get_chromasql_health(const RequestContext& context) {
+  return context.send_json(R"({"status":"healthy","service":"chromasql"})");
 }
 
-Task<> get_chromasql_indices(const Visit& visit) {
+Task<> get_chromasql_indices(const RequestContext& context) {
   OrderedJson indices = OrderedJson::array();
-  for (const std::string& name : visit.snapshot.catalog->table_names()) {
-    if (visit.access.may_see(name)) {
-      const auto table = visit.snapshot.catalog->find(name);
-      OrderedJson index = co_await index_of_table(visit, *table);
+  for (const std::string& name : context.snapshot.catalog->table_names()) {
+    if (context.access.may_see(name)) {
+      const auto table = context.snapshot.catalog->find(name);
+      OrderedJson index = co_await index_of_table(context, *table);
       indices.push_back(std::move(index));
     }
   }
-  co_await visit.send_json(indices.dump(-1, ' ', false, OrderedJson::error_handler_t::replace));
+  co_await context.send_json(indices.dump(-1, ' ', false, OrderedJson::error_handler_t::replace));
 }
 
 }  // namespace csqld

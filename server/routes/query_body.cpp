@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
-#include "parser/text.hpp"
-#include "parser/value_text.hpp"
-#include "router/json_reader.hpp"
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
+#include "router/io/json_reader.hpp"
 
 namespace csqld {
 namespace {

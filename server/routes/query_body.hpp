@@ -1,6 +1,6 @@
 #pragma once
 
-#include "router/statement.hpp"
+#include "router/statements/statement.hpp"
 #include "server/http/exchange.hpp"
 
 namespace csqld {

@@ -1,10 +1,10 @@
 #include <fmt/core.h>
 
-#include "router/async/concurrently.hpp"
+#include "router/io/concurrently.hpp"
 #include "server/output/response_sink.hpp"
 #include "server/routes/errors.hpp"
 #include "server/routes/query_body.hpp"
-#include "server/routes/visit.hpp"
+#include "server/routes/request_context.hpp"
 
 namespace csqld {
 namespace {
@@ -23,10 +23,10 @@ Format format_wanted(Exchange& exchange) {
 
 }  // namespace
 
-Task<> post_query(const Visit& visit) {
+Task<> post_query(const RequestContext& context) {
   constexpr std::size_t kLargeBody = std::size_t{64} * 1024;
-  Exchange& exchange = visit.exchange;
-  const Limits& limits = visit.snapshot.settings().limits;
+  Exchange& exchange = context.exchange;
+  const Limits& limits = context.snapshot.settings().limits;
   ResponseSink sink(exchange, format_wanted(exchange), limits);
   QueryRequest request;
   const std::function<void()> read = [&] { request = read_query_request(exchange, limits); };
@@ -35,12 +35,12 @@ Task<> post_query(const Visit& visit) {
   QueryOutcome outcome;
   std::optional<Error> failure;
   try {
-    outcome = co_await visit.run(request, sink);
+    outcome = co_await context.run(request, sink);
   } catch (const Error& error) {
     failure = error;
   }
   if (!failure) {
-    co_await sink.finish(outcome, visit.elapsed_ms());
+    co_await sink.finish(outcome, context.elapsed_ms());
   } else if (exchange.has_begun()) {
     const std::string last_line = error_json(*failure, request.sql);
     co_await sink.fail(last_line);
@@ -49,18 +49,18 @@ Task<> post_query(const Visit& visit) {
   }
 }
 
-Task<> post_rows(const Visit& visit) {
+Task<> post_rows(const RequestContext& context) {
   constexpr std::string_view kBefore = "/v1/tables/";
   constexpr std::string_view kAfter = "/rows";
-  const std::string_view path = visit.exchange.path();
+  const std::string_view path = context.exchange.path();
   const std::string table =
       percent_decode(path.substr(kBefore.size(), path.size() - kBefore.size() - kAfter.size()));
-  const std::string& lines = visit.exchange.request().body;
+  const std::string& lines = context.exchange.request().body;
   std::size_t written = 0;
   std::optional<Error> bad_row;
   try {
-    const Gate::Permit permit = co_await visit.admit(visit.snapshot.settings().limits.timeout);
-    written = co_await visit.daemon.engine.write(table, lines, visit.access);
+    const Gate::Permit permit = co_await context.admit(context.snapshot.settings().limits.timeout);
+    written = co_await context.daemon.engine.write(table, lines, context.access);
   } catch (const Error& error) {
     if (!std::string_view(error.what()).starts_with("line ")) {
       throw;
@@ -68,11 +68,11 @@ Task<> post_rows(const Visit& visit) {
     bad_row = error;
   }
   if (bad_row) {
-    co_await send_error(visit.exchange, bad_row->code(), error_json(*bad_row, lines));
+    co_await send_error(context.exchange, bad_row->code(), error_json(*bad_row, lines));
     co_return;
   }
-  visit.daemon.metrics.note_rows_written(written);
-  co_await visit.send_json(fmt::format(R"({{"written":{}}})", written));
+  context.daemon.metrics.note_rows_written(written);
+  co_await context.send_json(fmt::format(R"({{"written":{}}})", written));
 }
 
 }  // namespace csqld

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <array>
 
-#include "parser/text.hpp"
-#include "parser/value_text.hpp"
-#include "router/maintenance/files.hpp"
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
+#include "router/io/files.hpp"
 #include "server/routes/access_control.hpp"
 #include "server/routes/errors.hpp"
 
@@ -22,7 +22,7 @@ struct HttpRoute {
   std::string_view path;
   std::string_view method;
   Guard guard;
-  Task<> (*answer)(const Visit&);
+  Task<> (*answer)(const RequestContext&);
 };
 
 constexpr std::array kRoutes = {
@@ -118,8 +118,8 @@ Task<> Service::dispatch(Exchange& exchange, const std::optional<Error>& refusal
     exchange.add_header("Allow", route->method);
     throw Error(ErrorCode::MethodNotAllowed, "this route takes " + std::string(route->method));
   }
-  const Visit visit{daemon_, exchange, *snapshot, access, request_id, began};
-  co_await route->answer(visit);
+  const RequestContext context{daemon_, exchange, *snapshot, access, request_id, began};
+  co_await route->answer(context);
 }
 
 Task<> Service::handle(Exchange& exchange, std::optional<Error> refusal) {

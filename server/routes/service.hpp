@@ -1,6 +1,6 @@
 #pragma once
 
-#include "server/routes/visit.hpp"
+#include "server/routes/request_context.hpp"
 
 namespace csqld {
 

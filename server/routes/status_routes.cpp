@@ -2,11 +2,11 @@
 #include <array>
 #include <nlohmann/json.hpp>
 
-#include "config/json_node.hpp"
+#include "config/settings/json_node.hpp"
 #include "planner/binding/bind.hpp"
-#include "router/async/concurrently.hpp"
+#include "router/io/concurrently.hpp"
 #include "server/console/assets.hpp"
-#include "server/routes/visit.hpp"
+#include "server/routes/request_context.hpp"
 
 namespace csqld {
 namespace {
@@ -72,59 +72,59 @@ std::string_view asset_type(std::string_view name) {
 
 }  // namespace
 
-Task<> get_tables(const Visit& visit) {
+Task<> get_tables(const RequestContext& context) {
   std::string body;
   const std::function<void()> describe = [&] {
     OrderedJson tables = OrderedJson::array();
-    for (const std::string& name : visit.snapshot.catalog->table_names()) {
-      if (visit.access.may_see(name)) {
-        tables.push_back(table_entry(*visit.snapshot.catalog->find(name), visit.access));
+    for (const std::string& name : context.snapshot.catalog->table_names()) {
+      if (context.access.may_see(name)) {
+        tables.push_back(table_entry(*context.snapshot.catalog->find(name), context.access));
       }
     }
     body = dump_as("tables", std::move(tables));
   };
   co_await offload(describe);
-  co_await visit.send_json(std::move(body));
+  co_await context.send_json(std::move(body));
 }
 
-Task<> get_jobs(const Visit& visit) {
+Task<> get_jobs(const RequestContext& context) {
   OrderedJson jobs = OrderedJson::array();
-  for (const JobStatus& job : visit.daemon.engine.jobs().list()) {
-    if (visit.access.may_see(job.table) && !visit.access.filter) {
+  for (const JobStatus& job : context.daemon.engine.jobs().list()) {
+    if (context.access.may_see(job.table) && !context.access.filter) {
       jobs.push_back(job_entry(job));
     }
   }
-  return visit.send_json(dump_as("jobs", std::move(jobs)));
+  return context.send_json(dump_as("jobs", std::move(jobs)));
 }
 
-Task<> get_metrics(const Visit& visit) {
-  return visit.exchange.send(
+Task<> get_metrics(const RequestContext& context) {
+  return context.exchange.send(
       {200, "text/plain; version=0.0.4; charset=utf-8",
-       visit.daemon.metrics.render(visit.snapshot, visit.daemon.traffic, visit.access)});
+       context.daemon.metrics.render(context.snapshot, context.daemon.traffic, context.access)});
 }
 
-Task<> get_health(const Visit& visit) {
-  return visit.send_json(R"({"status":"alive"})");
+Task<> get_health(const RequestContext& context) {
+  return context.send_json(R"({"status":"alive"})");
 }
 
-Task<> get_readiness(const Visit& visit) {
-  if (const auto reason = visit.daemon.traffic.draining ? "the daemon is stopping"
-                                                        : visit.daemon.engine.upkeep().why_not_ready()) {
+Task<> get_readiness(const RequestContext& context) {
+  if (const auto reason = context.daemon.traffic.draining ? "the daemon is stopping"
+                                                          : context.daemon.engine.upkeep().why_not_ready()) {
     throw Error(ErrorCode::Unavailable, *reason);
   }
-  return visit.send_json(R"({"status":"ready"})");
+  return context.send_json(R"({"status":"ready"})");
 }
 
-Task<> get_asset(const Visit& visit) {
-  const std::string_view path = visit.exchange.path();
+Task<> get_asset(const RequestContext& context) {
+  const std::string_view path = context.exchange.path();
   const std::string_view name = path == "/" ? "index.html" : path.substr(path.rfind('/') + 1);
   const auto content = find_asset(name);
   if (!content || (path.starts_with("/console/") && name.ends_with(".json"))) {
     throw Error(ErrorCode::NotFound, "the console has no such file");
   }
-  visit.exchange.add_header("Content-Security-Policy", "default-src 'self'; frame-ancestors 'none'");
-  visit.exchange.add_header("Cache-Control", "no-cache");
-  return visit.exchange.send({200, asset_type(name), std::string(*content)});
+  context.exchange.add_header("Content-Security-Policy", "default-src 'self'; frame-ancestors 'none'");
+  context.exchange.add_header("Cache-Control", "no-cache");
+  return context.exchange.send({200, asset_type(name), std::string(*content)});
 }
 
 }  // namespace csqld

@@ -5,8 +5,8 @@
 #include <chrono>
 #include <cmath>
 
-#include "parser/text.hpp"
-#include "planner/route.hpp"
+#include "parser/base/text.hpp"
+#include "planner/pruning/route.hpp"
 #include "tests/support/catalogs.hpp"
 
 namespace csqld::testing {

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "config/statistics_builder.hpp"
+#include "config/statistics/statistics_builder.hpp"
 #include "tests/support/checks.hpp"
 
 namespace csqld::testing {

@@ -1,11 +1,11 @@
-#include "config/text_decoder.hpp"
+#include "config/text/text_decoder.hpp"
 
 #include <unistd.h>
 
 #include <catch2/catch.hpp>
 #include <fstream>
 
-#include "config/text_file.hpp"
+#include "config/text/text_file.hpp"
 
 namespace csqld {
 namespace {

@@ -1,8 +1,8 @@
 // Any text is either refused with an Error or gives layouts that can be stored and read back.
 #include <cstdlib>
 
-#include "config/settings.hpp"
-#include "parser/error.hpp"
+#include "config/settings/settings.hpp"
+#include "parser/base/error.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   const std::string text(data, size);

@@ -1,8 +1,8 @@
 // Any text is either refused with an Error or planned, and its plan never contradicts a row.
 #include <cstdlib>
 
-#include "parser/error.hpp"
-#include "planner/explain.hpp"
+#include "parser/base/error.hpp"
+#include "planner/plan/explain.hpp"
 #include "tests/support/catalogs.hpp"
 
 namespace {

@@ -1,4 +1,4 @@
-#include "parser/parse.hpp"
+#include "parser/syntax/parse.hpp"
 
 #include <fmt/core.h>
 

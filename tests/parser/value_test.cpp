@@ -1,6 +1,6 @@
 #include <limits>
 
-#include "parser/value_set.hpp"
+#include "parser/values/value_set.hpp"
 #include "tests/support/checks.hpp"
 #include "tests/support/oracle.hpp"
 

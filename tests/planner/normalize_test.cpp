@@ -1,6 +1,6 @@
 #include "planner/normalize/normalize.hpp"
 
-#include "parser/predicate_text.hpp"
+#include "parser/values/predicate_text.hpp"
 #include "tests/support/catalogs.hpp"
 #include "tests/support/checks.hpp"
 #include "tests/support/oracle.hpp"

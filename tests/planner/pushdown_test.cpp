@@ -1,6 +1,6 @@
 #include "planner/pushdown/pushdown.hpp"
 
-#include "parser/text.hpp"
+#include "parser/base/text.hpp"
 #include "planner/pushdown/portable_regex.hpp"
 #include "tests/support/catalogs.hpp"
 #include "tests/support/checks.hpp"

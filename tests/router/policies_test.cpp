@@ -1,9 +1,9 @@
 // The router's parts that decide without doing any I/O.
 #include <set>
 
-#include "router/http/retry_policy.hpp"
-#include "router/maintenance/throttle.hpp"
-#include "router/page_cursor.hpp"
+#include "router/backends/chroma/offset_pager.hpp"
+#include "router/io/http/retry_policy.hpp"
+#include "router/upkeep/throttle.hpp"
 #include "tests/support/checks.hpp"
 #include "tests/support/oracle.hpp"
 
@@ -23,7 +23,7 @@ TEST_CASE("paging gives each lasting row once, whatever is deleted between pages
       stored.push_back(std::to_string(stored.size()));
     }
     std::multiset<std::string> read;
-    for (PageCursor cursor(backend, {}); !cursor.done();) {
+    for (OffsetPager cursor(backend, {}); !cursor.done();) {
       const Page page = cursor.next_page();
       REQUIRE(page.limit <= backend.limits.max_results);
       Rows rows;

@@ -1,6 +1,6 @@
 #include <catch2/catch.hpp>
 
-#include "server/client/load/number_text.hpp"
+#include "server/cli/client/load/number_text.hpp"
 
 namespace csqld::client {
 namespace {

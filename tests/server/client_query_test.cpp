@@ -1,9 +1,9 @@
 #include <catch2/catch.hpp>
 
-#include "server/client/query/completer.hpp"
-#include "server/client/query/job_watcher.hpp"
-#include "server/client/query/script.hpp"
-#include "server/client/terminal.hpp"
+#include "server/cli/client/query/completer.hpp"
+#include "server/cli/client/query/job_watcher.hpp"
+#include "server/cli/client/query/script.hpp"
+#include "server/cli/client/terminal.hpp"
 
 namespace csqld::client {
 namespace {

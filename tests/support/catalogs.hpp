@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
-#include "config/catalog.hpp"
-#include "config/statistics_builder.hpp"
-#include "parser/parse.hpp"
+#include "config/catalog/catalog.hpp"
+#include "config/statistics/statistics_builder.hpp"
+#include "parser/syntax/parse.hpp"
 #include "planner/binding/bind.hpp"
 
 namespace csqld::testing {

@@ -3,8 +3,8 @@
 #include <catch2/catch.hpp>
 #include <functional>
 
-#include "parser/error.hpp"
-#include "parser/value_text.hpp"
+#include "parser/base/error.hpp"
+#include "parser/values/value_text.hpp"
 
 template <>
 struct Catch::StringMaker<csqld::Value> {

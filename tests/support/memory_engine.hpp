@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "router/backends/embedded.hpp"
+#include "router/backends/embedded/embedded.hpp"
 #include "router/engine.hpp"
 
 namespace csqld::testing {

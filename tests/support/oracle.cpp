@@ -6,7 +6,7 @@
 #include <limits>
 #include <map>
 
-#include "parser/value_text.hpp"
+#include "parser/values/value_text.hpp"
 
 namespace csqld::testing {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "parser/row.hpp"
+#include "parser/values/row.hpp"
 
 // Random rows and conditions, with the conditions' meaning worked out naively, apart from the product's code.
 namespace csqld::testing {

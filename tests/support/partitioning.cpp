@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "parser/text.hpp"
-#include "parser/value_text.hpp"
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
 
 namespace csqld::testing {
 namespace {

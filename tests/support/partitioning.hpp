@@ -1,6 +1,6 @@
 #pragma once
 
-#include "config/settings.hpp"
+#include "config/settings/settings.hpp"
 #include "tests/support/oracle.hpp"
 
 namespace csqld::testing {

@@ -1,0 +1,225 @@
+#include "config/catalog/catalog.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "parser/base/text.hpp"
+
+namespace csqld {
+namespace {
+
+// Finds the collections that a table's names and patterns stand for.
+class MemberFinder {
+ public:
+  MemberFinder(const Catalog::Sources& sources, Table& table) : sources_(sources), table_(table) {}
+
+  void add_layout(const Layout& layout, bool retired) {
+    for (const std::string& name : layout.named_collections()) {
+      add(name, retired);
+    }
+    for (const std::string& pattern : layout.collections) {
+      if (is_glob(pattern)) {
+        add(pattern, retired);
+      }
+    }
+  }
+
+  void add(const std::string& name, bool retired) {
+    const auto [backend, there] = locate_collection(*sources_.settings, *table_.settings, name);
+    if (backend == nullptr) {
+      table_.failure = "its stored state names " + name + ", whose backend is not configured";
+      return;
+    }
+    const Listing& listing = *sources_.listings.at(backend->name);
+    table_.backends.insert(backend->name);
+    if (!listing.failure.empty() && (retired || is_glob(there))) {
+      table_.failure = "backend " + backend->name + ": " + listing.failure;
+    }
+    const std::string prefix = name.substr(0, name.size() - there.size());
+    if (is_glob(there)) {
+      for (const auto& [listed, info] : listing.collections) {
+        if (matches_glob(listed, there)) {
+          add_one(prefix + listed, *backend, info, retired);
+        }
+      }
+    } else if (const auto found = listing.collections.find(there); found != listing.collections.end()) {
+      add_one(name, *backend, found->second, retired);
+    } else if (!retired) {
+      add_one(name, *backend, {there, {}, {}, {}}, retired);
+    }
+  }
+
+  void finish() {
+    for (auto& [name, collection] : found_) {
+      table_.collections.push_back(std::move(collection));
+    }
+  }
+
+ private:
+  void add_one(const std::string& name, const BackendSettings& backend, const CollectionInfo& info,
+               bool retired) {
+    const auto& sealed = table_.settings->sealed;
+    Collection collection{name,
+                          &backend,
+                          info,
+                          matches_any(name, sealed),
+                          retired,
+                          nullptr,
+                          sources_.listings.at(backend.name)};
+    const auto statistics = sources_.statistics.find(collection.key());
+    if (statistics != sources_.statistics.end() && statistics->second->collection_id == info.id) {
+      collection.statistics = statistics->second;
+    }
+    // Two backends may be one store. Names in the layout are added before retired ones, and so win.
+    if (keys_.insert(collection.key()).second) {
+      found_.try_emplace(name, std::move(collection));
+    }
+  }
+
+  const Catalog::Sources& sources_;
+  Table& table_;
+  ByName<Collection> found_;
+  std::set<std::string> keys_;
+};
+
+bool shares_collections(const Table& table, const TableSettings& other, const Integrity& others) {
+  return std::ranges::any_of(table.collections, [&](const Collection& collection) {
+    const std::string& backend = collection.backend->name;
+    const std::string name = (backend == other.backend ? "" : backend + "/") + collection.info.name;
+    return other.layout.includes(name) || std::ranges::count(others.retired, name) > 0;
+  });
+}
+
+// Rows that move within one table move within every other that has those collections.
+void adopt_neighbours_moves(Table& table, const Catalog::Sources& sources) {
+  for (const auto& [name, others] : sources.integrity) {
+    if (name != table.name() && !others.moves.empty() &&
+        shares_collections(table, sources.settings->tables.at(name), others)) {
+      table.integrity.activity = std::max(table.integrity.activity, others.activity);
+      table.integrity.moves += others.moves;
+      table.integrity.replaced_ids += others.replaced_ids;
+    }
+  }
+}
+
+void index_collections(Table& table) {
+  std::vector<std::string_view> names;
+  std::set<Space> spaces;
+  std::set<std::size_t> dimensions;
+  for (const Collection& collection : table.collections) {
+    if (collection.exists() && spaces.insert(collection.info.space).second) {
+      table.one_per_space.push_back(names.size());
+    }
+    if (collection.info.dimension && dimensions.insert(*collection.info.dimension).second) {
+      table.one_per_dimension.push_back(names.size());
+    }
+    names.push_back(collection.name);
+  }
+  for (const RoutingRule& rule : table.settings->layout.rules) {
+    table.rules.emplace_back(rule, names);
+  }
+}
+
+}  // namespace
+
+std::pair<const BackendSettings*, std::string> locate_collection(const Settings& settings,
+                                                                 const TableSettings& table,
+                                                                 std::string_view name) {
+  const std::size_t slash = name.find('/');
+  const auto backend =
+      settings.backends.find(slash == std::string_view::npos ? table.backend : name.substr(0, slash));
+  return {backend == settings.backends.end() ? nullptr : &backend->second,
+          std::string(name.substr(slash + 1))};
+}
+
+bool Table::is_open_ended() const {
+  return settings->layout.has_patterns() || integrity.other_layout;
+}
+
+const RoutingRule* Table::broken_rule(std::size_t collection, const Row& row) const {
+  for (const RuleIndex& index : rules) {
+    const Promise* promise = index.promise(collection);
+    if (promise != nullptr && !index.rule().allows(*promise, row)) {
+      return &index.rule();
+    }
+  }
+  return nullptr;
+}
+
+Catalog::Catalog(Sources sources) : sources_(std::move(sources)) {
+  for (const auto& [name, table] : settings().tables) {
+    tables_.emplace(name, resolve({sources_.settings, &table}));
+  }
+}
+
+std::shared_ptr<const Table> Catalog::resolve(std::shared_ptr<const TableSettings> settings) const {
+  auto table = std::make_shared<Table>();
+  table->settings = std::move(settings);
+  if (const auto found = sources_.integrity.find(table->name()); found != sources_.integrity.end()) {
+    table->integrity = found->second;
+  }
+  if (table->integrity.pending) {
+    table->failure = "its state has not been loaded";
+  }
+  MemberFinder finder(sources_, *table);
+  finder.add_layout(table->settings->layout, false);
+  if (table->integrity.other_layout) {
+    finder.add_layout(*table->integrity.other_layout, true);
+  }
+  for (const std::string& name : table->integrity.retired) {
+    finder.add(name, true);
+  }
+  finder.finish();
+  adopt_neighbours_moves(*table, sources_);
+  index_collections(*table);
+  return table;
+}
+
+std::shared_ptr<const Table> Catalog::find(std::string_view name) const {
+  if (const auto configured = tables_.find(name); configured != tables_.end()) {
+    return configured->second;
+  }
+  auto exposed = std::make_shared<TableSettings>();
+  exposed->name = name;
+  for (const auto& [backend_name, backend] : settings().backends) {
+    const std::string prefix = backend_name + "/";
+    const std::string_view there = name.starts_with(prefix) ? name.substr(prefix.size()) : name;
+    const Listing& listing = *sources_.listings.at(backend_name);
+    const auto fits = [&](const auto& entry) { return matches_glob(entry.first, there); };
+    const bool listed =
+        is_glob(there) ? std::ranges::any_of(listing.collections, fits) : listing.collections.contains(there);
+    if (!backend.expose_collections || there.find('/') != std::string_view::npos ||
+        (!listed && listing.failure.empty())) {
+      continue;
+    }
+    if (exposed->backend.empty()) {
+      exposed->backend = backend_name;
+      exposed->embedder = backend.embedder;
+    }
+    exposed->layout.collections.push_back((exposed->backend == backend_name ? "" : prefix) +
+                                          std::string(there));
+  }
+  return exposed->backend.empty() ? nullptr : resolve(std::move(exposed));
+}
+
+std::vector<std::string> Catalog::table_names() const {
+  std::set<std::string> names;
+  for (const auto& [name, table] : tables_) {
+    names.insert(name);
+  }
+  for (const auto& [backend_name, backend] : settings().backends) {
+    for (const auto& [name, info] : sources_.listings.at(backend_name)->collections) {
+      if (backend.expose_collections) {
+        names.insert(name);
+      }
+    }
+  }
+  return {names.begin(), names.end()};
+}
+
+bool Catalog::exposes_collections() const {
+  return std::ranges::any_of(settings().backends,
+                             [](const auto& entry) { return entry.second.expose_collections; });
+}
+
+}  // namespace csqld

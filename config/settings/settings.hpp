@@ -1,0 +1,166 @@
+#pragma once
+
+#include <chrono>
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "config/catalog/layout.hpp"
+#include "config/catalog/space.hpp"
+#include "config/settings/url.hpp"
+#include "parser/syntax/syntax.hpp"
+
+namespace csqld {
+
+template <class T>
+using ByName = std::map<std::string, T, std::less<>>;
+
+using Milliseconds = std::chrono::milliseconds;
+
+// A server that csqld calls.
+struct Endpoint {
+  Url url;
+  std::string api_key;
+  std::filesystem::path ca_file;  // trusted in place of the system's authorities
+  bool operator==(const Endpoint&) const = default;
+};
+
+// The defaults stay below the sizes at which a single Chroma node fails.
+struct BackendLimits {
+  std::size_t max_results = 30'000;
+  std::size_t max_predicates = 200;
+  std::size_t max_list_values = 8'000;  // in all the lists of one filter
+  std::size_t max_search_length = 2'000;
+  std::size_t max_write_rows = 1'000;
+  std::size_t max_concurrent_reads = 64;
+
+  static BackendLimits of_chroma_cloud() { return {300, 8, 8, 256, 300, 10}; }
+  bool operator==(const BackendLimits&) const = default;
+};
+
+struct BackendSettings {
+  enum class Type : std::uint8_t { Chroma, Embedded };
+
+  std::string name;
+  Type type = Type::Chroma;
+  Endpoint endpoint;
+  std::string tenant = "default_tenant";
+  std::string database = "default_database";
+  std::filesystem::path path;  // of an embedded backend
+  Space space = Space::Cosine;
+  BackendLimits limits;
+  bool expose_collections = false;
+  std::string embedder;  // for exposed collections
+
+  // Tells this store from any other, whatever the config calls it.
+  std::string identity() const;
+  bool operator==(const BackendSettings&) const = default;
+};
+
+struct EmbedderSettings {
+  enum class Type : std::uint8_t { OpenAi, Hashing };
+
+  std::string name;
+  Type type = Type::OpenAi;
+  Endpoint endpoint;
+  std::string model;
+  std::size_t dimensions = 0;  // 0: the model's own
+  std::size_t cache_size = 1024;
+  bool operator==(const EmbedderSettings&) const = default;
+};
+
+struct TableSettings {
+  std::string name;
+  std::string backend;
+  Layout layout;
+  std::string embedder;
+  std::vector<std::string> sealed;
+  bool fallback_to_all = true;
+  bool writable = false;
+  std::optional<Space> space;  // of new collections; if not given, that of the others, or else cosine
+};
+
+enum class Role : std::uint8_t { Read, Write, Admin };
+
+// What a caller may do.
+struct Access {
+  Role role = Role::Admin;
+  std::optional<std::vector<std::string>> tables;  // names or patterns; all if not given
+  std::optional<syntax::Condition> filter;
+
+  bool may_see(std::string_view table) const;
+};
+
+struct Token {
+  std::string secret;
+  Access access;
+};
+
+struct Limits {
+  std::size_t max_body_bytes = std::size_t{16} << 20U;
+  std::size_t max_nesting = 64;
+  std::size_t max_terms = 100'000;
+  std::size_t max_k = 10'000;
+  std::size_t max_result_rows = 100'000;
+  std::size_t max_query_bytes = std::size_t{256} << 20U;
+  Milliseconds timeout{30'000};
+  Milliseconds max_timeout{3'600'000};
+  std::size_t max_connections = 1024;
+  std::size_t max_concurrent_queries = 128;
+  std::size_t max_queued_queries = 512;
+  Milliseconds request_timeout{10'000};
+  Milliseconds idle_timeout{60'000};
+};
+
+struct StateSettings {
+  enum class Type : std::uint8_t { UserFolder, Folder, Backend, Memory };
+
+  Type type = Type::UserFolder;
+  std::filesystem::path path;
+  std::string backend;
+  Milliseconds lease{2'000};
+  bool operator==(const StateSettings&) const = default;
+};
+
+struct ListenerSettings {
+  Address address{"127.0.0.1", 8710};
+  std::filesystem::path certificate;
+  std::filesystem::path private_key;
+  std::size_t threads = 0;  // 0: one for each core
+  bool operator==(const ListenerSettings&) const = default;
+};
+
+struct LogSettings {
+  bool json = false;
+  std::string level = "info";
+  Milliseconds slow_query{1'000};
+};
+
+struct Settings {
+  ListenerSettings listener;
+  bool allow_unauthenticated = false;
+  std::vector<std::string> allowed_hosts;
+  std::vector<std::string> cors_origins;
+  LogSettings log;
+  Limits limits;
+  StateSettings state;
+  Milliseconds refresh{5'000};
+  ByName<BackendSettings> backends;
+  ByName<EmbedderSettings> embedders;
+  ByName<TableSettings> tables;
+  std::vector<Token> tokens;
+
+  // Throws if the listener is open to other machines by accident.
+  void check_exposure() const;
+};
+
+// These throw an Error that gives the path of the setting at fault.
+Settings load_settings(const std::filesystem::path& file);
+Settings parse_settings(const std::string& json, const std::filesystem::path& folder);
+
+// No config file: every collection of one Chroma is a table.
+Settings settings_for_chroma(const std::string& url);
+
+}  // namespace csqld

@@ -1,0 +1,352 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <functional>
+#include <nlohmann/json.hpp>
+
+#include "config/settings/json_node.hpp"
+#include "config/settings/layout_reader.hpp"
+#include "config/settings/settings.hpp"
+#include "config/text/text_file.hpp"
+#include "parser/base/error.hpp"
+#include "parser/base/text.hpp"
+#include "parser/syntax/parse.hpp"
+
+namespace csqld {
+namespace {
+
+// One list per object says which keys it may have, and where each goes.
+struct Field {
+  std::string key;
+  std::function<void(const JsonNode&)> read;
+};
+
+void read_fields(const JsonNode& object, const std::vector<Field>& fields) {
+  std::vector<std::string> keys;
+  keys.reserve(fields.size());
+  for (const Field& field : fields) {
+    keys.push_back(field.key);
+  }
+  object.allow_only(keys);
+  for (const Field& field : fields) {
+    if (const auto node = object.find(field.key); node && field.read) {
+      field.read(*node);
+    }
+  }
+}
+
+Field read_elsewhere(const char* key) {
+  return {key, nullptr};
+}
+Field field(const char* key, bool& to) {
+  return {key, [&to](const JsonNode& node) { to = node.flag(); }};
+}
+Field field(const char* key, std::string& to) {
+  return {key, [&to](const JsonNode& node) { to = node.text(); }};
+}
+Field field(const char* key, std::vector<std::string>& to) {
+  return {key, [&to](const JsonNode& node) { to = node.texts(); }};
+}
+Field field(const char* key, std::size_t& to, std::size_t least = 1,
+            std::size_t most = std::size_t{1} << 40U) {
+  return {key, [&to, least, most](const JsonNode& node) { to = node.count(least, most); }};
+}
+Field field(const char* key, Milliseconds& to, std::size_t least = 1) {
+  return {key, [&to, least](const JsonNode& node) {
+            to = Milliseconds(node.count(least, std::size_t{1} << 32U));
+          }};
+}
+
+Space read_space(const JsonNode& node) {
+  return static_cast<Space>(node.choice({"cosine", "l2", "ip"}));
+}
+
+template <class Parse>
+auto parsed_at(const JsonNode& node, const std::string& text, Parse parse) {
+  try {
+    return parse(text);
+  } catch (const Error& error) {
+    node.fail(error.what());
+  }
+}
+
+std::string read_secret(const JsonNode& node) {
+  std::string text = node.text();
+  if (text.starts_with("env:")) {
+    const std::string name = text.substr(4);
+    const char* value = std::getenv(name.c_str());  // NOLINT(concurrency-mt-unsafe): nothing sets any
+    text = trim(value == nullptr ? "" : value);
+    if (text.empty()) {
+      node.fail(fmt::format("the environment variable {} is not set", name));
+    }
+  }
+  if (std::ranges::any_of(text, [](char c) { return static_cast<unsigned char>(c) < ' '; })) {
+    node.fail("the value may not hold line breaks or other control characters");
+  }
+  return text;
+}
+
+template <class T>
+Field reference(const char* key, std::string& to, const ByName<T>& defined) {
+  return {key, [&to, &defined](const JsonNode& node) {
+            to = node.text();
+            if (!defined.contains(to)) {
+              std::vector<std::string> names;
+              for (const auto& [name, entry] : defined) {
+                names.push_back(name);
+              }
+              node.fail(fmt::format("no {} is named \"{}\"{}", node.key(), to, did_you_mean(to, names)));
+            }
+          }};
+}
+
+class SettingsReader {
+ public:
+  explicit SettingsReader(std::filesystem::path folder) : folder_(std::move(folder)) {}
+
+  Settings read(const JsonNode& root) {
+    Settings& s = settings_;
+    read_fields(root, {{"listen", [&](const JsonNode& node) { read_listen(node); }},
+                       {"tls", [&](const JsonNode& node) { read_tls(node); }},
+                       field("threads", s.listener.threads, 1, 1024),
+                       field("allow_unauthenticated", s.allow_unauthenticated),
+                       field("allowed_hosts", s.allowed_hosts),
+                       field("cors_origins", s.cors_origins),
+                       field("refresh_ms", s.refresh, 10),
+                       {"log", [&](const JsonNode& node) { read_log(node); }},
+                       {"limits", [&](const JsonNode& node) { read_limits(node); }},
+                       each_member("embedders", &SettingsReader::read_embedder),
+                       each_member("backends", &SettingsReader::read_backend),
+                       each_member("tables", &SettingsReader::read_table),
+                       {"state", [&](const JsonNode& node) { read_state(node); }},
+                       {"tokens", [&](const JsonNode& node) { read_tokens(node); }}});
+    if (s.backends.empty()) {
+      root.at("backends").fail("at least one backend is required");
+    }
+    return std::move(settings_);
+  }
+
+ private:
+  Field each_member(const char* key, void (SettingsReader::*read_one)(const JsonNode&)) {
+    return {key, [this, read_one](const JsonNode& node) {
+              for (const JsonNode& member : node.members()) {
+                if (member.key().empty() || member.key().find_first_of("/*") != std::string::npos) {
+                  member.fail("a name may not be empty or hold / or *");
+                }
+                (this->*read_one)(member);
+              }
+            }};
+  }
+
+  Field path(const char* key, std::filesystem::path& to) const {
+    return {key, [this, &to](const JsonNode& node) { to = (folder_ / node.text()).lexically_normal(); }};
+  }
+
+  void read_endpoint(const JsonNode& node, Endpoint& endpoint, std::vector<Field> fields) const {
+    fields.insert(
+        fields.begin(),
+        {read_elsewhere("type"),
+         {"url", [&](const JsonNode& url) { endpoint.url = parsed_at(url, read_secret(url), Url::parse); }},
+         {"api_key", [&](const JsonNode& key) { endpoint.api_key = read_secret(key); }},
+         path("ca_file", endpoint.ca_file)});
+    read_fields(node, fields);
+    node.at("url");
+  }
+
+  void read_listen(const JsonNode& node) {
+    settings_.listener.address =
+        parsed_at(node, node.text(), [](const std::string& text) { return Address::parse(text); });
+  }
+
+  void read_tls(const JsonNode& node) {
+    ListenerSettings& listener = settings_.listener;
+    read_fields(node, {path("certificate", listener.certificate), path("private_key", listener.private_key)});
+    node.at("certificate");
+    node.at("private_key");
+  }
+
+  void read_log(const JsonNode& node) {
+    LogSettings& log = settings_.log;
+    read_fields(node,
+                {{"format", [&](const JsonNode& format) { log.json = format.choice({"text", "json"}) == 1; }},
+                 {"level",
+                  [&](const JsonNode& level) {
+                    level.choice({"debug", "info", "warning", "error"});
+                    log.level = level.text();
+                  }},
+                 field("slow_query_ms", log.slow_query, 0)});
+  }
+
+  void read_limits(const JsonNode& node) {
+    Limits& l = settings_.limits;
+    // Parsing recurses, so nesting has a ceiling that the stack can hold.
+    read_fields(node,
+                {field("max_body_bytes", l.max_body_bytes), field("max_nesting", l.max_nesting, 1, 512),
+                 field("max_terms", l.max_terms), field("max_k", l.max_k),
+                 field("max_result_rows", l.max_result_rows), field("max_query_bytes", l.max_query_bytes),
+                 field("timeout_ms", l.timeout), field("max_timeout_ms", l.max_timeout),
+                 field("max_connections", l.max_connections),
+                 field("max_concurrent_queries", l.max_concurrent_queries),
+                 field("max_queued_queries", l.max_queued_queries, 0),
+                 field("request_timeout_ms", l.request_timeout), field("idle_timeout_ms", l.idle_timeout)});
+  }
+
+  void read_embedder(const JsonNode& node) {
+    EmbedderSettings& embedder = settings_.embedders[node.key()];
+    embedder.name = node.key();
+    embedder.type = static_cast<EmbedderSettings::Type>(node.at("type").choice({"openai", "hashing"}));
+    const Field dimensions = field("dimensions", embedder.dimensions, 1, 65'536);
+    if (embedder.type == EmbedderSettings::Type::Hashing) {
+      embedder.model = "hashing";
+      embedder.dimensions = 128;
+      read_fields(node, {read_elsewhere("type"), dimensions});
+      return;
+    }
+    read_endpoint(node, embedder.endpoint,
+                  {field("model", embedder.model), dimensions, field("cache_size", embedder.cache_size, 0)});
+    node.at("model");
+  }
+
+  static void read_backend_limits(const JsonNode& node, BackendLimits& l) {
+    // A page overlaps the one before it by a row, so it needs room for two.
+    read_fields(
+        node,
+        {field("max_results", l.max_results, 2), field("max_predicates", l.max_predicates),
+         field("max_list_values", l.max_list_values), field("max_search_length", l.max_search_length),
+         field("max_write_rows", l.max_write_rows), field("max_concurrent_reads", l.max_concurrent_reads)});
+  }
+
+  void read_backend(const JsonNode& node) {
+    BackendSettings& backend = settings_.backends[node.key()];
+    backend.name = node.key();
+    backend.type = static_cast<BackendSettings::Type>(node.at("type").choice({"chroma", "embedded"}));
+    const Field expose = field("expose_collections", backend.expose_collections);
+    const Field embedder = reference("embedder", backend.embedder, settings_.embedders);
+    if (backend.type == BackendSettings::Type::Embedded) {
+      read_fields(node, {read_elsewhere("type"),
+                         path("path", backend.path),
+                         {"space", [&](const JsonNode& space) { backend.space = read_space(space); }},
+                         expose,
+                         embedder});
+      node.at("path");
+      return;
+    }
+    read_endpoint(node, backend.endpoint,
+                  {field("tenant", backend.tenant), field("database", backend.database), expose, embedder,
+                   read_elsewhere("limits")});
+    if (backend.endpoint.url.address.host.ends_with(".trychroma.com")) {
+      backend.limits = BackendLimits::of_chroma_cloud();
+    }
+    if (const auto limits = node.find("limits")) {
+      read_backend_limits(*limits, backend.limits);
+    }
+  }
+
+  void read_table(const JsonNode& node) {
+    TableSettings& table = settings_.tables[node.key()];
+    table.name = node.key();
+    if (settings_.backends.size() == 1) {
+      table.backend = settings_.backends.begin()->first;
+    }
+    read_fields(node,
+                {reference("backend", table.backend, settings_.backends),
+                 reference("embedder", table.embedder, settings_.embedders),
+                 {"sealed",
+                  [&](const JsonNode& names) { table.sealed = read_collection_names(names, table.backend); }},
+                 field("fallback_to_all", table.fallback_to_all),
+                 field("writable", table.writable),
+                 {"space", [&](const JsonNode& space) { table.space = read_space(space); }},
+                 read_elsewhere("collections"),
+                 read_elsewhere("routing")});
+    if (table.backend.empty()) {
+      node.at("backend");
+    }
+    table.layout = read_layout(node, table.backend, folder_);
+    check_collections(node, table);
+  }
+
+  void check_collections(const JsonNode& node, const TableSettings& table) const {
+    auto names = table.layout.named_collections();
+    names.insert(names.end(), table.layout.collections.begin(), table.layout.collections.end());
+    if (names.empty()) {
+      node.fail(R"(the table has no collections; list them in "collections" or in a "routing" rule)");
+    }
+    for (const std::string& name : names) {
+      const std::size_t slash = name.find('/');
+      const auto backend =
+          settings_.backends.find(slash == std::string::npos ? table.backend : name.substr(0, slash));
+      if (backend == settings_.backends.end()) {
+        node.fail(fmt::format("\"{}\" names a backend that is not defined", name));
+      }
+      if (table.writable && backend->second.type == BackendSettings::Type::Embedded) {
+        node.at("writable").fail(fmt::format("\"{}\" is in an embedded backend, which is read-only", name));
+      }
+    }
+  }
+
+  void read_state(const JsonNode& node) {
+    StateSettings& state = settings_.state;
+    read_fields(node, {path("path", state.path), reference("backend", state.backend, settings_.backends),
+                       field("lease_ms", state.lease, 50)});
+    if (state.path.empty() == state.backend.empty()) {
+      node.fail(R"(give either "path" or "backend")");
+    }
+    state.type = state.path.empty() ? StateSettings::Type::Backend : StateSettings::Type::Folder;
+    if (!state.backend.empty() &&
+        settings_.backends.at(state.backend).type != BackendSettings::Type::Chroma) {
+      node.at("backend").fail("state needs a chroma backend, as an embedded one is read-only");
+    }
+  }
+
+  void read_tokens(const JsonNode& list) {
+    for (const JsonNode& node : list.elements()) {
+      Token token;
+      Access& access = token.access;
+      access.role = Role::Read;
+      read_fields(node, {read_elsewhere("token"),
+                         {"role",
+                          [&](const JsonNode& role) {
+                            access.role = static_cast<Role>(role.choice({"read", "write", "admin"}));
+                          }},
+                         {"tables", [&](const JsonNode& tables) { access.tables = tables.texts(); }},
+                         {"filter", [&](const JsonNode& filter) {
+                            access.filter = parsed_at(filter, filter.text(), parse_condition);
+                          }}});
+      token.secret = read_secret(node.at("token"));
+      if (std::ranges::find(settings_.tokens, token.secret, &Token::secret) != settings_.tokens.end()) {
+        node.at("token").fail("an earlier entry has the same token");
+      }
+      settings_.tokens.push_back(std::move(token));
+    }
+  }
+
+  std::filesystem::path folder_;
+  Settings settings_;
+};
+
+}  // namespace
+
+Settings parse_settings(const std::string& json, const std::filesystem::path& folder) {
+  const Json document = parse_json_document(json);
+  return SettingsReader(folder).read(JsonNode(document));
+}
+
+Settings load_settings(const std::filesystem::path& file) {
+  const std::string text = read_text_file(file);
+  try {
+    return parse_settings(text, std::filesystem::absolute(file).parent_path());
+  } catch (const Error& error) {
+    throw Error(ErrorCode::InvalidConfig, file.string() + ": " + error.what());
+  }
+}
+
+Settings settings_for_chroma(const std::string& url) {
+  Json backend = {{"type", "chroma"}, {"url", Url::parse(url).to_string()}, {"expose_collections", true}};
+  const Json document = {{"backends", {{"chroma", std::move(backend)}}}};
+  Settings settings = SettingsReader({}).read(JsonNode(document));
+  settings.state.type = StateSettings::Type::Memory;
+  return settings;
+}
+
+}  // namespace csqld

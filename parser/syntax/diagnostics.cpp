@@ -1,0 +1,91 @@
+#include "parser/syntax/diagnostics.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cctype>
+
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
+
+namespace csqld {
+namespace {
+
+bool is_word_byte(char c) {
+  return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' ||
+         static_cast<unsigned char>(c) >= 0x80U;
+}
+
+std::string_view leading_token(std::string_view text) {
+  const auto length = static_cast<std::size_t>(std::ranges::find_if_not(text, is_word_byte) - text.begin());
+  return text.substr(0, std::max<std::size_t>(1, length));
+}
+
+std::string_view trailing_word(std::string_view text) {
+  text = trim(text);
+  return text.substr(
+      static_cast<std::size_t>(text.rend() - std::find_if_not(text.rbegin(), text.rend(), is_word_byte)));
+}
+
+bool is_one_of(std::string_view word, std::initializer_list<std::string_view> words) {
+  return std::ranges::any_of(words,
+                             [&](std::string_view known) { return equals_ignoring_case(word, known); });
+}
+
+std::string misspelt_keyword(std::string_view word) {
+  static const std::vector<std::string> kKeywords = {
+      "SELECT",   "FROM",    "WHERE",      "WHERE_DOCUMENT", "USING",   "EMBEDDING",
+      "VECTOR",   "TOPK",    "LIMIT",      "OFFSET",         "ORDER",   "GROUP",
+      "HAVING",   "RERANK",  "SIMILARITY", "THRESHOLD",      "BETWEEN", "CONTAINS",
+      "DISTINCT", "EXPLAIN", "ANALYZE",    "DESCRIBE",       "TABLES",  "COLLECTIONS"};
+  const auto nearest = word.size() >= 3 ? nearest_word(word, kKeywords) : std::nullopt;
+  if (nearest && nearest->close && !equals_ignoring_case(word, nearest->word)) {
+    return fmt::format("; is {} meant to be {}?", word, nearest->word);
+  }
+  return "";
+}
+
+std::string hint_for(std::string_view found, std::string_view previous, std::string_view expected) {
+  if (is_one_of(found, {"INSERT", "UPDATE", "DELETE"})) {
+    return "; SQL only reads here, and rows are written with POST /v1/tables/NAME/rows";
+  }
+  if (is_one_of(found, {"JOIN"}) || is_one_of(previous, {"JOIN"})) {
+    return "; relate tables with IN (SELECT ...) or EXISTS";
+  }
+  if (found.starts_with("‘") || found.starts_with("“")) {
+    return "; strings take straight quotes";
+  }
+  if (found == "&" || found == "|") {
+    return "; write AND and OR as words";
+  }
+  if (found == "*" && expected.starts_with("another clause")) {
+    return "; a pattern of collections goes in quotes";
+  }
+  if (found == "(" && !previous.empty() && !expected.starts_with("another clause")) {
+    return "; the functions are COUNT, MIN, MAX, SUM and AVG";
+  }
+  if (is_one_of(found, {"ORDER", "GROUP", "LIMIT", "OFFSET", "SIMILARITY"}) &&
+      (expected.starts_with("a column") || expected == "a condition")) {
+    return fmt::format("; a key of that name is written metadata.{}", found);
+  }
+  // A misspelt clause after a table's name is taken for its alias, and fails one word later.
+  const std::string hint = misspelt_keyword(found);
+  return hint.empty() ? misspelt_keyword(previous) : hint;
+}
+
+}  // namespace
+
+std::string describe_syntax_error(std::string_view query, std::size_t offset, std::string_view expected) {
+  if (expected.find("clos") != std::string_view::npos) {
+    return fmt::format("expected {}", expected);
+  }
+  if (offset >= query.size()) {
+    return fmt::format("expected {}, but the query ends", expected);
+  }
+  const std::string_view found = leading_token(query.substr(offset));
+  return fmt::format("expected {}, found {}{}", expected, to_json(abbreviate(found, 40)),
+                     hint_for(found, trailing_word(query.substr(0, offset)), expected));
+}
+
+}  // namespace csqld

@@ -1,0 +1,110 @@
+#include "parser/values/pattern.hpp"
+
+#include <fmt/core.h>
+#include <re2/re2.h>
+
+#include <algorithm>
+#include <array>
+
+#include "parser/base/error.hpp"
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
+
+namespace csqld {
+namespace {
+
+std::vector<std::string> split_at_wildcards(std::string_view pattern) {
+  std::vector<std::string> pieces(1);
+  for (std::size_t at = 0; at < pattern.size(); ++at) {
+    if (pattern.substr(at, 2) == "\\%") {
+      pieces.back() += pattern[++at];
+    } else if (pattern[at] != '%') {
+      pieces.back() += pattern[at];
+    } else if (pieces.size() == 1 || !pieces.back().empty()) {
+      pieces.emplace_back();
+    }
+  }
+  return pieces;
+}
+
+std::shared_ptr<const RE2> compile_regex(const std::string& source) {
+  RE2::Options options;
+  options.set_log_errors(false);
+  options.set_max_mem(std::int64_t{2} << 20U);
+  auto regex = std::make_shared<const RE2>(source, options);
+  if (!regex->ok()) {
+    throw Error(ErrorCode::InvalidQuery,
+                "the regular expression is not valid: " + abbreviate(regex->error()));
+  }
+  return regex;
+}
+
+}  // namespace
+
+Pattern::Pattern(Operator op, Value operand) : op_(op), operand_(std::move(operand)) {
+  if (tests_elements() ? !operand_.is_scalar() : !operand_.is_string()) {
+    throw Error(ErrorCode::InvalidQuery,
+                fmt::format("{} takes {}, not {}", name_of(op),
+                            tests_elements() ? "a string, number or boolean" : "a string",
+                            abbreviate(to_sql(operand_))));
+  }
+  if (op == Operator::Like || op == Operator::ILike) {
+    pieces_ = split_at_wildcards(operand_.string());
+  }
+  if (op == Operator::ILike) {
+    regex_ = compile_regex("(?i)" + like_regex(pieces_));
+  } else if (op == Operator::Regex) {
+    regex_ = compile_regex(operand_.string());
+  }
+}
+
+std::size_t Pattern::program_size() const {
+  return regex_ ? static_cast<std::size_t>(regex_->ProgramSize()) : 0;
+}
+
+bool Pattern::matches(const Value& value) const {
+  if (value.is_array()) {
+    return tests_elements() && std::ranges::find(value.array(), operand_) != value.array().end();
+  }
+  if (!value.is_string() || !tests_strings()) {
+    return false;
+  }
+  if (regex_) {
+    return RE2::PartialMatch(value.string(), *regex_);
+  }
+  return op_ == Operator::Like ? matches_pieces(value.string(), pieces_)
+                               : value.string().find(operand_.string()) != std::string::npos;
+}
+
+std::string_view name_of(Pattern::Operator op) {
+  static constexpr std::array<std::string_view, 5> kNames = {"CONTAINS", "HAS", "LIKE", "ILIKE", "REGEX"};
+  return kNames.at(static_cast<std::size_t>(op));
+}
+
+std::string literal_regex(std::string_view text) {
+  constexpr std::string_view kSpecial = R"(\.+*?()|[]{}^$)";
+  std::string regex;
+  for (const char c : text) {
+    if (c == '\0') {
+      regex += "\\x00";
+    } else {
+      regex += kSpecial.find(c) == std::string_view::npos ? "" : "\\";
+      regex += c;
+    }
+  }
+  return regex;
+}
+
+std::string like_regex(const std::vector<std::string>& pieces) {
+  const bool wild = pieces.size() > 1;
+  std::vector<std::string> literals;
+  for (const std::string& piece : pieces) {
+    if (!piece.empty()) {
+      literals.push_back(literal_regex(piece));
+    }
+  }
+  return fmt::format("{}{}{}{}", literals.size() > 1 ? "(?s)" : "", wild && pieces.front().empty() ? "" : "^",
+                     join(literals, ".*"), wild && pieces.back().empty() ? "" : "$");
+}
+
+}  // namespace csqld

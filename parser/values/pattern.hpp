@@ -1,0 +1,52 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "parser/values/value.hpp"
+
+namespace re2 {
+class RE2;
+}
+
+namespace csqld {
+
+// The right side of CONTAINS, HAS, LIKE, ILIKE or REGEX, compiled. Safe to share between threads.
+class Pattern {
+ public:
+  enum class Operator : std::uint8_t { Contains, Has, Like, ILike, Regex };
+
+  // Throws if the operand does not suit the operator.
+  Pattern(Operator op, Value operand);
+
+  bool matches(const Value& value) const;
+
+  // Of its regular expression, in RE2's instructions.
+  std::size_t program_size() const;
+
+  Operator op() const { return op_; }
+  const Value& operand() const { return operand_; }
+  // For LIKE and ILIKE, the text between the wildcards.
+  const std::vector<std::string>& pieces() const { return pieces_; }
+  bool tests_elements() const { return op_ == Operator::Contains || op_ == Operator::Has; }
+  bool tests_strings() const { return op_ != Operator::Has && operand_.is_string(); }
+
+  bool operator==(const Pattern& other) const { return op_ == other.op_ && operand_ == other.operand_; }
+
+ private:
+  Operator op_;
+  Value operand_;
+  std::vector<std::string> pieces_;
+  std::shared_ptr<const re2::RE2> regex_;
+};
+
+std::string_view name_of(Pattern::Operator op);
+
+// A regular expression, valid for RE2 and for Chroma, that finds `text` itself.
+std::string literal_regex(std::string_view text);
+
+// Likewise, one that matches what LIKE does with these pieces.
+std::string like_regex(const std::vector<std::string>& pieces);
+
+}  // namespace csqld

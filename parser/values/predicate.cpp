@@ -1,0 +1,225 @@
+#include "parser/values/predicate.hpp"
+
+#include <algorithm>
+#include <optional>
+#include <unordered_set>
+
+namespace csqld {
+
+struct Predicate::Node {
+  std::optional<Leaf> leaf;
+  Connective connective = Connective::And;
+  std::vector<Predicate> children;
+  // Kept so that comparing and weighing subtrees takes constant time.
+  std::uint64_t hash = 0;
+  std::size_t leaf_count = 0;
+  Fields needs;
+};
+
+namespace {
+
+std::uint64_t hash_of_test(const Leaf& leaf) {
+  if (const Match* match = leaf.match()) {
+    return mix_hashes(match->pattern.operand().hash(),
+                      (2 * static_cast<std::uint64_t>(match->pattern.op())) + (match->negated ? 1 : 0));
+  }
+  if (const SubqueryKeys* keys = leaf.subquery()) {
+    return mix_hashes(keys->index, keys->negated ? 1 : 0);
+  }
+  return leaf.values()->hash();
+}
+
+}  // namespace
+
+bool Leaf::accepts(const Value& value) const {
+  if (const Match* found = match()) {
+    return found->pattern.matches(value) != found->negated;
+  }
+  return std::get<ValueSet>(test).contains(value);
+}
+
+ValueSet Leaf::envelope() const {
+  if (const ValueSet* set = values()) {
+    return *set;
+  }
+  if (const SubqueryKeys* keys = subquery()) {
+    return keys->negated ? ValueSet::everything() : ValueSet::of_kind(Kind::Absent).complement();
+  }
+  const auto& [pattern, negated] = std::get<Match>(test);
+  if (pattern.op() == Pattern::Operator::Like) {
+    const auto& pieces = pattern.pieces();
+    ValueSet prefixed = ValueSet::with_prefix(pieces.front());
+    const bool prefix_is_all = pieces.size() == 2 && pieces.back().empty();
+    if (negated) {
+      return prefix_is_all ? prefixed.complement() : ValueSet::everything();
+    }
+    return prefixed;
+  }
+  if (negated) {
+    return ValueSet::everything();
+  }
+  return (pattern.tests_strings() ? ValueSet::of_kind(Kind::String) : ValueSet()) |
+         (pattern.tests_elements() ? ValueSet::of_kind(Kind::Array) : ValueSet());
+}
+
+Leaf Leaf::negated() const {
+  if (const Match* found = match()) {
+    return {column, Match{found->pattern, !found->negated}};
+  }
+  if (const SubqueryKeys* keys = subquery()) {
+    return {column, SubqueryKeys{keys->index, !keys->negated}};
+  }
+  return {column, values()->complement()};
+}
+
+Predicate::Predicate(Leaf leaf) {
+  if (const ValueSet* values = leaf.values();
+      values != nullptr && (values->empty() || values->is_everything())) {
+    *this = constant(values->is_everything());
+    return;
+  }
+  auto node = std::make_shared<Node>();
+  node->hash = mix_hashes(leaf.column.hash(), hash_of_test(leaf));
+  node->leaf_count = 1;
+  node->needs = leaf.column.needs();
+  node->leaf = std::move(leaf);
+  node_ = std::move(node);
+}
+
+Predicate::Predicate(Connective connective, std::vector<Predicate> children) {
+  std::vector<Predicate> flat;
+  for (Predicate& child : children) {
+    if (child.is(connective)) {
+      flat.insert(flat.end(), child.children().begin(), child.children().end());
+    } else if (child.leaf_count() == 0) {
+      *this = child;
+      return;
+    } else {
+      flat.push_back(std::move(child));
+    }
+  }
+  if (flat.size() <= 1) {
+    *this = flat.empty() ? constant(connective == Connective::And) : flat.front();
+    return;
+  }
+  auto node = std::make_shared<Node>();
+  for (const Predicate& child : flat) {
+    node->hash += child.hash();
+    node->leaf_count += child.leaf_count();
+    node->needs = node->needs | child.needs();
+  }
+  node->hash = mix_hashes(node->hash, static_cast<std::uint64_t>(connective));
+  node->connective = connective;
+  node->children = std::move(flat);
+  node_ = std::move(node);
+}
+
+const Predicate& Predicate::constant(bool value) {
+  static const Predicate kTrue(std::make_shared<const Node>(Node{{}, Connective::And, {}, 1, 0, {}}));
+  static const Predicate kFalse(std::make_shared<const Node>(Node{{}, Connective::Or, {}, 0, 0, {}}));
+  return value ? kTrue : kFalse;
+}
+
+Predicate Predicate::among(Column column, ValueSet values) {
+  return Predicate(Leaf{std::move(column), std::move(values)});
+}
+
+const Leaf* Predicate::leaf() const {
+  return node_->leaf ? &*node_->leaf : nullptr;
+}
+bool Predicate::is(Connective connective) const {
+  return !node_->leaf && node_->connective == connective;
+}
+Connective Predicate::connective() const {
+  return node_->connective;
+}
+std::span<const Predicate> Predicate::children() const {
+  return node_->children;
+}
+Fields Predicate::needs() const {
+  return node_->needs;
+}
+std::size_t Predicate::leaf_count() const {
+  return node_->leaf_count;
+}
+std::uint64_t Predicate::hash() const {
+  return node_->hash;
+}
+
+std::span<const Predicate> Predicate::terms(Connective connective) const {
+  return is(connective) ? children() : std::span<const Predicate>(this, 1);
+}
+
+bool Predicate::accepts(const Row& row) const {
+  if (const Leaf* test = leaf()) {
+    Value scratch;
+    return test->accepts(row.at(test->column, scratch));
+  }
+  const auto passes = [&](const Predicate& child) { return child.accepts(row); };
+  return is(Connective::And) ? std::ranges::all_of(children(), passes)
+                             : std::ranges::any_of(children(), passes);
+}
+
+Predicate Predicate::negated() const {
+  if (const Leaf* test = leaf()) {
+    return Predicate(test->negated());
+  }
+  std::vector<Predicate> opposites;
+  for (const Predicate& child : children()) {
+    opposites.push_back(child.negated());
+  }
+  return {dual(connective()), std::move(opposites)};
+}
+
+void Predicate::for_each_leaf(const std::function<void(const Leaf&)>& visit) const {
+  if (const Leaf* test = leaf()) {
+    visit(*test);
+  }
+  for (const Predicate& child : children()) {
+    child.for_each_leaf(visit);
+  }
+}
+
+Predicate Predicate::map_leaves(const std::function<Predicate(const Predicate&)>& replace) const {
+  if (leaf() != nullptr) {
+    return replace(*this);
+  }
+  std::vector<Predicate> mapped;
+  mapped.reserve(children().size());
+  bool changed = false;
+  for (const Predicate& child : children()) {
+    mapped.push_back(child.map_leaves(replace));
+    changed = changed || !mapped.back().same_node(child);
+  }
+  return changed ? Predicate(connective(), std::move(mapped)) : *this;
+}
+
+ValueSet Predicate::implied_values(const Column& column) const {
+  if (const Leaf* test = leaf()) {
+    return test->column == column ? test->envelope() : ValueSet::everything();
+  }
+  std::vector<ValueSet> sets;
+  for (const Predicate& child : children()) {
+    ValueSet set = child.implied_values(column);
+    if (!set.is_everything()) {
+      sets.push_back(std::move(set));
+    } else if (is(Connective::Or)) {
+      return set;
+    }
+  }
+  return is(Connective::And) ? ValueSet::intersect(sets) : ValueSet::unite(sets);
+}
+
+bool Predicate::operator==(const Predicate& other) const {
+  if (same_node(other)) {
+    return true;
+  }
+  if (hash() != other.hash() || node_->leaf != other.node_->leaf || connective() != other.connective() ||
+      children().size() != other.children().size()) {
+    return false;
+  }
+  using Bag = std::unordered_multiset<Predicate, PredicateHash>;
+  return Bag(children().begin(), children().end()) == Bag(other.children().begin(), other.children().end());
+}
+
+}  // namespace csqld

@@ -1,0 +1,176 @@
+#include "parser/values/row.hpp"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <tuple>
+
+#include "parser/values/value_text.hpp"
+
+namespace csqld {
+namespace {
+
+// In the order of Column::Source.
+constexpr std::array<std::string_view, 6> kBuiltinNames = {"id",       "document", "embedding",
+                                                           "metadata", "distance", "_collection"};
+
+bool is_plain_key(std::string_view key) {
+  return !key.empty() && std::ranges::all_of(key, [](char c) {
+    return c == '_' || (c >= '0' && c <= '9') || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
+  });
+}
+
+// Chroma may change the last digit of a long fraction each time that it stores it, and a copy of a row
+// must still be known for one.
+std::uint64_t hash_at_float_precision(const Value& value) {
+  if (value.is_number() && !value.is_integer()) {
+    constexpr unsigned kIgnoredBits = 10;
+    const auto bits = std::bit_cast<std::uint64_t>(value.number() + 0.0);
+    return (bits + (std::uint64_t{1} << (kIgnoredBits - 1))) >> kIgnoredBits;
+  }
+  if (!value.is_array()) {
+    return value.hash();
+  }
+  std::uint64_t hash = 0;
+  for (const Value& element : value.array()) {
+    hash = mix_hashes(hash, hash_at_float_precision(element));
+  }
+  return hash;
+}
+
+}  // namespace
+
+std::optional<Column> Column::builtin_named(std::string_view name) {
+  const auto* found = std::ranges::find(kBuiltinNames, name);
+  if (found == kBuiltinNames.end()) {
+    return std::nullopt;
+  }
+  return builtin(static_cast<Source>(found - kBuiltinNames.begin()));
+}
+
+Fields Column::needs() const {
+  return {.document = source == Source::Document,
+          .metadata = source == Source::Metadata || source == Source::Key,
+          .embedding = source == Source::Embedding};
+}
+
+std::string Column::to_sql() const {
+  if (source == Source::Computed) {
+    return name;
+  }
+  if (source != Source::Key) {
+    return std::string(kBuiltinNames.at(static_cast<std::size_t>(source)));
+  }
+  if (is_plain_key(name)) {
+    return "metadata." + name;
+  }
+  std::string quoted = "metadata.`";
+  for (const char c : name) {
+    quoted.append(c == '`' ? 2 : 1, c);
+  }
+  return quoted + '`';
+}
+
+std::uint64_t Column::hash() const {
+  return hash_bytes(name, static_cast<std::uint64_t>(source));
+}
+
+Metadata::Metadata(std::vector<Entry> entries) {
+  // An entry is slow to move, so pointers are sorted and each entry is moved once.
+  std::vector<Entry*> order(entries.size());
+  std::ranges::transform(entries, order.begin(), [](Entry& entry) { return &entry; });
+  std::ranges::sort(
+      order, [](const Entry* a, const Entry* b) { return std::tie(a->first, a) < std::tie(b->first, b); });
+  entries_.reserve(order.size());
+  for (std::size_t i = 0; i < order.size(); ++i) {
+    const bool superseded = i + 1 < order.size() && order[i + 1]->first == order[i]->first;
+    if (!superseded && !order[i]->second.is_absent()) {
+      entries_.push_back(std::move(*order[i]));
+    }
+  }
+}
+
+const Value& Metadata::operator[](std::string_view key) const {
+  static const Value kAbsent;
+  const auto found = std::ranges::partition_point(entries_, [&](const Entry& e) { return e.first < key; });
+  return found != entries_.end() && found->first == key ? found->second : kAbsent;
+}
+
+std::string Metadata::to_json() const {
+  constexpr std::size_t kUsualEntryBytes = 32;
+  std::string out = "{";
+  out.reserve(entries_.size() * kUsualEntryBytes);
+  for (const auto& [key, value] : entries_) {
+    if (out.size() > 1) {
+      out += ',';
+    }
+    append_json_string(out, key);
+    out += ':';
+    append_json(out, value);
+  }
+  out += '}';
+  return out;
+}
+
+const Value& Row::at(const Column& column, Value& scratch) const {
+  switch (column.source) {
+    case Column::Source::Key:
+      return metadata[column.name];
+    case Column::Source::Document:
+      return document;
+    case Column::Source::Distance:
+      return distance;
+    case Column::Source::Computed:
+      return computed.at(column.slot);
+    case Column::Source::Id:
+      scratch = id;
+      break;
+    case Column::Source::Collection:
+      scratch = collection;
+      break;
+    case Column::Source::Metadata:
+      scratch = Value(Value::Object{metadata.to_json()});
+      break;
+    case Column::Source::Embedding: {
+      Value::Object vector;
+      append_json_vector(vector.json, embedding);
+      scratch = embedding.empty() ? Value() : Value(std::move(vector));
+      break;
+    }
+  }
+  return scratch;
+}
+
+Value Row::get(const Column& column) const {
+  Value scratch;
+  if (const Value& value = at(column, scratch); &value != &scratch) {
+    return value;
+  }
+  return scratch;
+}
+
+std::uint64_t Row::fingerprint() const {
+  std::uint64_t hash = hash_bytes(id, document.hash());
+  for (const auto& [key, value] : metadata.entries()) {
+    hash = mix_hashes(hash, hash_bytes(key, hash_at_float_precision(value)));
+  }
+  return hash;
+}
+
+std::size_t Row::bytes() const {
+  std::size_t total = sizeof(Row) + id.size() + document.bytes() + (embedding.size() * sizeof(float));
+  for (const auto& [key, value] : metadata.entries()) {
+    total += sizeof(std::string) + key.size() + value.bytes();
+  }
+  for (const Value& value : computed) {
+    total += value.bytes();
+  }
+  return total;
+}
+
+bool breaks_tie_before(const Row& a, const Row& b) {
+  return std::tie(a.distance, a.id, a.collection, a.computed) <
+         std::tie(b.distance, b.id, b.collection, b.computed);
+}
+
+}  // namespace csqld

@@ -1,0 +1,99 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "parser/values/value.hpp"
+
+namespace csqld {
+
+// The parts of a row that a read can leave out. The id always comes.
+struct Fields {
+  bool document = false;
+  bool metadata = false;
+  bool embedding = false;
+  bool uri = false;
+
+  static Fields all() { return {true, true, true, true}; }
+  bool any() const { return *this != Fields{}; }
+  bool covers(Fields other) const { return (*this | other) == *this; }
+  Fields operator|(Fields other) const {
+    return {document || other.document, metadata || other.metadata, embedding || other.embedding,
+            uri || other.uri};
+  }
+  bool operator==(const Fields&) const = default;
+};
+
+struct Column {
+  // `Computed` is a value that the query itself made, such as an aggregate or a score.
+  enum class Source : std::uint8_t { Id, Document, Embedding, Metadata, Distance, Collection, Key, Computed };
+
+  Source source = Source::Id;
+  std::string name;      // of a key or a computed value
+  std::size_t slot = 0;  // in Row::computed
+
+  static Column builtin(Source source) { return {source, {}, 0}; }
+  static Column id() { return builtin(Source::Id); }
+  static Column key(std::string name) { return {Source::Key, std::move(name), 0}; }
+  static Column computed(std::string name, std::size_t slot) {
+    return {Source::Computed, std::move(name), slot};
+  }
+  static std::optional<Column> builtin_named(std::string_view name);
+
+  Fields needs() const;
+  std::string to_sql() const;
+  std::uint64_t hash() const;
+  bool operator==(const Column&) const = default;
+};
+
+struct ColumnHash {
+  std::size_t operator()(const Column& column) const { return column.hash(); }
+};
+
+// Flat, and sorted by key, as Chroma lists keys in a different order each time.
+class Metadata {
+ public:
+  using Entry = std::pair<std::string, Value>;
+
+  Metadata() = default;
+  // Absent values are dropped, and of two entries with one key the later stays.
+  explicit Metadata(std::vector<Entry> entries);
+
+  const Value& operator[](std::string_view key) const;
+  const std::vector<Entry>& entries() const { return entries_; }
+  std::string to_json() const;
+  bool operator==(const Metadata&) const = default;
+
+ private:
+  std::vector<Entry> entries_;
+};
+
+using Vector = std::vector<float>;
+
+struct Row {
+  std::string id;
+  Value document;
+  Metadata metadata;
+  Vector embedding;
+  Value uri;  // no query sees it, but a moved row keeps it
+  Value distance;
+  std::string_view collection;  // points into the catalog that the query holds
+  std::vector<Value> computed;
+
+  // Returns a reference into the row where it can, else to `scratch`.
+  const Value& at(const Column& column, Value& scratch) const;
+  Value get(const Column& column) const;
+
+  // The same for two rows with the same id, document and metadata.
+  std::uint64_t fingerprint() const;
+  std::size_t bytes() const;
+};
+
+using Rows = std::vector<Row>;
+
+// The order of rows that nothing else tells apart: by distance, id, then collection. Groups go by their keys.
+bool breaks_tie_before(const Row& a, const Row& b);
+
+}  // namespace csqld

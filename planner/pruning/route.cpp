@@ -1,0 +1,157 @@
+#include "planner/pruning/route.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
+#include "planner/normalize/normalize.hpp"
+
+namespace csqld {
+namespace {
+
+// Leaves times collections, beyond which every candidate gets the whole predicate.
+constexpr std::size_t kMostVerdicts = 4'000'000;
+
+std::optional<Target> make_target(const Route& route, const Predicate& whole, std::size_t position,
+                                  Residual residual, const Target* previous) {
+  if (residual.predicate.is_false()) {
+    return std::nullopt;
+  }
+  const Collection& collection = route.table->collections[position];
+  Target target{&collection, position, std::move(residual.predicate), nullptr, {}};
+  if (previous != nullptr && previous->collection->backend == collection.backend &&
+      previous->residual == target.residual) {
+    target.pushdown = previous->pushdown;
+  } else {
+    target.pushdown = std::make_shared<const Pushdown>(push_down(target.residual, *collection.backend));
+  }
+  target.check = residual.widened_by_rule ? whole : target.pushdown->leftover;
+  return target;
+}
+
+void choose_targets(Route& route) {
+  const Pruner pruner(*route.table, route.predicate, route.knowledge);
+  const CollectionSet candidates = pruner.candidates();
+  const bool affordable = route.predicate.leaf_count() * candidates.count() <= kMostVerdicts;
+  for (auto at = candidates.find_first(); at != CollectionSet::npos; at = candidates.find_next(at)) {
+    const Target* previous = route.targets.empty() ? nullptr : &route.targets.back();
+    if (auto target = make_target(route, route.predicate, at,
+                                  affordable ? pruner.residual(at) : Residual{route.predicate}, previous)) {
+      route.targets.push_back(std::move(*target));
+    }
+  }
+}
+
+std::string unknown_values_warning(const RoutingRule& rule, const std::vector<Value>& unknown) {
+  constexpr std::size_t kMostShown = 5;
+  std::vector<std::string> shown;
+  for (const Value& value : std::span(unknown).first(std::min(kMostShown, unknown.size()))) {
+    shown.push_back(abbreviate(to_sql(value)));
+  }
+  return fmt::format(
+      "the {} does not list {}{}, so {}", rule.describe(), join(shown, ", "),
+      unknown.size() > kMostShown ? fmt::format(" and {} more", unknown.size() - kMostShown) : "",
+      rule.unknown_values_anywhere ? "all of its collections may hold that"
+                                   : "none of its collections holds that");
+}
+
+}  // namespace
+
+Route plan_route(const Query& query, const Predicate& predicate, bool state_is_current) {
+  const Integrity& integrity = query.table->integrity;
+  Route route{query.table.get(), predicate, {}, false, {}};
+  route.unsettled = !state_is_current || integrity.needs_repartition() || integrity.rows_moving();
+  route.knowledge.rules = state_is_current && !integrity.needs_repartition();
+  // What statistics skip would tell a filtered token about other rows than its own.
+  route.knowledge.statistics =
+      state_is_current && integrity.activity == Activity::None && !query.token_filter;
+  route.knowledge.rules_may_widen = query.search || (query.groupings.empty() && query.fields().metadata);
+  choose_targets(route);
+  if (query.token_filter && state_is_current) {
+    const CollectionSet visible = visible_collections(*query.table, query.token_filter);
+    std::erase_if(route.targets, [&](const Target& target) { return !visible.test(target.position); });
+  }
+  return route;
+}
+
+std::optional<Target> narrow_target(const Route& route, const Target& target, const Predicate& extra) {
+  const Predicate whole = normalize(route.predicate && extra);
+  return make_target(route, whole, target.position,
+                     Pruner(*route.table, whole, route.knowledge).residual(target.position), nullptr);
+}
+
+CollectionSet visible_collections(const Table& table, const std::optional<Predicate>& token_filter) {
+  const Knowledge knowledge{!table.integrity.needs_repartition(),
+                            token_filter && table.integrity.activity == Activity::None};
+  const Pruner pruner(table, token_filter.value_or(Predicate()), knowledge);
+  CollectionSet visible = pruner.candidates();
+  for (auto at = visible.find_first(); at != CollectionSet::npos && token_filter;
+       at = visible.find_next(at)) {
+    visible.set(at, !pruner.residual(at).predicate.is_false());
+  }
+  return visible;
+}
+
+std::optional<std::string> refusal_to_ask_all(const Query& query, const Route& route) {
+  const Table& table = *query.table;
+  if (table.settings->fallback_to_all || table.collections.size() < 2 ||
+      route.targets.size() < table.collections.size()) {
+    return std::nullopt;
+  }
+  // A query that the rules would prune is not at fault while they are out of use.
+  Route by_rules{&table, route.predicate, {true, false}, false, {}};
+  choose_targets(by_rules);
+  if (by_rules.targets.size() < table.collections.size()) {
+    return std::nullopt;
+  }
+  std::vector<std::string> rules;
+  for (const RuleIndex& index : table.rules) {
+    rules.push_back(index.rule().describe());
+  }
+  return fmt::format(
+      R"(the query would ask all {} collections of {}, which has "fallback_to_all": false; add a )"
+      "condition that {} can prune by",
+      table.collections.size(), table.name(), rules.empty() ? "statistics" : "its " + join(rules, " or "));
+}
+
+std::string repartition_advice(const Table& table) {
+  return fmt::format(
+      "table {0} needs a repartition, so its routing rules prune nothing; run {1}", table.name(),
+      table.settings->writable ? fmt::format("REBUILD TABLE {} WITH repartition = TRUE", table.name())
+                               : fmt::format("ANALYZE {0} once its rows are in place, or make it writable "
+                                             "and run REBUILD TABLE {0} WITH repartition = TRUE",
+                                             table.name()));
+}
+
+std::vector<std::string> routing_warnings(const Query& query) {
+  std::vector<std::string> warnings;
+  const Table& table = *query.table;
+  if (table.integrity.needs_repartition()) {
+    warnings.push_back(repartition_advice(table));
+    return warnings;
+  }
+  for (const RuleIndex& index : table.rules) {
+    const RoutingRule& rule = index.rule();
+    // Whether a map lists a value is not for a filtered token to learn.
+    if (rule.type != RoutingRule::Type::Map || query.token_filter) {
+      continue;
+    }
+    std::vector<Value> unknown;
+    query.predicate.for_each_leaf([&](const Leaf& leaf) {
+      const ValueSet* values = leaf.values();
+      if (leaf.column == rule.keys.front() && values != nullptr && !values->within(rule.known_values)) {
+        const std::vector<Value> named = (values->has_arrays() ? values->complement() : *values).points();
+        std::ranges::copy_if(named, std::back_inserter(unknown),
+                             [&](const Value& value) { return !rule.known_values.contains(value); });
+      }
+    });
+    if (!unknown.empty()) {
+      warnings.push_back(unknown_values_warning(rule, ValueSet::of(std::move(unknown)).points()));
+    }
+  }
+  return warnings;
+}
+
+}  // namespace csqld

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "config/catalog/catalog.hpp"
+#include "parser/base/error.hpp"
+
+namespace csqld {
+
+// Throws the backend's error again with the collection's name in it, as a StaleCatalog where that may help.
+[[noreturn]] void rethrow_naming(const Table& table, const Collection& collection, const Error& error);
+
+// Throws a CollectionChanged unless the collection exists.
+void require_existing(const Collection& collection);
+
+// Why a table needs a repartition, given a row that breaks one of its rules.
+std::string describe_misplaced(const Row& row, const Collection& collection, const RoutingRule& rule);
+
+}  // namespace csqld

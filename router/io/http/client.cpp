@@ -1,0 +1,147 @@
+#include "router/io/http/client.hpp"
+
+#include <fmt/core.h>
+
+#include <deque>
+#include <map>
+
+namespace csqld {
+namespace {
+
+// A loop's idle connections. As one of its services, it is emptied before the loop is destroyed.
+class ConnectionPool : public asio::execution_context::service {
+ public:
+  using key_type = ConnectionPool;
+  static inline asio::execution_context::id id;
+
+  explicit ConnectionPool(asio::execution_context& loop) : service(loop) {}
+
+  // The most recently used, which is the likeliest to be alive.
+  std::unique_ptr<Connection> take(const std::string& server) {
+    auto& idle = idle_[server];
+    const auto now = Clock::now();
+    while (!idle.empty() && now - idle.front().since >= kLongestIdle) {
+      idle.pop_front();
+    }
+    if (idle.empty()) {
+      return nullptr;
+    }
+    auto connection = std::move(idle.back().connection);
+    idle.pop_back();
+    return connection;
+  }
+
+  void give_back(const std::string& server, std::unique_ptr<Connection> connection) {
+    const auto now = Clock::now();
+    connection->close_at(now + kLongestIdle);
+    idle_[server].push_back({std::move(connection), now});
+  }
+
+ private:
+  static constexpr std::chrono::seconds kLongestIdle{50};
+  struct Idle {
+    std::unique_ptr<Connection> connection;
+    Clock::time_point since;
+  };
+
+  void shutdown() override { idle_.clear(); }
+
+  std::map<std::string, std::deque<Idle>> idle_;
+};
+
+Task<bool> exchange(Connection& connection, std::string_view head, const Request& request,
+                    MessageParser& parser) {
+  // A server may answer, and close, before it has read a body that it refuses.
+  const bool sent = co_await connection.write(head, request.body);
+  while (!parser.is_complete()) {
+    const bool progressed = co_await connection.read_into(parser);
+    if (request.on_progress && parser.has_head()) {
+      request.on_progress(parser.message());
+    }
+    if (!progressed) {
+      co_return false;
+    }
+  }
+  if (!sent) {
+    connection.close();
+  }
+  co_return true;
+}
+
+}  // namespace
+
+HttpClient::HttpClient(const Endpoint& endpoint, const std::string& headers, std::size_t max_response_bytes)
+    : url_(endpoint.url),
+      tls_(url_.secure ? make_client_tls(endpoint.ca_file) : nullptr),
+      pool_key_(url_.to_string() + endpoint.ca_file.string()),
+      max_response_bytes_(max_response_bytes) {
+  std::string host = url_.address.to_string();
+  if (url_.address.port == (url_.secure ? 443 : 80)) {
+    host.resize(host.rfind(':'));
+  }
+  fixed_headers_ = fmt::format("Host: {}\r\nUser-Agent: csqld\r\n{}", host, headers);
+}
+
+std::string HttpClient::head_of(const Request& request) const {
+  std::string head;
+  head.reserve(256 + fixed_headers_.size() + request.headers.size());
+  head.append(request.method).append(" ").append(url_.path).append(request.path).append(" HTTP/1.1\r\n");
+  head.append(fixed_headers_).append(request.headers);
+  if (request.method != "GET") {
+    head.append("Content-Type: application/json\r\nContent-Length: ")
+        .append(std::to_string(request.body.size()))
+        .append("\r\n");
+  }
+  head.append("\r\n");
+  return head;
+}
+
+Task<bool> HttpClient::open(Connection& connection, const Budget& budget) const {
+  const bool connected = co_await connection.connect(url_.address, budget);
+  if (!connected || !tls_) {
+    co_return connected;
+  }
+  co_return co_await connection.start_client_tls(tls_, url_.address.host);
+}
+
+Task<Message> HttpClient::send(const Request& request, const Budget& budget) const {
+  const Executor executor = co_await asio::this_coro::executor;
+  auto& pool = asio::use_service<ConnectionPool>(static_cast<asio::execution_context&>(executor.context()));
+  const std::string head = head_of(request);
+  std::unique_ptr<Connection> connection = pool.take(pool_key_);
+  for (;;) {
+    budget.check();
+    const bool reused = connection != nullptr;
+    if (!reused) {
+      connection = std::make_unique<Connection>(executor);
+    }
+    const auto parser = MessageParser::for_response(max_response_bytes_);
+    bool answered = reused;
+    {
+      // A connection that is given up in mid-exchange is closed, never pooled.
+      const std::stop_callback on_stop(budget.stop, [&] { connection->close(); });
+      connection->close_at(budget.deadline);
+      if (!reused) {
+        answered = co_await open(*connection, budget);
+      }
+      if (answered) {
+        answered = co_await exchange(*connection, head, request, *parser);
+      }
+    }
+    if (answered) {
+      if (parser->allows_reuse() && !connection->has_unread_bytes()) {
+        pool.give_back(pool_key_, std::move(connection));
+      }
+      co_return std::move(parser->message());
+    }
+    budget.check();
+    if (!reused || parser->has_begun()) {
+      throw TransportError(fmt::format("{} {}: {}",
+                                       parser->has_begun() ? "a broken reply from" : "no reply from",
+                                       url_.address.to_string(), connection->failure()));
+    }
+    connection.reset();
+  }
+}
+
+}  // namespace csqld

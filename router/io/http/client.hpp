@@ -1,0 +1,49 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "config/settings/settings.hpp"
+#include "router/io/http/connection.hpp"
+
+namespace csqld {
+
+struct Request {
+  std::string_view method = "GET";
+  std::string path;  // under the endpoint's own
+  std::string body;
+  std::string_view headers;  // whole lines, each ending in CRLF
+  // If set, is called whenever more of the response has come, and may take the body so far.
+  std::function<void(Message&)> on_progress;
+};
+
+// No whole response came.
+class TransportError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+// Sends requests to one server over keep-alive connections, which each loop pools for itself.
+// Safe to share between loops.
+class HttpClient {
+ public:
+  // `headers` are whole lines that go with every request.
+  HttpClient(const Endpoint& endpoint, const std::string& headers,
+             std::size_t max_response_bytes = std::size_t{512} << 20U);
+
+  // Returns a response of any status. If a pooled connection turns out to be dead, tries once more on a
+  // new one. Throws a TransportError, or an Error when the budget runs out.
+  Task<Message> send(const Request& request, const Budget& budget) const;
+
+ private:
+  std::string head_of(const Request& request) const;
+  Task<bool> open(Connection& connection, const Budget& budget) const;
+
+  Url url_;
+  TlsContext tls_;
+  std::string pool_key_;
+  std::string fixed_headers_;
+  std::size_t max_response_bytes_;
+};
+
+}  // namespace csqld

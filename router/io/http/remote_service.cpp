@@ -1,0 +1,108 @@
+#include "router/io/http/remote_service.hpp"
+
+#include <fmt/core.h>
+
+#include <random>
+
+#include "parser/base/text.hpp"
+#include "router/io/concurrently.hpp"
+#include "router/io/json_reader.hpp"
+
+namespace csqld {
+namespace {
+
+double random_fraction() {
+  thread_local std::minstd_rand source(std::random_device{}());
+  return std::uniform_real_distribution<>()(source);
+}
+
+// Chroma says {"message": ...}; OpenAI {"error": {"message": ...}}; Ollama {"error": ...}.
+std::string error_text(const std::string& body) {
+  try {
+    const JsonDocument document(body);
+    for (const char* pointer : {"/message", "/error/message", "/error", "/detail"}) {
+      if (std::string_view text; document.root().at_pointer(pointer).get(text) == simdjson::SUCCESS) {
+        return std::string(text);
+      }
+    }
+  } catch (const MalformedJson&) {
+    return std::string(trim(body));
+  }
+  return body;
+}
+
+}  // namespace
+
+RemoteService::RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency,
+                             CallCounts& counts)
+    : client_(endpoint,
+              endpoint.api_key.empty() ? "" : fmt::format("{}{}\r\n", key_header, endpoint.api_key)),
+      secret_(endpoint.api_key),
+      gate_({concurrency, (concurrency + 1) / 2, SIZE_MAX}),
+      counts_(counts) {}
+
+RemoteService::Failure RemoteService::failure_from(const Message& response) const {
+  // A refusal of a key tends to quote it, whole or in part.
+  const bool about_key = response.status == 401 || response.status == 403;
+  std::string text = about_key ? R"(check its "api_key")" : error_text(response.body);
+  if (!secret_.empty() && text.find(secret_) != std::string::npos) {
+    text = "(a message that quotes the key)";
+  }
+  const auto retry_after = response.header("retry-after");
+  return {response.status, fmt::format("it answered {}: {}", response.status, abbreviate(text, 300)),
+          retry_after ? parse_retry_after(*retry_after, std::chrono::system_clock::now()) : std::nullopt};
+}
+
+Task<std::optional<RemoteService::Failure>> RemoteService::try_once(const Request& request,
+                                                                    std::uint64_t subject, const Call& call,
+                                                                    const Decode& decode) {
+  constexpr std::size_t kLargeReply = std::size_t{256} * 1024;
+  Gate::Permit permit = co_await gate_.enter(call.budget, subject);
+  ++counts_.calls;
+  if (call.requests != nullptr) {
+    ++*call.requests;
+  }
+  Failure failure;
+  try {
+    Message response = co_await client_.send(request, call.budget);
+    permit.reset();
+    if (response.status / 100 == 2) {
+      const std::function<void()> read = [&] { decode(response.body); };
+      co_await offload_if(response.body.size() > kLargeReply, read);
+      co_return std::nullopt;
+    }
+    failure = failure_from(response);
+  } catch (const TransportError& error) {
+    failure.message = error.what();
+  } catch (const MalformedJson& error) {
+    failure.message = fmt::format("its reply makes no sense: {}", error.what());
+  } catch (const Error& error) {
+    counts_.errors += error.code() == ErrorCode::DeadlineExceeded ? 1 : 0;
+    throw;
+  }
+  counts_.errors += failure.status == 404 ? 0 : 1;
+  co_return failure;
+}
+
+Task<> RemoteService::call(Request& request, std::uint64_t subject, const Call& call, const Decode& decode) {
+  request.headers = call.trace_headers;
+  for (unsigned tries = 1;; ++tries) {
+    const std::optional<Failure> failure = co_await try_once(request, subject, call, decode);
+    if (!failure) {
+      retries_.note_success(subject);
+      co_return;
+    }
+    const auto time_left =
+        std::chrono::duration_cast<RetryPolicy::Duration>(call.budget.deadline - Clock::now());
+    const auto delay =
+        failure->status == 0 || is_transient_status(failure->status)
+            ? retries_.delay_after({subject, tries, failure->retry_after, time_left}, random_fraction())
+            : std::nullopt;
+    if (!delay) {
+      throw RemoteFailure(failure->status, failure->message);
+    }
+    co_await sleep_for(*delay, call.budget);
+  }
+}
+
+}  // namespace csqld

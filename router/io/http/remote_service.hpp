@@ -1,0 +1,65 @@
+#pragma once
+
+#include <atomic>
+#include <string>
+
+#include "parser/base/error.hpp"
+#include "router/io/gate.hpp"
+#include "router/io/http/client.hpp"
+#include "router/io/http/retry_policy.hpp"
+
+namespace csqld {
+
+// On whose behalf a backend or an embedder is called.
+struct Call {
+  Budget budget;
+  std::string_view trace_headers;   // whole lines, passed on
+  std::size_t* requests = nullptr;  // counts each one sent
+};
+
+struct CallCounts {
+  std::atomic<std::uint64_t> calls = 0;
+  std::atomic<std::uint64_t> errors = 0;
+};
+
+// A call that failed for good. The status is 0 if no reply came.
+class RemoteFailure : public Error {
+ public:
+  RemoteFailure(unsigned status, const std::string& message)
+      : Error(ErrorCode::BackendFailed, message), status_(status) {}
+  unsigned status() const { return status_; }
+
+ private:
+  unsigned status_;
+};
+
+// A JSON API, called with bounded concurrency and with retries. Every request must be safe to repeat.
+class RemoteService {
+ public:
+  using Decode = std::function<void(const std::string& body)>;  // throws MalformedJson
+
+  RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency,
+                CallCounts& counts);
+
+  // `subject` is what the request is about. No one subject may take all the places or all the retries.
+  Task<> call(Request& request, std::uint64_t subject, const Call& call, const Decode& decode);
+
+ private:
+  struct Failure {
+    unsigned status = 0;
+    std::string message;
+    std::optional<RetryPolicy::Duration> retry_after;
+  };
+
+  Task<std::optional<Failure>> try_once(const Request& request, std::uint64_t subject, const Call& call,
+                                        const Decode& decode);
+  Failure failure_from(const Message& response) const;
+
+  HttpClient client_;
+  std::string secret_;
+  Gate gate_;
+  RetryPolicy retries_;
+  CallCounts& counts_;
+};
+
+}  // namespace csqld

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "parser/syntax/parse.hpp"
+#include "router/operators/execution.hpp"
+#include "router/statements/result_sink.hpp"
+
+namespace csqld {
+
+struct QueryRequest {
+  std::string sql;
+  Parameters parameters;
+  bool allow_partial = false;
+  bool profile = false;      // a SELECT also gives its plan, as EXPLAIN ANALYZE would
+  bool may_ask_all = false;  // whatever the table's "fallback_to_all" says
+  std::optional<Milliseconds> timeout;
+  std::optional<Strategy> strategy;
+  std::optional<std::string> table;  // read in place of the one after FROM; only a SELECT is allowed
+  std::string trace_headers;
+  std::stop_token stop;
+};
+
+// All of a statement's answer but its rows.
+struct QueryOutcome {
+  bool has_rows = true;
+  std::optional<std::string> plan;  // JSON
+  std::vector<std::string> warnings;
+  std::vector<FailedCollection> failed;
+  std::size_t collections_total = 0;
+  std::size_t collections_queried = 0;
+  std::size_t backend_requests = 0;
+};
+
+}  // namespace csqld

@@ -1,0 +1,194 @@
+#include "router/upkeep/analyze.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+
+#include "config/statistics/statistics_builder.hpp"
+#include "router/backends/chroma/offset_pager.hpp"
+#include "router/backends/collection_error.hpp"
+#include "router/io/concurrently.hpp"
+#include "router/upkeep/collection_handle.hpp"
+
+namespace csqld {
+namespace {
+
+class Analysis {
+ public:
+  Analysis(Keepers& keepers, const Snapshot& snapshot, const Table& table, Jobs::Progress* progress,
+           std::stop_token stop)
+      : keepers_(keepers), snapshot_(snapshot), table_(table), progress_(progress), stop_(std::move(stop)) {}
+
+  Task<> read(std::size_t position) {
+    const CollectionHandle handle(snapshot_, table_, position, stop_);
+    const Collection& collection = handle.collection();
+    StatisticsManager::Reading reading{collection.key(), keepers_.statistics.version(collection.key()),
+                                       nullptr};
+    const Fields fields{.metadata = true};
+    StatisticsBuilder builder;
+    for (OffsetPager cursor(*collection.backend, fields); !cursor.done();) {
+      Rows rows = co_await handle.page(fields, cursor.next_page());
+      cursor.accept(rows);
+      check_placement(position, rows);
+      const std::function<void()> add = [&] { builder.add(rows); };
+      co_await offload(add);
+      advance(&JobStatus::rows_done, rows.size());
+    }
+    Statistics statistics;
+    const std::function<void()> finish = [&] { statistics = builder.finish(); };
+    co_await offload(finish);
+    statistics.collection_id = collection.info.id;
+    statistics.sealed = is_sealed_anywhere(*snapshot_.catalog, collection);
+    ++report_.collections;
+    report_.rows += statistics.rows;
+    const std::size_t rows_now = co_await handle.count();
+    if (rows_now == statistics.rows) {
+      reading.statistics = std::make_shared<const Statistics>(std::move(statistics));
+      readings_.push_back(std::move(reading));
+    } else {
+      report_.changed.push_back(collection.name);
+    }
+    advance(&JobStatus::collections_done, 1);
+  }
+
+  // Publishes what has been found so far, even if the analysis goes no further.
+  Task<> conclude() {
+    if (!report_.first_misplaced.empty()) {
+      co_await keepers_.state.flag(table_.name(), report_.first_misplaced);
+    }
+    co_await keepers_.statistics.store(std::exchange(readings_, {}));
+  }
+
+  const AnalysisReport& report() const { return report_; }
+
+ private:
+  void advance(std::size_t JobStatus::* counter, std::size_t amount) {
+    if (progress_ != nullptr) {
+      progress_->add(counter, amount);
+      progress_->check();
+    }
+  }
+
+  void check_placement(std::size_t position, const Rows& rows) {
+    const Collection& collection = table_.collections[position];
+    for (const Row& row : rows) {
+      const RoutingRule* rule = table_.broken_rule(position, row);
+      if ((rule != nullptr || collection.retired) && report_.misplaced++ == 0) {
+        report_.first_misplaced = rule != nullptr
+                                      ? describe_misplaced(row, collection, *rule)
+                                      : collection.name + " has left the layout, but still holds rows";
+      }
+    }
+  }
+
+  Keepers& keepers_;
+  const Snapshot& snapshot_;
+  const Table& table_;
+  Jobs::Progress* progress_;
+  std::stop_token stop_;
+  AnalysisReport report_;
+  std::vector<StatisticsManager::Reading> readings_;
+};
+
+Task<AnalysisReport> analyze_whole(Keepers& keepers, const std::string& name, Jobs::Progress& progress) {
+  constexpr std::size_t kCollectionsAtOnce = 2;
+  SnapshotPtr snapshot = co_await keepers.fresh_snapshot_with(name);
+  auto table = snapshot->catalog->find(name);
+  const bool may_clear = table->integrity.needs_repartition() && !table->integrity.other_layout;
+  if (may_clear && keepers.state.is_shared()) {
+    co_await keepers.state.prepare_to_place_rows(name, true);
+    snapshot = co_await keepers.fresh_snapshot_with(name);
+    table = snapshot->catalog->find(name);
+  }
+  co_await measure_job(*snapshot, *table, progress);
+  Analysis analysis(keepers, *snapshot, *table, &progress, {});
+  const IndexedWork read = [&](std::size_t position) { return analysis.read(position); };
+  const std::function<Task<>()> conclude = [&] { return analysis.conclude(); };
+  co_await with_cleanup(for_each_concurrently(table->collections.size(), kCollectionsAtOnce, read), conclude);
+
+  // A row that moved meanwhile could have been passed over on both sides.
+  const auto now = keepers.directory.current()->configured_table(name);
+  const bool undisturbed =
+      now && !now->integrity.rows_moving() && now->integrity.moves == table->integrity.moves;
+  if (may_clear && undisturbed && analysis.report().misplaced == 0) {
+    co_await keepers.state.clear_flag(name, table->settings->layout.definition);
+  }
+  co_return analysis.report();
+}
+
+bool awaits_analysis(const Collection& collection) {
+  return collection.sealed && collection.exists() && collection.proof() == nullptr;
+}
+
+// Goes on from the collection after `last`, for a short while, so that an ANALYZE need not wait long.
+// False when there is no more to do.
+Task<bool> analyze_some_sealed(Keepers& keepers, const std::string& name, std::string& last,
+                               const std::stop_token& stop) {
+  const Budget budget{Clock::time_point::max(), stop};
+  const Gate::Permit permit = co_await keepers.analysers.enter(name, budget);
+  const SnapshotPtr snapshot = keepers.directory.current();
+  const auto table = snapshot->configured_table(name);
+  if (!table || table->integrity.pending || table->integrity.activity != Activity::None) {
+    co_return false;
+  }
+  Analysis analysis(keepers, *snapshot, *table, nullptr, stop);
+  const auto pause = Clock::now() + std::chrono::milliseconds(500);
+  auto next = std::ranges::upper_bound(table->collections, last, {}, &Collection::name);
+  for (; next != table->collections.end() && Clock::now() < pause; ++next) {
+    last = next->name;
+    try {
+      if (awaits_analysis(*next)) {
+        co_await analysis.read(static_cast<std::size_t>(next - table->collections.begin()));
+      }
+    } catch (const Error& error) {
+      budget.check();
+      spdlog::debug("cannot analyse a sealed collection of {}: {}", name, error.what());
+    }
+  }
+  co_await analysis.conclude();
+  if (const std::size_t count = analysis.report().collections; count > 0) {
+    spdlog::info("analysed {} sealed {} of table {}", count, count == 1 ? "collection" : "collections", name);
+  }
+  co_return next != table->collections.end();
+}
+
+}  // namespace
+
+Task<std::size_t> measure_job(const Snapshot& snapshot, const Table& table, Jobs::Progress& progress) {
+  constexpr std::size_t kCountsAtOnce = 8;
+  std::size_t total = 0;
+  progress.add(&JobStatus::collections_total, table.collections.size());
+  const IndexedWork count = [&](std::size_t position) -> Task<> {
+    const CollectionHandle handle(snapshot, table, position);
+    const std::size_t rows = co_await handle.count();
+    progress.add(&JobStatus::rows_total, rows);
+    total += rows;
+  };
+  co_await for_each_concurrently(table.collections.size(), kCountsAtOnce, count);
+  co_return total;
+}
+
+Task<AnalysisReport> analyze_table(Keepers& keepers, std::string table) {
+  keepers.require_no_rebuild(table);
+  Jobs::Progress progress(keepers.jobs, "analyze", table);
+  try {
+    const Budget unlimited;
+    const Gate::Permit permit = co_await keepers.analysers.enter(table, unlimited);
+    co_return co_await analyze_whole(keepers, table, progress);
+  } catch (const std::exception& error) {
+    progress.fail(error.what());
+    throw;
+  }
+}
+
+Task<> analyze_sealed(Keepers& keepers, std::stop_token stop) {
+  const SnapshotPtr snapshot = keepers.directory.current();
+  for (const auto& entry : snapshot->catalog->tables()) {
+    std::string last;
+    for (bool more = std::ranges::any_of(entry.second->collections, awaits_analysis); more;) {
+      more = co_await analyze_some_sealed(keepers, entry.first, last, stop);
+    }
+  }
+}
+
+}  // namespace csqld

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "router/upkeep/directory.hpp"
+
+namespace csqld {
+
+// One collection, for work that has no deadline as a whole: each call has its own, and errors name the
+// collection. The snapshot and the table must outlive it.
+class CollectionHandle {
+ public:
+  CollectionHandle(const Snapshot& snapshot, const Table& table, std::size_t position,
+                   std::stop_token stop = {})
+      : snapshot_(&snapshot), table_(&table), position_(position), stop_(std::move(stop)) {}
+
+  const Collection& collection() const { return table_->collections[position_]; }
+  std::size_t position() const { return position_; }
+
+  Task<std::size_t> count() const;
+  Task<Rows> page(Fields fields, Page page) const;
+  // Those that exist, in any order.
+  Task<Rows> rows_with_ids(std::span<const std::string> ids, Fields fields) const;
+  Task<> upsert(std::span<const RowChange> changes) const;
+  Task<> remove(std::span<const std::string> ids) const;
+
+ private:
+  using Action = std::function<Task<>(Backend&, const CollectionInfo&, const Call&)>;
+  Task<> perform(const Action& action, std::size_t rows = 0) const;
+  Task<Rows> get(const Selection& selection, Fields fields, Page page) const;
+
+  const Snapshot* snapshot_;
+  const Table* table_;
+  std::size_t position_;
+  std::stop_token stop_;
+};
+
+}  // namespace csqld

@@ -1,0 +1,125 @@
+#include "router/upkeep/discovery.hpp"
+
+#include <spdlog/spdlog.h>
+
+namespace csqld {
+namespace {
+
+std::map<std::string, Space> missing_collections(const Settings& settings, const std::string& backend,
+                                                 const Listing& listing) {
+  std::map<std::string, Space> missing;
+  for (const auto& [table_name, table] : settings.tables) {
+    std::vector<std::string> absent;
+    std::optional<Space> space = table.space;
+    for (const std::string& name :
+         table.writable ? table.layout.named_collections() : std::vector<std::string>()) {
+      const auto [home, there] = locate_collection(settings, table, name);
+      if (home->name != backend) {
+        continue;
+      }
+      if (const auto found = listing.collections.find(there); found == listing.collections.end()) {
+        absent.push_back(there);
+      } else {
+        space = space.value_or(found->second.space);
+      }
+    }
+    for (const std::string& name : absent) {
+      missing.emplace(name, space.value_or(Space::Cosine));
+    }
+  }
+  return missing;
+}
+
+}  // namespace
+
+Task<Listing> Discovery::list_and_create(const Snapshot& snapshot, const std::string& backend,
+                                         const Budget& budget) {
+  const Call call{budget, {}, nullptr};
+  Backend& store = snapshot.backend(backend);
+  Listing listing = co_await store.list(call);
+  const std::map<std::string, Space> missing = missing_collections(snapshot.settings(), backend, listing);
+  for (const auto& entry : missing) {
+    try {
+      co_await store.create(entry.first, entry.second, call);
+      if (snapshot.catalog->sources().listings.at(backend)->collections.contains(entry.first)) {
+        spdlog::warn("collection {} was dropped from backend {}, and has been created again, empty",
+                     entry.first, backend);
+      } else {
+        spdlog::info("created collection {} in backend {}", entry.first, backend);
+      }
+    } catch (const RemoteFailure& failure) {
+      // The backend's other collections stay in use; whoever needs this one is told that it is missing.
+      spdlog::error("cannot create collection {} in backend {}: {}", entry.first, backend, failure.what());
+    }
+  }
+  if (!missing.empty()) {
+    listing = co_await store.list(call);
+  }
+  co_return listing;
+}
+
+Task<> Discovery::publish(const Snapshot& snapshot, const std::string& backend, Listing listing) {
+  const Directory::Change change = [&](Catalog::Sources& sources) {
+    const SnapshotPtr current = directory_.current();
+    const auto& backends = current->services->backends;
+    const auto now = backends.find(backend);
+    // A reload may have put another store under this name.
+    if (now == backends.end() || now->second.get() != &snapshot.backend(backend)) {
+      return false;
+    }
+    auto& known = sources.listings.at(backend);
+    // The last good listing is of more use than the news that there is no fresh one.
+    if (*known == listing || (!listing.failure.empty() && known->failure.empty())) {
+      return false;
+    }
+    known = std::make_shared<const Listing>(std::move(listing));
+    return true;
+  };
+  co_await directory_.update(change);
+}
+
+Task<> Discovery::refresh(std::string backend, Budget budget) {
+  const auto asked = Clock::now();
+  const Gate::Permit permit = co_await gates_.enter(backend, budget);
+  const auto began = Clock::now();
+  const SnapshotPtr snapshot = directory_.current();
+  const auto known = snapshot->catalog->sources().listings.find(backend);
+  if (const std::scoped_lock lock(mutex_);
+      known == snapshot->catalog->sources().listings.end() ||
+      (listed_since_[backend] > asked && known->second->failure.empty())) {
+    co_return;
+  }
+  Listing listing;
+  ErrorCode code = ErrorCode::BackendFailed;
+  try {
+    listing = co_await list_and_create(*snapshot, backend, budget);
+  } catch (const Error& error) {
+    code = error.code();
+    listing.failure = error.what();
+  }
+  const std::string failure = listing.failure;
+  co_await publish(*snapshot, backend, std::move(listing));
+  if (!failure.empty()) {
+    throw Error(code, "backend " + backend + ": " + failure);
+  }
+  const std::scoped_lock lock(mutex_);
+  listed_since_[backend] = began;
+}
+
+Task<bool> Discovery::refresh_if_count_differs(const std::string& backend, const Budget& budget) {
+  const SnapshotPtr snapshot = directory_.current();
+  const auto& listings = snapshot->catalog->sources().listings;
+  const auto known = listings.find(backend);
+  if (known == listings.end()) {
+    co_return false;
+  }
+  const Call call{budget, {}, nullptr};
+  const std::size_t count = co_await snapshot->backend(backend).count_collections(call);
+  if (count == known->second->collections.size() + known->second->state_collections) {
+    co_return false;
+  }
+  co_await refresh(backend, budget);
+  co_return true;
+}
+
+}  // namespace csqld

@@ -1,0 +1,161 @@
+#include "router/upkeep/upkeep.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+
+#include "router/io/concurrently.hpp"
+#include "router/io/signal.hpp"
+#include "router/upkeep/analyze.hpp"
+
+namespace csqld {
+namespace {
+
+template <class T>
+std::vector<std::string> names_in(const ByName<T>& map) {
+  std::vector<std::string> names;
+  names.reserve(map.size());
+  for (const auto& [name, entry] : map) {
+    names.push_back(name);
+  }
+  return names;
+}
+
+}  // namespace
+
+void Upkeep::log_failure(const std::string& subject, const std::exception& error) {
+  const auto* known = dynamic_cast<const Error*>(&error);
+  if ((known == nullptr || known->code() != ErrorCode::Cancelled) &&
+      failure_logs_.allows(subject, Clock::now())) {
+    spdlog::warn("cannot {}: {}", subject, error.what());
+  }
+}
+
+Task<> Upkeep::list_backends(const Budget& budget) {
+  const SnapshotPtr snapshot = keepers_.directory.current();
+  const std::vector<std::string> backends = names_in(snapshot->settings().backends);
+  const IndexedWork list = [&](std::size_t i) -> Task<> {
+    try {
+      co_await keepers_.discovery.refresh(backends[i], budget.at_most(snapshot->settings().limits.timeout));
+    } catch (const std::exception& error) {
+      log_failure("list the collections of " + backends[i], error);
+    }
+  };
+  co_await for_each_concurrently(backends.size(), backends.size(), list);
+}
+
+Task<> Upkeep::sync_states(const Budget& budget) {
+  constexpr std::size_t kTablesAtOnce = 8;
+  const auto began = Clock::now();
+  const SnapshotPtr snapshot = keepers_.directory.current();
+  const std::vector<std::string> tables = names_in(snapshot->settings().tables);
+  bool all_read = true;
+  const IndexedWork sync = [&](std::size_t i) -> Task<> {
+    try {
+      co_await keepers_.state.sync(tables[i], budget.at_most(snapshot->settings().limits.timeout));
+    } catch (const std::exception& error) {
+      all_read = false;
+      log_failure("read the state of table " + tables[i] + ", so its routing rules are not used", error);
+    }
+  };
+  co_await for_each_concurrently(tables.size(), kTablesAtOnce, sync);
+  if (all_read) {
+    keepers_.directory.extend_lease(began + snapshot->settings().state.lease);
+  }
+}
+
+Task<> Upkeep::refresh_everything(std::stop_token stop) {
+  const Budget budget{Clock::time_point::max(), stop};
+  co_await list_backends(budget);
+  co_await sync_states(budget);
+  try {
+    co_await keepers_.statistics.verify(stop);
+  } catch (const std::exception& error) {
+    log_failure("check statistics", error);
+  }
+}
+
+Task<> Upkeep::keep_refreshing(const Budget& budget) {
+  // With thousands of collections a round takes long, and must still leave the backends mostly alone.
+  constexpr int kRestPerWork = 10;
+  const auto is_embedded = [](const auto& entry) {
+    return entry.second.type == BackendSettings::Type::Embedded;
+  };
+  for (;;) {
+    const auto began = Clock::now();
+    co_await refresh_everything(budget.stop);
+    const auto worked = Clock::now() - began;
+    const SnapshotPtr snapshot = keepers_.directory.current();
+    if (!has_looked_ && std::ranges::all_of(snapshot->settings().backends, is_embedded)) {
+      // In memory this is quick, and the first query is then planned like every later one.
+      co_await analyze_sealed(keepers_, budget.stop);
+    }
+    has_looked_ = true;
+    Clock::duration rest = snapshot->settings().refresh;
+    rest = why_not_ready() ? std::min<Clock::duration>(rest, std::chrono::milliseconds(500))
+                           : std::max(rest, std::min<Clock::duration>(kRestPerWork * worked, 12 * rest));
+    co_await sleep_for(rest, budget);
+  }
+}
+
+Task<> Upkeep::keep_lease(const Budget& budget) {
+  while (keepers_.state.is_shared()) {
+    co_await sleep_for(keepers_.directory.current()->settings().state.lease / 4, budget);
+    if (has_looked_) {
+      co_await sync_states(budget);
+    }
+  }
+}
+
+Task<> Upkeep::keep_analysing(const Budget& budget) {
+  for (;;) {
+    const bool started = has_looked_;
+    const auto began = Clock::now();
+    try {
+      if (started) {
+        co_await analyze_sealed(keepers_, budget.stop);
+      }
+    } catch (const std::exception& error) {
+      log_failure("analyse sealed collections", error);
+    }
+    // A collection that is written to without pause is read again and again, but at most half of the time.
+    const Clock::duration rest =
+        std::min<Clock::duration>(keepers_.directory.current()->settings().refresh, std::chrono::seconds(1));
+    co_await sleep_for(started ? std::max(rest, Clock::now() - began) : std::chrono::milliseconds(20),
+                       budget);
+  }
+}
+
+Task<> Upkeep::run(std::stop_token stop) {
+  static constexpr std::array kDuties = {&Upkeep::keep_refreshing, &Upkeep::keep_lease,
+                                         &Upkeep::keep_analysing};
+  const Budget budget{Clock::time_point::max(), std::move(stop)};
+  const IndexedWork duty = [&](std::size_t i) { return (this->*kDuties.at(i))(budget); };
+  try {
+    co_await for_each_concurrently(kDuties.size(), kDuties.size(), duty);
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::Cancelled) {
+      throw;
+    }
+  }
+}
+
+std::optional<std::string> Upkeep::why_not_ready() const {
+  if (!has_looked_) {
+    return "the daemon is starting";
+  }
+  const SnapshotPtr snapshot = keepers_.directory.current();
+  for (const auto& [name, listing] : snapshot->catalog->sources().listings) {
+    if (!listing->failure.empty()) {
+      return "a backend has not been reached yet";
+    }
+  }
+  for (const auto& [name, table] : snapshot->catalog->tables()) {
+    if (!table->failure.empty()) {
+      return "a table has not been resolved yet";
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace csqld

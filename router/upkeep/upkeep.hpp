@@ -1,0 +1,36 @@
+#pragma once
+
+#include <atomic>
+
+#include "router/upkeep/keepers.hpp"
+
+namespace csqld {
+
+// The daemon's background work: listing backends, renewing the lease, checking and gathering statistics.
+class Upkeep {
+ public:
+  explicit Upkeep(Keepers& keepers) : keepers_(keepers) {}
+
+  // Runs until a stop is requested, which must be done on this task's loop.
+  Task<> run(std::stop_token stop);
+
+  // Looks once at every backend, table and statistic. Failures are logged.
+  Task<> refresh_everything(std::stop_token stop);
+
+  // Why queries cannot all be answered yet, if they cannot.
+  std::optional<std::string> why_not_ready() const;
+
+ private:
+  Task<> list_backends(const Budget& budget);
+  Task<> sync_states(const Budget& budget);
+  Task<> keep_refreshing(const Budget& budget);
+  Task<> keep_lease(const Budget& budget);
+  Task<> keep_analysing(const Budget& budget);
+  void log_failure(const std::string& subject, const std::exception& error);
+
+  Keepers& keepers_;
+  Throttle failure_logs_;
+  std::atomic<bool> has_looked_ = false;
+};
+
+}  // namespace csqld

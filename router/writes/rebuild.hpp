@@ -1,0 +1,20 @@
+#pragma once
+
+#include "router/upkeep/keepers.hpp"
+
+namespace csqld {
+
+inline constexpr std::size_t kDefaultRebuildBatch = 500;
+
+struct RebuildReport {
+  std::size_t rows_checked = 0;
+  std::size_t rows_moved = 0;
+  std::size_t rows_left = 0;          // out of place, and not movable
+  std::vector<std::string> problems;  // about the first few of those
+};
+
+// Moves each misplaced row to a collection that its table's rules allow: it is copied, the copy is read
+// back, and only then is it deleted. So it can stop anywhere and be run again.
+Task<RebuildReport> rebuild_table(Keepers& keepers, std::string table, std::size_t batch_size);
+
+}  // namespace csqld

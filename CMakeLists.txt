@@ -36,7 +36,9 @@ if(CSQLD_FUZZERS)
   add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
-find_package(Boost 1.81 REQUIRED)
+# Boost has no stable ABI, so a packaged binary should not need this version of it.
+set(Boost_USE_STATIC_LIBS ON)
+find_package(Boost 1.81 REQUIRED COMPONENTS url)
 find_package(CLI11 REQUIRED)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json 3.11 REQUIRED)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "router/statements/context.hpp"
 #include "router/statements/statement.hpp"
 #include "router/upkeep/reload.hpp"
 #include "router/upkeep/upkeep.hpp"
@@ -18,9 +19,9 @@ class Engine {
   // Reads embedded backends' files, and throws if the settings cannot work. It calls no server.
   Engine(Settings settings, Hooks hooks);
 
-  SnapshotPtr snapshot() const { return keepers_.directory.current(); }
+  SnapshotPtr snapshot() const { return directory_.current(); }
   Upkeep& upkeep() { return upkeep_; }
-  Jobs& jobs() { return keepers_.jobs; }
+  Jobs& jobs() { return jobs_; }
 
   // The arguments must live until the task ends. An Error's offset is into the request's text.
   Task<QueryOutcome> run(const QueryRequest& request, const Access& access, ResultSink& sink);
@@ -31,10 +32,18 @@ class Engine {
 
  private:
   Engine(const std::shared_ptr<const Settings>& settings, Hooks hooks);
+  Task<> dispatch(StatementContext& context);
 
   Hooks hooks_;
-  Keepers keepers_;
-  Upkeep upkeep_{keepers_};
+  Directory directory_;
+  Discovery discovery_{directory_};
+  StatisticsManager statistics_{directory_};
+  StateManager state_{directory_, discovery_, statistics_};
+  Refresher refresher_{directory_, discovery_, state_};
+  Jobs jobs_;
+  Analyzer analyzer_{directory_, refresher_, state_, statistics_, jobs_};
+  Writer writer_{directory_, refresher_, state_, statistics_, jobs_};
+  Upkeep upkeep_{directory_, discovery_, state_, statistics_, analyzer_};
   PassRates pass_rates_;
   Gate reloading_;
 };

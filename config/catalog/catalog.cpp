@@ -132,6 +132,13 @@ std::pair<const BackendSettings*, std::string> locate_collection(const Settings&
           std::string(name.substr(slash + 1))};
 }
 
+std::optional<std::size_t> Table::position_of(std::string_view collection) const {
+  const auto found = std::ranges::lower_bound(collections, collection, std::less<>(), &Collection::name);
+  return found != collections.end() && found->name == collection
+             ? std::optional(static_cast<std::size_t>(found - collections.begin()))
+             : std::nullopt;
+}
+
 bool Table::is_open_ended() const {
   return settings->layout.has_patterns() || integrity.other_layout;
 }
@@ -202,7 +209,24 @@ std::shared_ptr<const Table> Catalog::find(std::string_view name) const {
   return exposed->backend.empty() ? nullptr : resolve(std::move(exposed));
 }
 
-std::vector<std::string> Catalog::table_names() const {
+bool Catalog::allows(const Access& access, std::string_view name) const {
+  // A pattern in FROM is no name for another pattern to match: 'docs_*' would then cover too much.
+  const auto covers = [](std::string_view granted, std::string_view wanted) {
+    return is_glob(wanted) ? granted == wanted : matches_glob(wanted, granted);
+  };
+  // `backend/x` is the collection x. So `docs*` grants the collections that start so, never all those of a
+  // backend that does; and a grant of the table x is none of a collection that the table hides.
+  const std::string_view collection = name.substr(name.find('/') + 1);
+  const bool hidden = collection != name && tables_.contains(collection);
+  return !access.tables || std::ranges::any_of(*access.tables, [&](const std::string& granted) {
+    if (granted == "*" || granted.find('/') != std::string::npos) {
+      return granted == "*" || covers(granted, name);
+    }
+    return covers(granted, collection) && !hidden;
+  });
+}
+
+std::vector<std::string> Catalog::table_names(const Access& access) const {
   std::set<std::string> names;
   for (const auto& [name, table] : tables_) {
     names.insert(name);
@@ -214,6 +238,7 @@ std::vector<std::string> Catalog::table_names() const {
       }
     }
   }
+  std::erase_if(names, [&](const std::string& name) { return !allows(access, name); });
   return {names.begin(), names.end()};
 }
 

@@ -77,6 +77,7 @@ struct Table {
   std::vector<std::size_t> one_per_dimension;
 
   const std::string& name() const { return settings->name; }
+  std::optional<std::size_t> position_of(std::string_view collection) const;
   // Whether a collection made from now on could belong to the table.
   bool is_open_ended() const;
   // The rule, if any, by which the row does not belong in the collection.
@@ -101,7 +102,10 @@ class Catalog {
 
   // A configured table, or exposed collections by name or pattern. Null if there is none.
   std::shared_ptr<const Table> find(std::string_view name) const;
-  std::vector<std::string> table_names() const;
+  // Whether the caller may use what the name stands for, or would if it existed. Access is decided here
+  // alone.
+  bool allows(const Access& access, std::string_view name) const;
+  std::vector<std::string> table_names(const Access& access) const;
   bool exposes_collections() const;
 
  private:

@@ -7,6 +7,7 @@
 #include <functional>
 #include <numeric>
 
+#include "parser/base/text.hpp"
 #include "parser/syntax/literals.hpp"
 
 namespace csqld {
@@ -25,9 +26,7 @@ std::string_view name_of(Space space) {
 }
 
 std::optional<Space> space_named(std::string_view name) {
-  const auto* found = std::ranges::find(kSpaceNames, name);
-  return found == kSpaceNames.end() ? std::nullopt
-                                    : std::optional(static_cast<Space>(found - kSpaceNames.begin()));
+  return enum_named<Space>(kSpaceNames, name);
 }
 
 double cosine_between(std::span<const float> a, std::span<const float> b) {

@@ -11,13 +11,6 @@ std::string BackendSettings::identity() const {
   return type == Type::Embedded ? path.string() : endpoint.url.to_string() + "/" + tenant + "/" + database;
 }
 
-bool Access::may_see(std::string_view table) const {
-  return !tables || std::ranges::any_of(*tables, [&](const std::string& name) {
-    // A pattern in FROM is no name for another pattern to match: 'docs_*' would then cover too much.
-    return is_glob(table) ? name == table || name == "*" : matches_glob(table, name);
-  });
-}
-
 void Settings::check_exposure() const {
   if (!listener.address.is_loopback() && tokens.empty() && !allow_unauthenticated) {
     throw Error(ErrorCode::InvalidConfig,

@@ -89,8 +89,6 @@ struct Access {
   Role role = Role::Admin;
   std::optional<std::vector<std::string>> tables;  // names or patterns; all if not given
   std::optional<syntax::Condition> filter;
-
-  bool may_see(std::string_view table) const;
 };
 
 struct Token {

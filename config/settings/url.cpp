@@ -1,37 +1,30 @@
 #include "config/settings/url.hpp"
 
-#include <arpa/inet.h>
 #include <fmt/core.h>
 
-#include <algorithm>
-#include <cctype>
-#include <charconv>
+#include <boost/url/authority_view.hpp>
+#include <boost/url/encode.hpp>
+#include <boost/url/ipv4_address.hpp>
+#include <boost/url/ipv6_address.hpp>
+#include <boost/url/parse.hpp>
+#include <boost/url/rfc/unreserved_chars.hpp>
 
 #include "parser/base/error.hpp"
 #include "parser/base/text.hpp"
 
 namespace csqld {
-namespace {
 
-bool is_unreserved(char c) {
-  return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '-' || c == '.' || c == '_' || c == '~';
-}
-
-}  // namespace
+namespace urls = boost::urls;
 
 Address Address::parse(std::string_view text, std::uint16_t default_port) {
-  Address address{{}, default_port};
-  bool valid = true;
-  const std::size_t colon = text.ends_with(']') ? std::string_view::npos : text.rfind(':');
-  if (colon != std::string_view::npos) {
-    const auto read = std::from_chars(text.begin() + colon + 1, text.end(), address.port);
-    valid = read.ec == std::errc() && read.ptr == text.end();
-    text = text.substr(0, colon);
+  Address address;
+  const auto authority = urls::parse_authority(text);
+  if (authority && !authority->has_userinfo()) {
+    address = {ascii_lower(std::string_view(authority->encoded_host_address())),
+               authority->has_port() ? authority->port_number() : default_port};
   }
-  const bool bracketed = text.starts_with('[') && text.ends_with(']');
-  address.host = ascii_lower(bracketed ? text.substr(1, text.size() - 2) : text);
-  if (!valid || address.port == 0 || address.host.empty() ||
-      !(bracketed ? address.is_numeric() : std::ranges::all_of(address.host, is_unreserved))) {
+  if (address.port == 0 || address.host.empty() ||
+      !(address.is_numeric() || percent_encode(address.host) == address.host)) {
     throw Error(ErrorCode::InvalidConfig, "expected HOST:PORT, with a port from 1 to 65535");
   }
   return address;
@@ -43,8 +36,7 @@ std::string Address::to_string() const {
 }
 
 bool Address::is_numeric() const {
-  in6_addr bytes{};
-  return inet_pton(AF_INET, host.c_str(), &bytes) == 1 || inet_pton(AF_INET6, host.c_str(), &bytes) == 1;
+  return urls::parse_ipv4_address(host).has_value() || urls::parse_ipv6_address(host).has_value();
 }
 
 bool Address::is_loopback() const {
@@ -52,22 +44,21 @@ bool Address::is_loopback() const {
 }
 
 Url Url::parse(std::string_view text) {
-  Url url;
-  url.secure = text.starts_with("https://");
-  if (!url.secure && !text.starts_with("http://")) {
+  const bool secure = text.starts_with("https://");
+  if (!secure && !text.starts_with("http://")) {
     throw Error(ErrorCode::InvalidConfig, "a URL starts with http:// or https://");
   }
-  if (std::ranges::any_of(text, [](char c) { return c <= ' ' || c == '@' || c == '?' || c == '#'; })) {
+  const auto parts = urls::parse_uri(text);
+  if (!parts) {
+    throw Error(ErrorCode::InvalidConfig,
+                "expected http://HOST:PORT/PATH, with no blanks or other characters that need escaping");
+  }
+  if (parts->has_userinfo() || parts->has_query() || parts->has_fragment()) {
     throw Error(ErrorCode::InvalidConfig, "the URL may not hold blanks, credentials or a query");
   }
-  text.remove_prefix(text.find("//") + 2);
-  while (text.ends_with('/')) {
-    text.remove_suffix(1);
-  }
-  const std::size_t slash = std::min(text.find('/'), text.size());
-  url.address = Address::parse(text.substr(0, slash), url.secure ? 443 : 80);
-  url.path = text.substr(slash);
-  return url;
+  std::string path(parts->encoded_path());
+  path.erase(path.find_last_not_of('/') + 1);
+  return {secure, Address::parse(std::string_view(parts->encoded_host_and_port()), secure ? 443 : 80), path};
 }
 
 std::string Url::to_string() const {
@@ -75,34 +66,12 @@ std::string Url::to_string() const {
 }
 
 std::string percent_encode(std::string_view text) {
-  if (std::ranges::all_of(text, is_unreserved)) {
-    return std::string(text);
-  }
-  std::string encoded;
-  for (const char c : text) {
-    if (is_unreserved(c)) {
-      encoded += c;
-    } else {
-      encoded += fmt::format("%{:02X}", static_cast<unsigned char>(c));
-    }
-  }
-  return encoded;
+  return urls::encode(text, urls::unreserved_chars);
 }
 
 std::string percent_decode(std::string_view text) {
-  std::string decoded;
-  for (std::size_t at = 0; at < text.size(); ++at) {
-    const std::string_view digits = text.substr(at + 1, 2);
-    unsigned char byte = 0;
-    if (text[at] == '%' && digits.size() == 2 &&
-        std::from_chars(digits.begin(), digits.end(), byte, 16).ptr == digits.end()) {
-      decoded += static_cast<char>(byte);
-      at += 2;
-    } else {
-      decoded += text[at];
-    }
-  }
-  return decoded;
+  const auto encoded = urls::make_pct_string_view(text);
+  return encoded ? encoded->decode() : std::string(text);
 }
 
 }  // namespace csqld

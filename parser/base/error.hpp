@@ -5,6 +5,7 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace csqld {
 
@@ -53,17 +54,28 @@ class Error : public std::runtime_error {
   std::optional<std::size_t> offset_;
 };
 
-// An error that a fresh look at a table's collections might cure.
-class StaleCatalog : public Error {
+// An error about a table. It says which collections its message names, as not every caller may know them.
+class TableError : public Error {
  public:
-  StaleCatalog(std::string table, ErrorCode code, const std::string& message,
-               std::optional<std::size_t> offset = std::nullopt)
-      : Error(code, message, offset), table_(std::move(table)) {}
+  struct Subject {
+    std::string table;
+    std::vector<std::string> collections;
+  };
 
-  const std::string& table() const { return table_; }
+  TableError(Subject subject, ErrorCode code, const std::string& message,
+             std::optional<std::size_t> offset = std::nullopt)
+      : Error(code, message, offset), subject_(std::move(subject)) {}
+
+  const Subject& subject() const { return subject_; }
 
  private:
-  std::string table_;
+  Subject subject_;
+};
+
+// One that a fresh look at the table's collections might cure.
+class StaleCatalog : public TableError {
+ public:
+  using TableError::TableError;
 };
 
 }  // namespace csqld

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -28,6 +30,13 @@ bool matches_pieces(std::string_view text, const std::vector<std::string>& piece
 // `*` stands for any run of characters.
 bool is_glob(std::string_view pattern);
 bool matches_glob(std::string_view text, std::string_view pattern);
+
+// The enumerator with this name, given the names in the enumerators' order.
+template <class Enum>
+std::optional<Enum> enum_named(std::span<const std::string_view> names, std::string_view name) {
+  const auto found = std::ranges::find(names, name);
+  return found == names.end() ? std::nullopt : std::optional(static_cast<Enum>(found - names.begin()));
+}
 
 struct Suggestion {
   std::string word;

@@ -5,6 +5,7 @@
 #include <bit>
 #include <tuple>
 
+#include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
 
 namespace csqld {
@@ -41,11 +42,8 @@ std::uint64_t hash_at_float_precision(const Value& value) {
 }  // namespace
 
 std::optional<Column> Column::builtin_named(std::string_view name) {
-  const auto* found = std::ranges::find(kBuiltinNames, name);
-  if (found == kBuiltinNames.end()) {
-    return std::nullopt;
-  }
-  return builtin(static_cast<Source>(found - kBuiltinNames.begin()));
+  const auto source = enum_named<Source>(kBuiltinNames, name);
+  return source ? std::optional(builtin(*source)) : std::nullopt;
 }
 
 Fields Column::needs() const {

@@ -161,26 +161,24 @@ class SelectBinder {
 
 std::shared_ptr<const Table> bind_table(const syntax::Placed<std::string>& name, const Catalog& catalog,
                                         const Access& access) {
-  if (!access.may_see(name.value)) {
+  if (!catalog.allows(access, name.value)) {
     throw Error(ErrorCode::Forbidden,
                 fmt::format("this token may not use the table {}", abbreviate(name.value)), name.offset);
   }
   auto table = catalog.find(name.value);
   if (!table) {
-    std::vector<std::string> known = catalog.table_names();
-    std::erase_if(known, [&](const std::string& other) { return !access.may_see(other); });
-    const std::string hint = did_you_mean(name.value, known);
+    const std::string hint = did_you_mean(name.value, catalog.table_names(access));
     const std::string message = fmt::format("there is no table {}{}", abbreviate(name.value),
                                             hint.empty() ? "; SHOW TABLES lists them" : hint);
     if (catalog.exposes_collections()) {
-      throw StaleCatalog(name.value, ErrorCode::UnknownTable, message, name.offset);
+      throw StaleCatalog({name.value}, ErrorCode::UnknownTable, message, name.offset);
     }
     throw Error(ErrorCode::UnknownTable, message, name.offset);
   }
   if (!table->failure.empty()) {
-    throw StaleCatalog(
-        name.value, ErrorCode::BackendFailed,
-        fmt::format("the collections of {} are not known: {}", abbreviate(name.value), table->failure));
+    throw StaleCatalog({name.value}, ErrorCode::BackendFailed,
+                       fmt::format("the collections of {} are not known: {}", abbreviate(name.value),
+                                   access.filter ? "the log says why" : table->failure));
   }
   return table;
 }

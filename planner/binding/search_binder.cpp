@@ -60,13 +60,13 @@ void check_space(const syntax::Select& select, const Table& table, bool similari
   const Collection& last = table.collections[table.one_per_space.back()];
   if (&first != &last) {
     throw StaleCatalog(
-        table.name(), ErrorCode::InvalidQuery,
+        {table.name(), {first.name, last.name}}, ErrorCode::InvalidQuery,
         fmt::format("the collections of {} measure distance differently: {} uses {} and {} uses {}",
                     table.name(), first.name, name_of(first.info.space), last.name, name_of(last.info.space)),
         select.table.offset);
   }
   if (select.similarity && !similarity_is_a_hint && select.similarity->value != name_of(first.info.space)) {
-    throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
+    throw StaleCatalog({table.name()}, ErrorCode::InvalidQuery,
                        fmt::format("SIMILARITY asks for {}, but the collections of {} are indexed for {}",
                                    select.similarity->value, table.name(), name_of(first.info.space)),
                        select.similarity->offset);
@@ -133,13 +133,13 @@ void check_dimension(const Table& table, std::size_t dimension, std::size_t offs
   const std::size_t stored = first.info.dimension.value_or(0);
   if (&first != &last) {
     throw StaleCatalog(
-        table.name(), ErrorCode::InvalidQuery,
+        {table.name(), {first.name, last.name}}, ErrorCode::InvalidQuery,
         fmt::format("the collections of {} differ in dimension: {} has {} and {} has {}", table.name(),
                     first.name, stored, last.name, last.info.dimension.value_or(0)),
         offset);
   }
   if (dimension != stored) {
-    throw StaleCatalog(table.name(), ErrorCode::InvalidQuery,
+    throw StaleCatalog({table.name()}, ErrorCode::InvalidQuery,
                        fmt::format("the vector has dimension {}, but the collections of {} have dimension {}",
                                    dimension, table.name(), stored),
                        offset);

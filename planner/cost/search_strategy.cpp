@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "parser/base/text.hpp"
 #include "planner/cost/selectivity.hpp"
 #include "planner/pruning/verdict.hpp"
 
@@ -103,9 +104,7 @@ std::string_view name_of(Strategy strategy) {
 }
 
 std::optional<Strategy> strategy_named(std::string_view name) {
-  const auto* found = std::ranges::find(kStrategyNames, name);
-  return found == kStrategyNames.end() ? std::nullopt
-                                       : std::optional(static_cast<Strategy>(found - kStrategyNames.begin()));
+  return enum_named<Strategy>(kStrategyNames, name);
 }
 
 Strategy SearchPlan::strategy_for(std::size_t target) const {

@@ -34,6 +34,11 @@ Route plan_route(const Query& query, const Predicate& predicate, bool state_is_c
 // The target, asked only for its rows that also pass `extra`. Nothing if it has none.
 std::optional<Target> narrow_target(const Route& route, const Target& target, const Predicate& extra);
 
+// What such a caller is shown in place of any other collection's name, and of its errors.
+inline constexpr std::string_view kHiddenName = "(hidden)";
+inline constexpr std::string_view kHiddenFailure =
+    "a collection outside this token's filter is at fault; the log says which, and why";
+
 // The collections that a caller with this row filter may know about.
 CollectionSet visible_collections(const Table& table, const std::optional<Predicate>& token_filter);
 

@@ -45,7 +45,12 @@ class Backend {
   Backend& operator=(const Backend&) = delete;
   virtual ~Backend() = default;
 
+  // Whether it holds a copy of its rows, made when it was opened, and calls no server.
+  virtual bool is_in_memory() const { return false; }
+
   virtual Task<Listing> list(const Call& call) = 0;
+  // The collection that has this name now. Throws a CollectionChanged if none has.
+  virtual Task<CollectionInfo> describe(const std::string& name, const Call& call) = 0;
   virtual Task<std::size_t> count_collections(const Call& call) = 0;
 
   virtual Task<std::size_t> count(const CollectionInfo& collection, const Call& call) = 0;

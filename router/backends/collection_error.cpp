@@ -11,9 +11,9 @@ namespace csqld {
 void rethrow_naming(const Table& table, const Collection& collection, const Error& error) {
   const std::string message = fmt::format("collection {}: {}", collection.name, error.what());
   if (dynamic_cast<const CollectionChanged*>(&error) != nullptr) {
-    throw StaleCatalog(table.name(), error.code(), message);
+    throw StaleCatalog({table.name(), {collection.name}}, error.code(), message);
   }
-  throw Error(error.code(), message);
+  throw TableError({table.name(), {collection.name}}, error.code(), message);
 }
 
 void require_existing(const Collection& collection) {

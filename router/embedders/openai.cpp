@@ -35,7 +35,7 @@ class OpenAiEmbedder final : public Embedder {
  public:
   explicit OpenAiEmbedder(const EmbedderSettings& settings)
       : settings_(settings),
-        service_(settings.endpoint, "Authorization: Bearer ", kConcurrency, counts_),
+        service_(settings.endpoint, "Authorization: Bearer ", kConcurrency),
         cache_(settings.cache_size) {}
 
   Task<std::vector<Vector>> embed_queries(std::span<const std::string> texts, const Call& call) override {
@@ -108,7 +108,6 @@ class OpenAiEmbedder final : public Embedder {
   }
 
   EmbedderSettings settings_;
-  CallCounts counts_;
   RemoteService service_;
   std::mutex mutex_;
   LruMap<std::string, Vector> cache_;

@@ -3,9 +3,6 @@
 #include "parser/base/text.hpp"
 #include "planner/binding/scope.hpp"
 #include "router/statements/context.hpp"
-#include "router/upkeep/analyze.hpp"
-#include "router/writes/rebuild.hpp"
-#include "router/writes/write.hpp"
 
 namespace csqld {
 namespace {
@@ -42,8 +39,8 @@ RebuildOptions read_rebuild_options(const syntax::Statement& statement) {
   return options;
 }
 
-bool is_flagged_now(const Keepers& keepers, const std::string& name) {
-  const auto table = keepers.directory.current()->configured_table(name);
+bool is_flagged_now(const Directory& directory, const std::string& name) {
+  const auto table = directory.current()->configured_table(name);
   return table && table->integrity.needs_repartition();
 }
 
@@ -51,9 +48,9 @@ std::vector<std::string> rebuild_columns() {
   return {"table", "rows_checked", "rows_moved", "rows_left", "needs_repartition"};
 }
 
-Task<std::vector<Value>> rebuild_and_report(StatementContext& context, const std::string& table,
-                                            std::size_t batch_size) {
-  const RebuildReport report = co_await rebuild_table(context.keepers, table, batch_size);
+Task<std::vector<Value>> rebuild_and_report(StatementContext& context, Writer& writer,
+                                            const std::string& table, std::size_t batch_size) {
+  const RebuildReport report = co_await writer.rebuild(table, batch_size);
   auto& warnings = context.outcome.warnings;
   warnings.insert(warnings.end(), report.problems.begin(), report.problems.end());
   if (report.rows_left > 0) {
@@ -61,18 +58,17 @@ Task<std::vector<Value>> rebuild_and_report(StatementContext& context, const std
                                    table, report.rows_left));
   }
   std::vector<Value> row = {table, report.rows_checked, report.rows_moved, report.rows_left,
-                            is_flagged_now(context.keepers, table)};
+                            is_flagged_now(context.directory, table)};
   co_return row;
 }
 
 }  // namespace
 
-Task<> run_analyze(StatementContext& context) {
+Task<> run_analyze(StatementContext& context, Refresher& refresher, Analyzer& analyzer) {
   require_unfiltered_admin(context.access, "ANALYZE");
-  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table,
-                                                     context.access, context.budget);
+  const FreshTable fresh = co_await context.find_table(refresher);
   const std::string& table = fresh.table->name();
-  const AnalysisReport report = co_await analyze_table(context.keepers, table);
+  const AnalysisReport report = co_await analyzer.analyze(table);
   if (report.misplaced > 0) {
     context.outcome.warnings.push_back(report.first_misplaced);
     context.outcome.warnings.push_back(repartition_advice(*fresh.table));
@@ -83,28 +79,27 @@ Task<> run_analyze(StatementContext& context) {
   }
   context.outcome.collections_total = context.outcome.collections_queried = report.collections;
   ValueRows rows = {
-      {table, report.collections, report.rows, report.misplaced, is_flagged_now(context.keepers, table)}};
+      {table, report.collections, report.rows, report.misplaced, is_flagged_now(context.directory, table)}};
   std::vector<std::string> columns = {"table", "collections", "rows", "misplaced", "needs_repartition"};
   co_await context.answer(std::move(columns), std::move(rows));
 }
 
-Task<> run_rebuild(StatementContext& context) {
+Task<> run_rebuild(StatementContext& context, Refresher& refresher, Writer& writer) {
   require_unfiltered_admin(context.access, "REBUILD");
   const RebuildOptions options = read_rebuild_options(context.statement);
   if (!options.repartition) {
     refuse(context.statement.select.table.offset,
            "REBUILD TABLE moves rows, and to say so it needs WITH repartition = TRUE");
   }
-  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table,
-                                                     context.access, context.budget);
+  const FreshTable fresh = co_await context.find_table(refresher);
   require_writable(*fresh.table);
   ValueRows rows(1);
-  rows.front() = co_await rebuild_and_report(context, fresh.table->name(), options.batch_size);
+  rows.front() = co_await rebuild_and_report(context, writer, fresh.table->name(), options.batch_size);
   context.outcome.collections_total = context.outcome.collections_queried = fresh.table->collections.size();
   co_await context.answer(rebuild_columns(), std::move(rows));
 }
 
-Task<> run_reload(StatementContext& context, const std::function<Task<>()>& reload) {
+Task<> run_reload(StatementContext& context, std::function<Task<>()> reload, Writer& writer) {
   require_unfiltered_admin(context.access, "RELOAD");
   if (context.access.tables) {
     throw Error(ErrorCode::Forbidden,
@@ -112,14 +107,14 @@ Task<> run_reload(StatementContext& context, const std::function<Task<>()>& relo
   }
   const RebuildOptions options = read_rebuild_options(context.statement);
   co_await reload();
-  const SnapshotPtr snapshot = context.keepers.directory.current();
+  const SnapshotPtr snapshot = context.directory.current();
   ValueRows rows;
   for (const auto& entry : snapshot->catalog->tables()) {
     const Table& table = *entry.second;
     const bool flagged = table.integrity.needs_repartition();
     rows.push_back({table.name(), 0, 0, 0, flagged});
     if (options.repartition && table.settings->writable && (flagged || table.integrity.pending)) {
-      rows.back() = co_await rebuild_and_report(context, table.name(), options.batch_size);
+      rows.back() = co_await rebuild_and_report(context, writer, table.name(), options.batch_size);
     } else if (flagged) {
       context.outcome.warnings.push_back(repartition_advice(table));
     }

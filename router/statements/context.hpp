@@ -1,14 +1,16 @@
 #pragma once
 
+#include "planner/cost/pass_rates.hpp"
+#include "router/statements/result_sink.hpp"
 #include "router/statements/statement.hpp"
-#include "router/upkeep/keepers.hpp"
+#include "router/upkeep/analyze.hpp"
+#include "router/writes/writer.hpp"
 
 namespace csqld {
 
-// What every kind of statement is run with.
+// One statement, who sent it, and where its answer goes.
 struct StatementContext {
-  Keepers& keepers;
-  PassRates& pass_rates;
+  const Directory& directory;
   const QueryRequest& request;
   const syntax::Statement& statement;
   const Access& access;
@@ -16,31 +18,28 @@ struct StatementContext {
   ResultSink& sink;
   QueryOutcome outcome;
 
+  // The table that the statement names, after a fresh look at it.
+  Task<FreshTable> find_table(Refresher& refresher) const {
+    return refresher.find(statement.select.table, access, budget);
+  }
   // For an answer that is made whole before it is sent.
-  Task<> answer(std::vector<std::string> columns, ValueRows rows);
+  Task<> answer(std::vector<std::string> columns, ValueRows rows) {
+    sink.start(std::move(columns));
+    co_await sink.write(rows);
+  }
 };
 
 // SELECT and EXPLAIN.
-Task<> run_query_statement(StatementContext& context);
+Task<> run_query_statement(StatementContext& context, Refresher& refresher, Discovery& discovery,
+                           StateManager& state, PassRates& pass_rates);
 
-Task<> show_tables(StatementContext& context);
-Task<> show_collections(StatementContext& context);
-Task<> describe_table(StatementContext& context);
+Task<> show_tables(StatementContext& context, Discovery& discovery);
+Task<> show_collections(StatementContext& context, Refresher& refresher);
+Task<> describe_table(StatementContext& context, Refresher& refresher, PassRates& pass_rates);
 
-Task<> run_analyze(StatementContext& context);
-Task<> run_rebuild(StatementContext& context);
+Task<> run_analyze(StatementContext& context, Refresher& refresher, Analyzer& analyzer);
+Task<> run_rebuild(StatementContext& context, Refresher& refresher, Writer& writer);
 // `reload` puts the config file in force.
-Task<> run_reload(StatementContext& context, const std::function<Task<>()>& reload);
-
-// The named table, after a fresh look at its backends if they answer.
-struct FreshTable {
-  SnapshotPtr snapshot;
-  std::shared_ptr<const Table> table;
-};
-Task<FreshTable> find_fresh_table(Keepers& keepers, const syntax::Placed<std::string>& name,
-                                  const Access& access, const Budget& budget);
-
-// A share of the time left, for a look at the backends that must leave time for the statement itself.
-Budget budget_for_refresh(const Budget& budget);
+Task<> run_reload(StatementContext& context, std::function<Task<>()> reload, Writer& writer);
 
 }  // namespace csqld

@@ -33,18 +33,16 @@ Task<std::shared_ptr<const Statistics>> sample(Reader& reader, const Target& tar
 
 }  // namespace
 
-Task<> describe_table(StatementContext& context) {
+Task<> describe_table(StatementContext& context, Refresher& refresher, PassRates& pass_rates) {
   constexpr std::size_t kSamplesAtOnce = 4;
-  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table,
-                                                     context.access, context.budget);
+  const FreshTable fresh = co_await context.find_table(refresher);
   Query query;
   query.table = fresh.table;
   query.token_filter = bind_token_filter(context.access, fresh.table->name());
   query.predicate = query.token_filter.value_or(Predicate());
 
   Effort effort;
-  Execution execution(context.keepers.directory, fresh.snapshot, context.pass_rates, effort, context.budget,
-                      {});
+  Execution execution(context.directory, fresh.snapshot, pass_rates, effort, context.budget, {});
   Route route = co_await route_for(execution, query, query.predicate);
   // Describing is no time to stop at a misplaced row.
   route.knowledge.rules = false;

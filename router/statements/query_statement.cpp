@@ -31,7 +31,13 @@ bool mentions_regex(std::string_view sql) {
 // Runs a SELECT, and runs it again when it learns that the catalog it was planned on was wrong.
 class QueryStatement {
  public:
-  explicit QueryStatement(StatementContext& context) : context_(context), keepers_(context.keepers) {
+  QueryStatement(StatementContext& context, Refresher& refresher, Discovery& discovery, StateManager& state,
+                 PassRates& pass_rates)
+      : context_(context),
+        refresher_(refresher),
+        discovery_(discovery),
+        state_(state),
+        pass_rates_(pass_rates) {
     options_.strategy = context.request.strategy;
     options_.may_ask_all = context.request.may_ask_all;
     options_.trace_headers = context.request.trace_headers;
@@ -41,7 +47,7 @@ class QueryStatement {
   Task<> run() {
     constexpr int kMostAttempts = 8;
     for (int attempts = 1;; ++attempts) {
-      const SnapshotPtr snapshot = keepers_.directory.current();
+      const SnapshotPtr snapshot = context_.directory.current();
       std::exception_ptr failure;
       try {
         const bool answered = co_await attempt(snapshot);
@@ -74,7 +80,7 @@ class QueryStatement {
       stale = error;
     }
     if (misplaced) {
-      co_await keepers_.state.flag(misplaced->table().name(), misplaced->reason());
+      co_await state_.flag(misplaced->table().name(), misplaced->reason());
     }
     if (stale) {
       co_return co_await refresh(*stale, snapshot);
@@ -84,12 +90,12 @@ class QueryStatement {
 
   Task<bool> refresh(const StaleCatalog& stale, const Snapshot& snapshot) {
     // Once for each table, and again after each reload.
-    if (!refreshed_.emplace(stale.table(), snapshot.catalog->sources().settings).second) {
+    if (!refreshed_.emplace(stale.subject().table, snapshot.catalog->sources().settings).second) {
       co_return false;
     }
     options_.catalog_is_fresh = true;
     try {
-      co_await keepers_.refresh_table(stale.table(), budget_for_refresh(context_.budget));
+      co_await refresher_.refresh(stale.subject().table, budget_for_refresh(context_.budget));
     } catch (const Error&) {
       // Without an answer from the backend, "no such table" would be a guess.
       if (stale.code() == ErrorCode::UnknownTable) {
@@ -110,27 +116,23 @@ class QueryStatement {
     for (const std::string& backend : backends) {
       try {
         const Budget budget = budget_for_refresh(context_.budget);
-        co_await keepers_.discovery.refresh_if_count_differs(backend, budget);
+        co_await discovery_.refresh_if_count_differs(backend, budget);
       } catch (const Error&) {
         // The reads will fail too if they need this backend, and they can name the collection.
         context_.budget.check();
       }
     }
-    co_return !backends.empty() && keepers_.directory.current()->catalog != snapshot.catalog;
+    co_return !backends.empty() && context_.directory.current()->catalog != snapshot.catalog;
   }
 
   // False if it gave way to a newer catalog before it began.
   Task<bool> attempt(const SnapshotPtr& snapshot) {
-    constexpr std::size_t kLongQuery = std::size_t{16} * 1024;
     Query query;
     const std::function<void()> bind = [&] {
       query = bind_select(context_.statement.select, *snapshot->catalog, context_.access,
                           {context_.request.table});
     };
-    const auto is_large = [](const auto& parameter) { return parameter.second.bytes() > 8 * kLongQuery; };
-    co_await offload_if(context_.request.sql.size() > kLongQuery || mentions_regex(context_.request.sql) ||
-                            std::ranges::any_of(context_.request.parameters, is_large),
-                        bind);
+    co_await offload_if(context_.request.is_large() || mentions_regex(context_.request.sql), bind);
     if (!std::exchange(has_looked_for_collections_, true)) {
       const bool changed = co_await finds_new_collections(query, *snapshot);
       if (changed) {
@@ -138,16 +140,14 @@ class QueryStatement {
       }
     }
 
-    Execution execution(keepers_.directory, snapshot, context_.pass_rates, effort_, context_.budget,
-                        options_);
+    Execution execution(context_.directory, snapshot, pass_rates_, effort_, context_.budget, options_);
     const StatementType type = context_.statement.type;
     if (type != StatementType::Explain) {
       co_await execute(execution, query);
     }
     QueryOutcome& outcome = context_.outcome;
     if (type != StatementType::Select || options_.tracing) {
-      const ExplainContext how{&context_.pass_rates, options_.strategy,
-                               execution.state_is_current(*query.table),
+      const ExplainContext how{&pass_rates_, options_.strategy, execution.state_is_current(*query.table),
                                type != StatementType::Explain ? &execution.traces() : nullptr};
       const std::function<void()> describe = [&] { outcome.plan = explain(query, how); };
       co_await offload(describe);
@@ -188,7 +188,7 @@ class QueryStatement {
         outcome.collections_total += select.token_filter
                                          ? visible_collections(table, select.token_filter).count()
                                          : table.collections.size();
-        keepers_.state.warn_if_flagged(table);
+        state_.warn_if_flagged(table);
       }
       for (std::string& warning : routing_warnings(select)) {
         if (std::ranges::find(outcome.warnings, warning) == outcome.warnings.end()) {
@@ -199,7 +199,10 @@ class QueryStatement {
   }
 
   StatementContext& context_;
-  Keepers& keepers_;
+  Refresher& refresher_;
+  Discovery& discovery_;
+  StateManager& state_;
+  PassRates& pass_rates_;
   RunOptions options_;
   Effort effort_;
   bool has_looked_for_collections_ = false;
@@ -208,8 +211,9 @@ class QueryStatement {
 
 }  // namespace
 
-Task<> run_query_statement(StatementContext& context) {
-  QueryStatement statement(context);
+Task<> run_query_statement(StatementContext& context, Refresher& refresher, Discovery& discovery,
+                           StateManager& state, PassRates& pass_rates) {
+  QueryStatement statement(context, refresher, discovery, state, pass_rates);
   co_await statement.run();
 }
 

@@ -4,15 +4,15 @@
 
 namespace csqld {
 
-Task<> show_tables(StatementContext& context) {
-  const SnapshotPtr before = context.keepers.directory.current();
+Task<> show_tables(StatementContext& context, Discovery& discovery) {
+  const SnapshotPtr before = context.directory.current();
   std::vector<std::string> backends;
   for (const auto& [name, backend] : before->settings().backends) {
     backends.push_back(name);
   }
   const IndexedWork refresh = [&](std::size_t i) -> Task<> {
     try {
-      co_await context.keepers.discovery.refresh(backends[i], budget_for_refresh(context.budget));
+      co_await discovery.refresh(backends[i], budget_for_refresh(context.budget));
     } catch (const Error& error) {
       context.outcome.warnings.push_back(context.access.tables
                                              ? std::string("the list may be out of date")
@@ -21,23 +21,20 @@ Task<> show_tables(StatementContext& context) {
   };
   co_await for_each_concurrently(backends.size(), backends.size(), refresh);
 
-  const SnapshotPtr snapshot = context.keepers.directory.current();
+  const SnapshotPtr snapshot = context.directory.current();
   ValueRows rows;
-  for (const std::string& name : snapshot->catalog->table_names()) {
-    if (context.access.may_see(name)) {
-      const auto table = snapshot->catalog->find(name);
-      const std::size_t collections =
-          visible_collections(*table, bind_token_filter(context.access, name)).count();
-      rows.push_back({name, collections, table->integrity.needs_repartition()});
-    }
+  for (const std::string& name : snapshot->catalog->table_names(context.access)) {
+    const auto table = snapshot->catalog->find(name);
+    const std::size_t collections =
+        visible_collections(*table, bind_token_filter(context.access, name)).count();
+    rows.push_back({name, collections, table->integrity.needs_repartition()});
   }
   std::vector<std::string> columns = {"name", "collections", "needs_repartition"};
   co_await context.answer(std::move(columns), std::move(rows));
 }
 
-Task<> show_collections(StatementContext& context) {
-  const FreshTable fresh = co_await find_fresh_table(context.keepers, context.statement.select.table,
-                                                     context.access, context.budget);
+Task<> show_collections(StatementContext& context, Refresher& refresher) {
+  const FreshTable fresh = co_await context.find_table(refresher);
   const Table& table = *fresh.table;
   const auto filter = bind_token_filter(context.access, table.name());
   const CollectionSet visible = visible_collections(table, filter);

@@ -20,6 +20,18 @@ struct QueryRequest {
   std::optional<std::string> table;  // read in place of the one after FROM; only a SELECT is allowed
   std::string trace_headers;
   std::stop_token stop;
+
+  // Whether reading it is too much work for an event loop.
+  bool is_large() const {
+    constexpr std::size_t kLongText = std::size_t{16} * 1024;
+    std::size_t parameter_bytes = 0;
+    for (const auto& [name, value] : parameters) {
+      parameter_bytes += value.bytes();
+    }
+    // A parameter is copied for each use.
+    return sql.size() > kLongText ||
+           parameter_bytes * static_cast<std::size_t>(std::ranges::count(sql, ':')) > 8 * kLongText;
+  }
 };
 
 // All of a statement's answer but its rows.

@@ -15,15 +15,19 @@ namespace {
 
 class Analysis {
  public:
-  Analysis(Keepers& keepers, const Snapshot& snapshot, const Table& table, Jobs::Progress* progress,
-           std::stop_token stop)
-      : keepers_(keepers), snapshot_(snapshot), table_(table), progress_(progress), stop_(std::move(stop)) {}
+  Analysis(StateManager& state, StatisticsManager& statistics, const Snapshot& snapshot, const Table& table,
+           Jobs::Progress* progress, std::stop_token stop)
+      : state_(state),
+        statistics_(statistics),
+        snapshot_(snapshot),
+        table_(table),
+        progress_(progress),
+        stop_(std::move(stop)) {}
 
   Task<> read(std::size_t position) {
     const CollectionHandle handle(snapshot_, table_, position, stop_);
     const Collection& collection = handle.collection();
-    StatisticsManager::Reading reading{collection.key(), keepers_.statistics.version(collection.key()),
-                                       nullptr};
+    StatisticsManager::Reading reading{collection.key(), statistics_.version(collection.key()), nullptr};
     const Fields fields{.metadata = true};
     StatisticsBuilder builder;
     for (OffsetPager cursor(*collection.backend, fields); !cursor.done();) {
@@ -54,9 +58,9 @@ class Analysis {
   // Publishes what has been found so far, even if the analysis goes no further.
   Task<> conclude() {
     if (!report_.first_misplaced.empty()) {
-      co_await keepers_.state.flag(table_.name(), report_.first_misplaced);
+      co_await state_.flag(table_.name(), report_.first_misplaced);
     }
-    co_await keepers_.statistics.store(std::exchange(readings_, {}));
+    co_await statistics_.store(std::exchange(readings_, {}));
   }
 
   const AnalysisReport& report() const { return report_; }
@@ -81,7 +85,8 @@ class Analysis {
     }
   }
 
-  Keepers& keepers_;
+  StateManager& state_;
+  StatisticsManager& statistics_;
   const Snapshot& snapshot_;
   const Table& table_;
   Jobs::Progress* progress_;
@@ -90,48 +95,50 @@ class Analysis {
   std::vector<StatisticsManager::Reading> readings_;
 };
 
-Task<AnalysisReport> analyze_whole(Keepers& keepers, const std::string& name, Jobs::Progress& progress) {
+bool awaits_analysis(const Collection& collection) {
+  return collection.sealed && collection.exists() && collection.proof() == nullptr;
+}
+
+}  // namespace
+
+Task<AnalysisReport> Analyzer::analyze_whole(const std::string& name, Jobs::Progress& progress) {
   constexpr std::size_t kCollectionsAtOnce = 2;
-  SnapshotPtr snapshot = co_await keepers.fresh_snapshot_with(name);
-  auto table = snapshot->catalog->find(name);
+  FreshTable fresh = co_await refresher_.require(name);
+  const SnapshotPtr& snapshot = fresh.snapshot;
+  const auto& table = fresh.table;
   const bool may_clear = table->integrity.needs_repartition() && !table->integrity.other_layout;
-  if (may_clear && keepers.state.is_shared()) {
-    co_await keepers.state.prepare_to_place_rows(name, true);
-    snapshot = co_await keepers.fresh_snapshot_with(name);
-    table = snapshot->catalog->find(name);
+  if (may_clear && state_.is_shared()) {
+    co_await state_.prepare_to_place_rows(name, true);
+    fresh = co_await refresher_.require(name);
   }
   co_await measure_job(*snapshot, *table, progress);
-  Analysis analysis(keepers, *snapshot, *table, &progress, {});
+  Analysis analysis(state_, statistics_, *snapshot, *table, &progress, {});
   const IndexedWork read = [&](std::size_t position) { return analysis.read(position); };
   const std::function<Task<>()> conclude = [&] { return analysis.conclude(); };
   co_await with_cleanup(for_each_concurrently(table->collections.size(), kCollectionsAtOnce, read), conclude);
 
   // A row that moved meanwhile could have been passed over on both sides.
-  const auto now = keepers.directory.current()->configured_table(name);
+  const auto now = directory_.current()->configured_table(name);
   const bool undisturbed =
       now && !now->integrity.rows_moving() && now->integrity.moves == table->integrity.moves;
   if (may_clear && undisturbed && analysis.report().misplaced == 0) {
-    co_await keepers.state.clear_flag(name, table->settings->layout.definition);
+    co_await state_.clear_flag(name, table->settings->layout.definition);
   }
   co_return analysis.report();
 }
 
-bool awaits_analysis(const Collection& collection) {
-  return collection.sealed && collection.exists() && collection.proof() == nullptr;
-}
-
 // Goes on from the collection after `last`, for a short while, so that an ANALYZE need not wait long.
 // False when there is no more to do.
-Task<bool> analyze_some_sealed(Keepers& keepers, const std::string& name, std::string& last,
-                               const std::stop_token& stop) {
+Task<bool> Analyzer::analyze_some_sealed(const std::string& name, std::string& last,
+                                         const std::stop_token& stop) {
   const Budget budget{Clock::time_point::max(), stop};
-  const Gate::Permit permit = co_await keepers.analysers.enter(name, budget);
-  const SnapshotPtr snapshot = keepers.directory.current();
+  const Gate::Permit permit = co_await locks_.enter(name, budget);
+  const SnapshotPtr snapshot = directory_.current();
   const auto table = snapshot->configured_table(name);
   if (!table || table->integrity.pending || table->integrity.activity != Activity::None) {
     co_return false;
   }
-  Analysis analysis(keepers, *snapshot, *table, nullptr, stop);
+  Analysis analysis(state_, statistics_, *snapshot, *table, nullptr, stop);
   const auto pause = Clock::now() + std::chrono::milliseconds(500);
   auto next = std::ranges::upper_bound(table->collections, last, {}, &Collection::name);
   for (; next != table->collections.end() && Clock::now() < pause; ++next) {
@@ -152,8 +159,6 @@ Task<bool> analyze_some_sealed(Keepers& keepers, const std::string& name, std::s
   co_return next != table->collections.end();
 }
 
-}  // namespace
-
 Task<std::size_t> measure_job(const Snapshot& snapshot, const Table& table, Jobs::Progress& progress) {
   constexpr std::size_t kCountsAtOnce = 8;
   std::size_t total = 0;
@@ -168,25 +173,25 @@ Task<std::size_t> measure_job(const Snapshot& snapshot, const Table& table, Jobs
   co_return total;
 }
 
-Task<AnalysisReport> analyze_table(Keepers& keepers, std::string table) {
-  keepers.require_no_rebuild(table);
-  Jobs::Progress progress(keepers.jobs, "analyze", table);
+Task<AnalysisReport> Analyzer::analyze(std::string table) {
+  jobs_.require_no_rebuild(table);
+  Jobs::Progress progress(jobs_, "analyze", table);
   try {
     const Budget unlimited;
-    const Gate::Permit permit = co_await keepers.analysers.enter(table, unlimited);
-    co_return co_await analyze_whole(keepers, table, progress);
+    const Gate::Permit permit = co_await locks_.enter(table, unlimited);
+    co_return co_await analyze_whole(table, progress);
   } catch (const std::exception& error) {
     progress.fail(error.what());
     throw;
   }
 }
 
-Task<> analyze_sealed(Keepers& keepers, std::stop_token stop) {
-  const SnapshotPtr snapshot = keepers.directory.current();
+Task<> Analyzer::analyze_sealed(std::stop_token stop) {
+  const SnapshotPtr snapshot = directory_.current();
   for (const auto& entry : snapshot->catalog->tables()) {
     std::string last;
     for (bool more = std::ranges::any_of(entry.second->collections, awaits_analysis); more;) {
-      more = co_await analyze_some_sealed(keepers, entry.first, last, stop);
+      more = co_await analyze_some_sealed(entry.first, last, stop);
     }
   }
 }

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "router/upkeep/keepers.hpp"
+#include "router/upkeep/jobs.hpp"
+#include "router/upkeep/refresher.hpp"
 
 namespace csqld {
 
@@ -12,11 +13,29 @@ struct AnalysisReport {
   std::vector<std::string> changed;  // collections that were written to while they were read
 };
 
-// Reads every row of the table, keeps the statistics, and sets or clears its need for a repartition.
-Task<AnalysisReport> analyze_table(Keepers& keepers, std::string table);
+// Reads tables to make their statistics and to check where their rows are. Safe to share between loops.
+class Analyzer {
+ public:
+  Analyzer(Directory& directory, Refresher& refresher, StateManager& state, StatisticsManager& statistics,
+           Jobs& jobs)
+      : directory_(directory), refresher_(refresher), state_(state), statistics_(statistics), jobs_(jobs) {}
 
-// Analyses the sealed collections that have no statistics. A table's ANALYZE takes that work over.
-Task<> analyze_sealed(Keepers& keepers, std::stop_token stop);
+  // Reads every row of the table, keeps the statistics, and sets or clears its need for a repartition.
+  Task<AnalysisReport> analyze(std::string table);
+  // Analyses the sealed collections that have no statistics. A table's ANALYZE takes that work over.
+  Task<> analyze_sealed(std::stop_token stop);
+
+ private:
+  Task<AnalysisReport> analyze_whole(const std::string& name, Jobs::Progress& progress);
+  Task<bool> analyze_some_sealed(const std::string& name, std::string& last, const std::stop_token& stop);
+
+  Directory& directory_;
+  Refresher& refresher_;
+  StateManager& state_;
+  StatisticsManager& statistics_;
+  Jobs& jobs_;
+  NamedGates locks_;  // by table
+};
 
 // Adds the table's size to the job's totals, and returns its number of rows.
 Task<std::size_t> measure_job(const Snapshot& snapshot, const Table& table, Jobs::Progress& progress);

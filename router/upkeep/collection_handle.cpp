@@ -8,13 +8,23 @@ Task<> CollectionHandle::perform(const Action& action, std::size_t rows) const {
   // A write of many rows is several requests, each of which may build an index.
   const auto timeouts = static_cast<Clock::rep>(1 + (rows / 500));
   const Budget budget{Clock::now() + (timeouts * snapshot_->settings().limits.timeout), stop_};
-  const Call call{budget, {}, nullptr};
+  const Call call{budget};
   try {
     require_existing(collection());
     co_await action(snapshot_->backend_of(collection()), collection().info, call);
   } catch (const Error& error) {
     rethrow_naming(*table_, collection(), error);
   }
+}
+
+Task<> CollectionHandle::confirm_unchanged() const {
+  const Action confirm = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> {
+    const CollectionInfo now = co_await backend.describe(info.name, call);
+    if (now.id != info.id || now.dimension != info.dimension) {
+      throw CollectionChanged(ErrorCode::BackendFailed, "it has just been changed; try again");
+    }
+  };
+  co_await perform(confirm);
 }
 
 Task<std::size_t> CollectionHandle::count() const {

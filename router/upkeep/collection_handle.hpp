@@ -15,6 +15,8 @@ class CollectionHandle {
   const Collection& collection() const { return table_->collections[position_]; }
   std::size_t position() const { return position_; }
 
+  // Throws a StaleCatalog unless the name still stands for the collection that the catalog describes.
+  Task<> confirm_unchanged() const;
   Task<std::size_t> count() const;
   Task<Rows> page(Fields fields, Page page) const;
   // Those that exist, in any order.

@@ -34,7 +34,7 @@ std::map<std::string, Space> missing_collections(const Settings& settings, const
 
 Task<Listing> Discovery::list_and_create(const Snapshot& snapshot, const std::string& backend,
                                          const Budget& budget) {
-  const Call call{budget, {}, nullptr};
+  const Call call{budget};
   Backend& store = snapshot.backend(backend);
   Listing listing = co_await store.list(call);
   const std::map<std::string, Space> missing = missing_collections(snapshot.settings(), backend, listing);
@@ -106,20 +106,24 @@ Task<> Discovery::refresh(std::string backend, Budget budget) {
   listed_since_[backend] = began;
 }
 
-Task<bool> Discovery::refresh_if_count_differs(const std::string& backend, const Budget& budget) {
+Task<> Discovery::refresh_if_count_differs(const std::string& backend, const Budget& budget) {
   const SnapshotPtr snapshot = directory_.current();
   const auto& listings = snapshot->catalog->sources().listings;
   const auto known = listings.find(backend);
   if (known == listings.end()) {
-    co_return false;
+    co_return;
   }
-  const Call call{budget, {}, nullptr};
-  const std::size_t count = co_await snapshot->backend(backend).count_collections(call);
-  if (count == known->second->collections.size() + known->second->state_collections) {
-    co_return false;
+  std::size_t count = 0;
+  try {
+    const Call call{budget};
+    count = co_await snapshot->backend(backend).count_collections(call);
+  } catch (const Error& error) {
+    throw Error(error.code(), "backend " + backend + ": " + error.what());
   }
-  co_await refresh(backend, budget);
-  co_return true;
+  if (!known->second->failure.empty() ||
+      count != known->second->collections.size() + known->second->state_collections) {
+    co_await refresh(backend, budget);
+  }
 }
 
 }  // namespace csqld

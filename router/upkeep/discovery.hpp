@@ -17,8 +17,8 @@ class Discovery {
   // Callers that arrive together share one listing.
   Task<> refresh(std::string backend, Budget budget);
 
-  // Refreshes if the backend has another number of collections than the catalog. Says whether it did.
-  Task<bool> refresh_if_count_differs(const std::string& backend, const Budget& budget);
+  // Refreshes if the backend has another number of collections than the catalog.
+  Task<> refresh_if_count_differs(const std::string& backend, const Budget& budget);
 
  private:
   Task<Listing> list_and_create(const Snapshot& snapshot, const std::string& backend, const Budget& budget);

@@ -51,10 +51,14 @@ std::vector<JobStatus> Jobs::list() const {
   return {jobs_.begin(), jobs_.end()};
 }
 
-bool Jobs::is_running(std::string_view kind, std::string_view table) const {
+void Jobs::require_no_rebuild(const std::string& table) const {
   const std::scoped_lock lock(mutex_);
-  return std::ranges::any_of(
-      jobs_, [&](const JobStatus& job) { return !job.ended && job.kind == kind && job.table == table; });
+  if (std::ranges::any_of(jobs_, [&](const JobStatus& job) {
+        return !job.ended && job.kind == "rebuild" && job.table == table;
+      })) {
+    throw Error(ErrorCode::Conflict,
+                "table " + table + " is being rebuilt; GET /v1/jobs shows how far that is");
+  }
 }
 
 }  // namespace csqld

@@ -46,7 +46,8 @@ class Jobs {
   };
 
   std::vector<JobStatus> list() const;
-  bool is_running(std::string_view kind, std::string_view table) const;
+  // Throws if the table is being rebuilt here.
+  void require_no_rebuild(const std::string& table) const;
   void stop_all() { stopping_ = true; }
 
  private:

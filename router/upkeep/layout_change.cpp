@@ -41,7 +41,7 @@ Task<TableState> state_after_layout_change(const Snapshot& snapshot, const Table
   std::erase_if(at_risk, [&](const std::string& name) {
     return !table.writable && !table.layout.includes(name) && !before.names_in_rule(name);
   });
-  const Call call{budget, {}, nullptr};
+  const Call call{budget};
   for (const std::string& name : at_risk) {
     const bool leaves = !table.layout.includes(name);
     if (!leaves && state.needs_repartition()) {

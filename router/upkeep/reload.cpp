@@ -4,6 +4,7 @@
 
 #include "planner/binding/bind.hpp"
 #include "router/io/concurrently.hpp"
+#include "router/writes/writer.hpp"
 
 namespace csqld {
 namespace {
@@ -43,9 +44,9 @@ Services make_services(const Settings& settings, const BackendFactory& make, con
   check_token_filters(settings);
   Services services;
   for (const auto& [name, backend] : settings.backends) {
-    // An embedded backend's files are read again.
-    const bool kept = before != nullptr && backend.type == BackendSettings::Type::Chroma &&
-                      is_unchanged(before->settings().backends, backend);
+    // One that is in memory reads its files again.
+    const bool kept = before != nullptr && is_unchanged(before->settings().backends, backend) &&
+                      !before->backend(name).is_in_memory();
     services.backends[name] = kept ? before->services->backends.at(name) : make(backend);
   }
   for (const auto& [name, embedder] : settings.embedders) {
@@ -67,8 +68,9 @@ Catalog::Sources initial_sources(std::shared_ptr<const Settings> settings) {
   return sources;
 }
 
-Task<> swap_settings(Keepers& keepers, std::shared_ptr<const Settings> settings, const BackendFactory& make) {
-  const SnapshotPtr before = keepers.directory.current();
+Task<> swap_settings(Directory& directory, Writer& writer, std::shared_ptr<const Settings> settings,
+                     const BackendFactory& make) {
+  const SnapshotPtr before = directory.current();
   if (settings->state != before->settings().state) {
     throw Error(ErrorCode::InvalidConfig, R"("state" cannot change while the daemon runs; restart it)");
   }
@@ -83,8 +85,7 @@ Task<> swap_settings(Keepers& keepers, std::shared_ptr<const Settings> settings,
   const Budget budget = Budget::of(before->settings().limits.timeout);
   for (const auto& entry : before->settings().tables) {
     if (!keeps_layout(before->settings(), *settings, entry.first)) {
-      keepers.require_no_rebuild(entry.first);
-      Gate::Permit permit = co_await keepers.writers.enter(entry.first, budget);
+      Gate::Permit permit = co_await writer.lock(entry.first, budget);
       permits.push_back(std::move(permit));
     }
   }
@@ -105,7 +106,7 @@ Task<> swap_settings(Keepers& keepers, std::shared_ptr<const Settings> settings,
     sources = std::move(next);
     return true;
   };
-  co_await keepers.directory.update(change, services);
+  co_await directory.update(change, services);
 }
 
 }  // namespace csqld

@@ -1,8 +1,10 @@
 #pragma once
 
-#include "router/upkeep/keepers.hpp"
+#include "router/upkeep/directory.hpp"
 
 namespace csqld {
+
+class Writer;
 
 using BackendFactory = std::function<std::shared_ptr<Backend>(const BackendSettings&)>;
 
@@ -16,6 +18,7 @@ Catalog::Sources initial_sources(std::shared_ptr<const Settings> settings);
 
 // Puts new settings in force, or throws and leaves the old ones. Tables whose layout changes are left
 // pending, for the next refresh to settle.
-Task<> swap_settings(Keepers& keepers, std::shared_ptr<const Settings> settings, const BackendFactory& make);
+Task<> swap_settings(Directory& directory, Writer& writer, std::shared_ptr<const Settings> settings,
+                     const BackendFactory& make);
 
 }  // namespace csqld

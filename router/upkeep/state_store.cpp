@@ -34,7 +34,7 @@ Task<std::optional<TableState>> read_state(const Snapshot& snapshot, const Table
   const Settings& settings = snapshot.settings();
   std::optional<TableState::Record> record;
   if (settings.state.type == StateSettings::Type::Backend) {
-    const Call call{budget, {}, nullptr};
+    const Call call{budget};
     const std::string name = record_name(table);
     record = co_await snapshot.backend(settings.state.backend).read_record(name, call);
   } else if (const auto file = state_file(settings, table)) {
@@ -58,7 +58,7 @@ Task<> write_state(const Snapshot& snapshot, const TableSettings& table, const T
   TableState::Record record = state.to_record();
   record["table"] = table.name;
   if (settings.state.type == StateSettings::Type::Backend) {
-    const Call call{budget, {}, nullptr};
+    const Call call{budget};
     const std::string name = record_name(table);
     co_await snapshot.backend(settings.state.backend).write_record(name, record, call);
   } else if (const auto file = state_file(settings, table)) {

@@ -6,7 +6,6 @@
 
 #include "router/io/concurrently.hpp"
 #include "router/io/signal.hpp"
-#include "router/upkeep/analyze.hpp"
 
 namespace csqld {
 namespace {
@@ -32,11 +31,11 @@ void Upkeep::log_failure(const std::string& subject, const std::exception& error
 }
 
 Task<> Upkeep::list_backends(const Budget& budget) {
-  const SnapshotPtr snapshot = keepers_.directory.current();
+  const SnapshotPtr snapshot = directory_.current();
   const std::vector<std::string> backends = names_in(snapshot->settings().backends);
   const IndexedWork list = [&](std::size_t i) -> Task<> {
     try {
-      co_await keepers_.discovery.refresh(backends[i], budget.at_most(snapshot->settings().limits.timeout));
+      co_await discovery_.refresh(backends[i], budget.at_most(snapshot->settings().limits.timeout));
     } catch (const std::exception& error) {
       log_failure("list the collections of " + backends[i], error);
     }
@@ -47,12 +46,12 @@ Task<> Upkeep::list_backends(const Budget& budget) {
 Task<> Upkeep::sync_states(const Budget& budget) {
   constexpr std::size_t kTablesAtOnce = 8;
   const auto began = Clock::now();
-  const SnapshotPtr snapshot = keepers_.directory.current();
+  const SnapshotPtr snapshot = directory_.current();
   const std::vector<std::string> tables = names_in(snapshot->settings().tables);
   bool all_read = true;
   const IndexedWork sync = [&](std::size_t i) -> Task<> {
     try {
-      co_await keepers_.state.sync(tables[i], budget.at_most(snapshot->settings().limits.timeout));
+      co_await state_.sync(tables[i], budget.at_most(snapshot->settings().limits.timeout));
     } catch (const std::exception& error) {
       all_read = false;
       log_failure("read the state of table " + tables[i] + ", so its routing rules are not used", error);
@@ -60,7 +59,7 @@ Task<> Upkeep::sync_states(const Budget& budget) {
   };
   co_await for_each_concurrently(tables.size(), kTablesAtOnce, sync);
   if (all_read) {
-    keepers_.directory.extend_lease(began + snapshot->settings().state.lease);
+    directory_.extend_lease(began + snapshot->settings().state.lease);
   }
 }
 
@@ -69,7 +68,7 @@ Task<> Upkeep::refresh_everything(std::stop_token stop) {
   co_await list_backends(budget);
   co_await sync_states(budget);
   try {
-    co_await keepers_.statistics.verify(stop);
+    co_await statistics_.verify(stop);
   } catch (const std::exception& error) {
     log_failure("check statistics", error);
   }
@@ -78,17 +77,15 @@ Task<> Upkeep::refresh_everything(std::stop_token stop) {
 Task<> Upkeep::keep_refreshing(const Budget& budget) {
   // With thousands of collections a round takes long, and must still leave the backends mostly alone.
   constexpr int kRestPerWork = 10;
-  const auto is_embedded = [](const auto& entry) {
-    return entry.second.type == BackendSettings::Type::Embedded;
-  };
+  const auto is_in_memory = [](const auto& entry) { return entry.second->is_in_memory(); };
   for (;;) {
     const auto began = Clock::now();
     co_await refresh_everything(budget.stop);
     const auto worked = Clock::now() - began;
-    const SnapshotPtr snapshot = keepers_.directory.current();
-    if (!has_looked_ && std::ranges::all_of(snapshot->settings().backends, is_embedded)) {
+    const SnapshotPtr snapshot = directory_.current();
+    if (!has_looked_ && std::ranges::all_of(snapshot->services->backends, is_in_memory)) {
       // In memory this is quick, and the first query is then planned like every later one.
-      co_await analyze_sealed(keepers_, budget.stop);
+      co_await analyzer_.analyze_sealed(budget.stop);
     }
     has_looked_ = true;
     Clock::duration rest = snapshot->settings().refresh;
@@ -99,8 +96,8 @@ Task<> Upkeep::keep_refreshing(const Budget& budget) {
 }
 
 Task<> Upkeep::keep_lease(const Budget& budget) {
-  while (keepers_.state.is_shared()) {
-    co_await sleep_for(keepers_.directory.current()->settings().state.lease / 4, budget);
+  while (state_.is_shared()) {
+    co_await sleep_for(directory_.current()->settings().state.lease / 4, budget);
     if (has_looked_) {
       co_await sync_states(budget);
     }
@@ -113,14 +110,14 @@ Task<> Upkeep::keep_analysing(const Budget& budget) {
     const auto began = Clock::now();
     try {
       if (started) {
-        co_await analyze_sealed(keepers_, budget.stop);
+        co_await analyzer_.analyze_sealed(budget.stop);
       }
     } catch (const std::exception& error) {
       log_failure("analyse sealed collections", error);
     }
     // A collection that is written to without pause is read again and again, but at most half of the time.
     const Clock::duration rest =
-        std::min<Clock::duration>(keepers_.directory.current()->settings().refresh, std::chrono::seconds(1));
+        std::min<Clock::duration>(directory_.current()->settings().refresh, std::chrono::seconds(1));
     co_await sleep_for(started ? std::max(rest, Clock::now() - began) : std::chrono::milliseconds(20),
                        budget);
   }
@@ -144,7 +141,7 @@ std::optional<std::string> Upkeep::why_not_ready() const {
   if (!has_looked_) {
     return "the daemon is starting";
   }
-  const SnapshotPtr snapshot = keepers_.directory.current();
+  const SnapshotPtr snapshot = directory_.current();
   for (const auto& [name, listing] : snapshot->catalog->sources().listings) {
     if (!listing->failure.empty()) {
       return "a backend has not been reached yet";

@@ -2,14 +2,20 @@
 
 #include <atomic>
 
-#include "router/upkeep/keepers.hpp"
+#include "router/upkeep/analyze.hpp"
 
 namespace csqld {
 
 // The daemon's background work: listing backends, renewing the lease, checking and gathering statistics.
 class Upkeep {
  public:
-  explicit Upkeep(Keepers& keepers) : keepers_(keepers) {}
+  Upkeep(Directory& directory, Discovery& discovery, StateManager& state, StatisticsManager& statistics,
+         Analyzer& analyzer)
+      : directory_(directory),
+        discovery_(discovery),
+        state_(state),
+        statistics_(statistics),
+        analyzer_(analyzer) {}
 
   // Runs until a stop is requested, which must be done on this task's loop.
   Task<> run(std::stop_token stop);
@@ -28,7 +34,11 @@ class Upkeep {
   Task<> keep_analysing(const Budget& budget);
   void log_failure(const std::string& subject, const std::exception& error);
 
-  Keepers& keepers_;
+  Directory& directory_;
+  Discovery& discovery_;
+  StateManager& state_;
+  StatisticsManager& statistics_;
+  Analyzer& analyzer_;
   Throttle failure_logs_;
   std::atomic<bool> has_looked_ = false;
 };

@@ -10,9 +10,7 @@
 #include "parser/values/value_text.hpp"
 #include "planner/pruning/placement.hpp"
 #include "router/backends/chroma/offset_pager.hpp"
-#include "router/upkeep/analyze.hpp"
 #include "router/upkeep/collection_handle.hpp"
-#include "router/writes/write.hpp"
 
 namespace csqld {
 namespace {
@@ -44,9 +42,14 @@ bool is_copy_of(const Row& a, const Row& b) {
 
 class Rebuild {
  public:
-  Rebuild(Keepers& keepers, const Snapshot& snapshot, const Table& table, std::size_t batch_size,
-          Jobs::Progress& progress)
-      : keepers_(keepers), snapshot_(snapshot), table_(table), batch_size_(batch_size), progress_(progress) {}
+  Rebuild(StateManager& state, const Snapshot& snapshot, const Table& table, std::size_t batch_size,
+          Jobs::Progress& progress, RebuildReport& report)
+      : state_(state),
+        snapshot_(snapshot),
+        table_(table),
+        batch_size_(batch_size),
+        progress_(progress),
+        report_(report) {}
 
   Task<> run() {
     for (std::size_t position = 0; position < table_.collections.size(); ++position) {
@@ -54,11 +57,9 @@ class Rebuild {
       progress_.add(&JobStatus::collections_done, 1);
     }
     if (report_.rows_left == 0) {
-      co_await keepers_.state.clear_flag(table_.name(), table_.settings->layout.definition);
+      co_await state_.clear_flag(table_.name(), table_.settings->layout.definition);
     }
   }
-
-  RebuildReport& report() { return report_; }
 
  private:
   // A row on its way out of a collection.
@@ -112,7 +113,7 @@ class Rebuild {
   Task<std::vector<std::string>> move_batch(const CollectionHandle& source,
                                             std::span<const std::string> ids) {
     if (!std::exchange(flagged_, true)) {
-      const bool stored = co_await keepers_.state.flag(
+      const bool stored = co_await state_.flag(
           table_.name(), std::string("a rebuild found misplaced rows, and has not moved them all"));
       if (!stored) {
         throw Error(ErrorCode::Unavailable,
@@ -135,7 +136,7 @@ class Rebuild {
         moved.push_back(move.row.id);
       }
     }
-    co_await keepers_.state.confirm(table_.name());
+    co_await state_.confirm(table_.name());
     co_await source.remove(moved);
     report_.rows_moved += moved.size();
     progress_.add(&JobStatus::rows_moved, moved.size());
@@ -208,38 +209,21 @@ class Rebuild {
     }
   }
 
-  Keepers& keepers_;
+  StateManager& state_;
   const Snapshot& snapshot_;
   const Table& table_;
   std::size_t batch_size_;
   Jobs::Progress& progress_;
+  RebuildReport& report_;
   bool flagged_ = false;
-  RebuildReport report_;
 };
 
 }  // namespace
 
-Task<RebuildReport> rebuild_table(Keepers& keepers, std::string table, std::size_t batch_size) {
-  keepers.require_no_rebuild(table);
-  Jobs::Progress progress(keepers.jobs, "rebuild", table);
-  try {
-    const Budget unlimited;
-    const Gate::Permit permit = co_await keepers.writers.enter(table, unlimited);
-    co_await keepers.fresh_snapshot_with(table);
-    co_await keepers.state.prepare_to_place_rows(table, true);
-    const SnapshotPtr snapshot = keepers.directory.current();
-    const auto resolved = snapshot->configured_table(table);
-    require_writable(*resolved);
-    const std::size_t rows = co_await measure_job(*snapshot, *resolved, progress);
-    Rebuild rebuild(keepers, *snapshot, *resolved, batch_size, progress);
-    const Keepers::Intent intent{Activity::Rebuild, keys_of(*resolved), {}};
-    co_await keepers.while_writing(table, intent, rebuild.run());
-    rebuild.report().rows_checked = rows;
-    co_return std::move(rebuild.report());
-  } catch (const std::exception& error) {
-    progress.fail(error.what());
-    throw;
-  }
+Task<> move_misplaced_rows(StateManager& state, const Snapshot& snapshot, const Table& table,
+                           std::size_t batch_size, Jobs::Progress& progress, RebuildReport& report) {
+  Rebuild rebuild(state, snapshot, table, batch_size, progress, report);
+  co_await rebuild.run();
 }
 
 }  // namespace csqld

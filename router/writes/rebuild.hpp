@@ -1,6 +1,7 @@
 #pragma once
 
-#include "router/upkeep/keepers.hpp"
+#include "router/upkeep/jobs.hpp"
+#include "router/upkeep/state_manager.hpp"
 
 namespace csqld {
 
@@ -15,6 +16,7 @@ struct RebuildReport {
 
 // Moves each misplaced row to a collection that its table's rules allow: it is copied, the copy is read
 // back, and only then is it deleted. So it can stop anywhere and be run again.
-Task<RebuildReport> rebuild_table(Keepers& keepers, std::string table, std::size_t batch_size);
+Task<> move_misplaced_rows(StateManager& state, const Snapshot& snapshot, const Table& table,
+                           std::size_t batch_size, Jobs::Progress& progress, RebuildReport& report);
 
 }  // namespace csqld

@@ -75,7 +75,7 @@ std::vector<NumberedRow> read_row_lines(std::string_view text) {
         rows.push_back({number, at, read_row(line)});
       }
     } catch (const MalformedJson& error) {
-      throw Error(ErrorCode::InvalidRow, fmt::format("line {}: {}", number, error.what()), at);
+      throw RowError({number, at, {}}, error.what());
     }
     at = end + 1;
   }

@@ -3,6 +3,7 @@
 #include <string_view>
 #include <vector>
 
+#include "parser/base/error.hpp"
 #include "parser/values/row.hpp"
 
 namespace csqld {
@@ -13,8 +14,20 @@ struct NumberedRow {
   Row row;
 };
 
-// Reads JSON Lines of {"id", "document", "metadata", "embedding"}, and holds each row to what Chroma can
-// store. Blank lines are skipped. Throws an Error whose offset is the start of the bad line.
+// A line that cannot be stored. Its offset is the start of that line.
+class RowError : public Error {
+ public:
+  RowError(const NumberedRow& row, const std::string& problem, ErrorCode code = ErrorCode::InvalidRow)
+      : Error(code, "line " + std::to_string(row.line) + ": " + problem, row.offset), problem_(problem) {}
+
+  const std::string& problem() const { return problem_; }
+
+ private:
+  std::string problem_;
+};
+
+// Reads JSON Lines of {"id", "document", "metadata", "embedding"}, and holds each row to what a store can
+// hold. Blank lines are skipped. Throws a RowError.
 std::vector<NumberedRow> read_row_lines(std::string_view text);
 
 }  // namespace csqld

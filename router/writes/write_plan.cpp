@@ -35,10 +35,6 @@ void add_change(CollectionWrite& write, const Row& row, const Row* replaced) {
 
 }  // namespace
 
-void refuse_row(const NumberedRow& row, const std::string& problem, ErrorCode code) {
-  throw Error(code, fmt::format("line {}: {}", row.line, problem), row.offset);
-}
-
 void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
                 const std::optional<Predicate>& token_filter) {
   for (const NumberedRow& line : rows) {
@@ -47,18 +43,18 @@ void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
     if (!table.collections.empty() &&
         !within_filter(token_filter, line.row,
                        table.collections[homes.chosen.empty() ? 0 : homes.chosen.front()])) {
-      refuse_row(line, "the row is outside this token's filter", ErrorCode::Forbidden);
+      throw RowError(line, "the row is outside this token's filter", ErrorCode::Forbidden);
     }
     if (homes.chosen.empty()) {
-      refuse_row(line, why_homeless(table, line.row));
+      throw RowError(line, why_homeless(table, line.row));
     }
     if (line.row.embedding.empty() && line.row.document.is_absent()) {
-      refuse_row(line, R"(the row needs an "embedding", or a "document" to embed)");
+      throw RowError(line, R"(the row needs an "embedding", or a "document" to embed)");
     }
     if (line.row.embedding.empty() && table.settings->embedder.empty()) {
-      refuse_row(line,
-                 fmt::format(R"(the row has no "embedding", and table {} has no "embedder" to make one)",
-                             table.name()));
+      throw RowError(line,
+                     fmt::format(R"(the row has no "embedding", and table {} has no "embedder" to make one)",
+                                 table.name()));
     }
   }
 }
@@ -70,9 +66,9 @@ void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows) 
              : rows.front().row.embedding.size();
   for (const NumberedRow& line : rows) {
     if (line.row.embedding.size() != wanted) {
-      refuse_row(line,
-                 fmt::format("the embedding has dimension {}, but {} dimension {}", line.row.embedding.size(),
-                             stored ? "the table has" : "the first row's has", wanted));
+      throw RowError(
+          line, fmt::format("the embedding has dimension {}, but {} dimension {}", line.row.embedding.size(),
+                            stored ? "the table has" : "the first row's has", wanted));
     }
   }
 }
@@ -96,7 +92,7 @@ std::map<std::size_t, CollectionWrite> plan_write(const Table& table, const std:
         first, last, [&](const auto& old) { return std::ranges::count(chosen, old.second.position) > 0; });
     for (auto old = first; old != last; ++old) {
       if (token_filter && !token_filter->accepts(old->second.row)) {
-        refuse_row(line, "this token may not replace the row with that id", ErrorCode::Forbidden);
+        throw RowError(line, "this token may not replace the row with that id", ErrorCode::Forbidden);
       }
       if (old != stays) {
         writes[old->second.position].left.push_back(line.row.id);

@@ -11,9 +11,6 @@
 // What a write does to each collection, decided without I/O. Errors name the line of the row at fault.
 namespace csqld {
 
-[[noreturn]] void refuse_row(const NumberedRow& row, const std::string& problem,
-                             ErrorCode code = ErrorCode::InvalidRow);
-
 // All that can be checked before documents are embedded and stored rows are looked up.
 void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
                 const std::optional<Predicate>& token_filter);

@@ -43,7 +43,7 @@ class Checker {
 
   Task<> list(const std::string& name, Backend& backend) {
     constexpr std::chrono::seconds kPatience{10};
-    const Call call{Budget::of(kPatience), {}, nullptr};
+    const Call call{Budget::of(kPatience)};
     try {
       Listing listing = co_await backend.list(call);
       report(true, fmt::format("backend {}: {}", name, counted(listing.collections.size(), "collection")));

@@ -21,10 +21,6 @@ Exchange::Exchange(Connection& connection, Message& request, Milliseconds patien
       keep_alive_(keep_alive),
       client_gone_(std::move(client_gone)) {}
 
-std::string_view Exchange::path() const {
-  return std::string_view(request_.target).substr(0, request_.target.find('?'));
-}
-
 std::optional<std::string> Exchange::parameter(std::string_view name) const {
   const std::size_t mark = request_.target.find('?');
   if (mark == std::string::npos) {

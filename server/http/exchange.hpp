@@ -22,7 +22,7 @@ class Exchange {
 
   Message& request() { return request_; }
   const std::stop_token& client_gone() const { return client_gone_; }
-  std::string_view path() const;
+  std::string_view path() const { return request_.path(); }
   // From the query string, decoded.
   std::optional<std::string> parameter(std::string_view name) const;
 

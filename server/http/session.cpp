@@ -28,44 +28,56 @@ class RunningRequest {
   std::list<HangUpWatch::Watched>::iterator place_;
 };
 
-std::optional<Error> refusal_for(MessageParser::Fault fault, const Limits& limits, bool one_too_many) {
-  switch (fault) {
-    case MessageParser::Fault::BodyTooLarge:
-      return Error(
-          ErrorCode::BodyTooLarge,
-          fmt::format("the body is larger than {} bytes (limits.max_body_bytes)", limits.max_body_bytes));
-    case MessageParser::Fault::HeadTooLarge:
-      return Error(ErrorCode::InvalidRequest, "the request's headers are too large");
-    case MessageParser::Fault::Malformed:
-      return Error(ErrorCode::InvalidRequest, "the request is not valid HTTP/1.1");
-    case MessageParser::Fault::None:
-      break;
-  }
-  return one_too_many ? std::optional(Error(ErrorCode::Unavailable,
-                                            "there are too many connections (limits.max_connections)"))
-                      : std::nullopt;
+Error body_too_large(std::size_t limit, const Limits& limits) {
+  return {ErrorCode::BodyTooLarge,
+          fmt::format("the body is larger than {} bytes ({})", limit,
+                      limit == limits.max_body_bytes ? "limits.max_body_bytes" : "this route takes none")};
 }
 
-// False if there is nothing to answer. The time allowed grows with the bytes that have come, so a large
-// body can take long but a trickle cannot.
-Task<bool> read_request(Connection& connection, MessageParser& parser, const Limits& limits, bool head_only) {
-  std::optional<Clock::time_point> began;
-  bool invited = false;
-  while (!parser.is_complete() && !(head_only && parser.has_head())) {
-    if (parser.has_head() && !std::exchange(invited, true) &&
-        equals_ignoring_case(parser.message().header("expect").value_or(""), "100-continue")) {
-      co_await connection.write("HTTP/1.1 100 Continue\r\n\r\n");
-    }
-    const bool progressed = co_await connection.read_into(parser);
-    if (!progressed) {
-      co_return parser.fault() != MessageParser::Fault::None;
-    }
-    if (!parser.is_complete()) {
-      began = began.value_or(Clock::now());
-      connection.close_at(*began + time_allowed(limits.request_timeout, parser.message().body.size()));
-    }
+Error refusal_for(MessageParser::Fault fault, const Limits& limits) {
+  switch (fault) {
+    case MessageParser::Fault::BodyTooLarge:
+      return body_too_large(limits.max_body_bytes, limits);
+    case MessageParser::Fault::HeadTooLarge:
+      return {ErrorCode::InvalidRequest, "the request's headers are too large"};
+    case MessageParser::Fault::UnknownCoding:
+      return {ErrorCode::InvalidRequest,
+              "the only Transfer-Encoding is chunked, in HTTP/1.1 and without a Content-Length"};
+    default:
+      return {ErrorCode::InvalidRequest, "the request is not valid HTTP/1.1"};
   }
-  co_return true;
+}
+
+// False if there is nothing to answer; throws if the request is to be refused. The time allowed grows with
+// the bytes that have come, so a large body can take long but a trickle cannot.
+Task<bool> read_request(Connection& connection, MessageParser& parser, const HttpHandler& handler,
+                        const Limits& limits, bool one_too_many) {
+  const Message& request = parser.message();
+  std::optional<Clock::time_point> began;
+  std::optional<std::size_t> body_limit;
+  for (;;) {
+    const bool progressed = co_await connection.read_into(parser);
+    if (parser.fault() != MessageParser::Fault::None) {
+      throw refusal_for(parser.fault(), limits);
+    }
+    if (one_too_many && parser.has_head()) {
+      throw Error(ErrorCode::Unavailable, "there are too many connections (limits.max_connections)");
+    }
+    if (!progressed || parser.is_complete()) {
+      co_return progressed;
+    }
+    if (parser.has_head() && !body_limit) {
+      body_limit = handler.body_limit(request);
+      if (equals_ignoring_case(request.header("expect").value_or(""), "100-continue")) {
+        co_await connection.write("HTTP/1.1 100 Continue\r\n\r\n");
+      }
+    }
+    if (body_limit && request.body.size() > *body_limit) {
+      throw body_too_large(*body_limit, limits);
+    }
+    began = began.value_or(Clock::now());
+    connection.close_at(*began + time_allowed(limits.request_timeout, request.body.size()));
+  }
 }
 
 }  // namespace
@@ -90,14 +102,18 @@ Task<> serve_connection(Connection& connection, HttpHandler& handler, Traffic& t
     const Limits limits = handler.limits();
     const auto parser = MessageParser::for_request(limits.max_body_bytes);
     connection.close_at(Clock::now() + (one_too_many ? kLinger : limits.idle_timeout));
-    const bool answerable = co_await read_request(connection, *parser, limits, one_too_many);
-    if (!answerable) {
-      co_return;
+    std::optional<Error> refusal;
+    try {
+      const bool answerable = co_await read_request(connection, *parser, handler, limits, one_too_many);
+      if (!answerable) {
+        co_return;
+      }
+    } catch (const Error& error) {
+      refusal = error;
     }
     connection.cancel_close();
     const HangUpWatch::Watched watched{&connection, &gone};
     const RunningRequest running(traffic, watch, watched);
-    std::optional<Error> refusal = refusal_for(parser->fault(), limits, one_too_many);
     Exchange exchange(connection, parser->message(), limits.request_timeout,
                       !refusal && !traffic.draining && parser->allows_reuse(), gone.get_token());
     co_await handler.handle(exchange, std::move(refusal));

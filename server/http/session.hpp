@@ -16,6 +16,8 @@ class HttpHandler {
   virtual ~HttpHandler() = default;
 
   virtual Limits limits() const = 0;
+  // Asked once the headers have come, before more is read. Throws an Error to refuse the request at once.
+  virtual std::size_t body_limit(const Message& head) const = 0;
   // `refusal` is set if the request could not be read, or came over one connection too many.
   virtual Task<> handle(Exchange& exchange, std::optional<Error> refusal) = 0;
 };

@@ -29,9 +29,7 @@ double quality_of(std::string_view range) {
 }  // namespace
 
 std::optional<Format> format_named(std::string_view name) {
-  const auto* found = std::ranges::find(kFormatNames, name);
-  return found == kFormatNames.end() ? std::nullopt
-                                     : std::optional(static_cast<Format>(found - kFormatNames.begin()));
+  return enum_named<Format>(kFormatNames, name);
 }
 
 Format format_accepted(std::string_view accept) {

@@ -79,7 +79,7 @@ std::string Metrics::render(const Snapshot& snapshot, const Traffic& traffic, co
   }
   auto& flagged = gauges(now, "csqld_needs_repartition", "1 while the table's routing rules prune nothing.");
   for (const auto& [name, table] : snapshot.catalog->tables()) {
-    if (access.may_see(name)) {
+    if (snapshot.catalog->allows(access, name)) {
       flagged.Add({{"table", name}}).Set(table->integrity.needs_repartition() ? 1 : 0);
     }
   }

@@ -181,12 +181,10 @@ Task<> get_chromasql_health(const RequestContext& context) {
 
 Task<> get_chromasql_indices(const RequestContext& context) {
   OrderedJson indices = OrderedJson::array();
-  for (const std::string& name : context.snapshot.catalog->table_names()) {
-    if (context.access.may_see(name)) {
-      const auto table = context.snapshot.catalog->find(name);
-      OrderedJson index = co_await index_of_table(context, *table);
-      indices.push_back(std::move(index));
-    }
+  for (const std::string& name : context.snapshot.catalog->table_names(context.access)) {
+    const auto table = context.snapshot.catalog->find(name);
+    OrderedJson index = co_await index_of_table(context, *table);
+    indices.push_back(std::move(index));
   }
   co_await context.send_json(indices.dump(-1, ' ', false, OrderedJson::error_handler_t::replace));
 }

@@ -57,14 +57,11 @@ Task<> post_rows(const RequestContext& context) {
       percent_decode(path.substr(kBefore.size(), path.size() - kBefore.size() - kAfter.size()));
   const std::string& lines = context.exchange.request().body;
   std::size_t written = 0;
-  std::optional<Error> bad_row;
+  std::optional<RowError> bad_row;
   try {
     const Gate::Permit permit = co_await context.admit(context.snapshot.settings().limits.timeout);
     written = co_await context.daemon.engine.write(table, lines, context.access);
-  } catch (const Error& error) {
-    if (!std::string_view(error.what()).starts_with("line ")) {
-      throw;
-    }
+  } catch (const RowError& error) {
     bad_row = error;
   }
   if (bad_row) {

@@ -41,6 +41,23 @@ constexpr std::array kRoutes = {
     HttpRoute{"/api/chromasql/indices", "GET", Guard::Token, get_chromasql_indices},
 };
 
+// Null if there is none.
+const HttpRoute* route_of(const Message& request) {
+  const auto* route = std::ranges::find_if(
+      kRoutes, [&](const HttpRoute& known) { return matches_glob(request.path(), known.path); });
+  return route == kRoutes.end() ? nullptr : route;
+}
+
+// What the caller may do on the route. Throws if it may not come in.
+const Access& admit_caller(const Message& request, const HttpRoute* route, const Settings& settings) {
+  static const Access kNothing{Role::Read, std::vector<std::string>(), {}};
+  const Guard guard = route == nullptr ? Guard::Token : route->guard;
+  if (guard != Guard::None) {
+    require_local_caller(request, settings);
+  }
+  return guard == Guard::Token ? authenticate(request, settings) : kNothing;
+}
+
 // True if the request is a preflight, which these headers answer.
 bool add_cors_headers(Exchange& exchange, const Settings& settings) {
   const auto origin = allowed_origin(exchange.request(), settings);
@@ -76,6 +93,15 @@ void Service::apply(const Limits& limits) {
   daemon_.admission.set_limits({limits.max_concurrent_queries, SIZE_MAX, limits.max_queued_queries});
 }
 
+std::size_t Service::body_limit(const Message& head) const {
+  constexpr std::size_t kIgnoredBody = 4096;
+  const SnapshotPtr snapshot = daemon_.engine.snapshot();
+  const HttpRoute* route = route_of(head);
+  admit_caller(head, route, snapshot->settings());
+  return route == nullptr || route->guard == Guard::Token ? snapshot->settings().limits.max_body_bytes
+                                                          : kIgnoredBody;
+}
+
 std::string Service::request_id_for(const Message& request) {
   constexpr std::size_t kLongestId = 128;
   const std::string_view given = request.header("x-request-id").value_or("");
@@ -86,7 +112,6 @@ std::string Service::request_id_for(const Message& request) {
 }
 
 Task<> Service::dispatch(Exchange& exchange, const std::optional<Error>& refusal) {
-  static const Access kNothing{Role::Read, std::vector<std::string>(), {}};
   const auto began = Clock::now();
   const Message& request = exchange.request();
   const SnapshotPtr snapshot = daemon_.engine.snapshot();
@@ -103,14 +128,9 @@ Task<> Service::dispatch(Exchange& exchange, const std::optional<Error>& refusal
     co_return;
   }
 
-  const auto* route = std::ranges::find_if(
-      kRoutes, [&](const HttpRoute& known) { return matches_glob(exchange.path(), known.path); });
-  const Guard guard = route == kRoutes.end() ? Guard::Token : route->guard;
-  if (guard != Guard::None) {
-    require_local_caller(request, snapshot->settings());
-  }
-  const Access& access = guard == Guard::Token ? authenticate(request, snapshot->settings()) : kNothing;
-  if (route == kRoutes.end()) {
+  const HttpRoute* route = route_of(request);
+  const Access& access = admit_caller(request, route, snapshot->settings());
+  if (route == nullptr) {
     throw Error(ErrorCode::NotFound,
                 "there is no such route; queries are POSTed to /v1/query, and /openapi.json lists the rest");
   }

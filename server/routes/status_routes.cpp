@@ -76,10 +76,8 @@ Task<> get_tables(const RequestContext& context) {
   std::string body;
   const std::function<void()> describe = [&] {
     OrderedJson tables = OrderedJson::array();
-    for (const std::string& name : context.snapshot.catalog->table_names()) {
-      if (context.access.may_see(name)) {
-        tables.push_back(table_entry(*context.snapshot.catalog->find(name), context.access));
-      }
+    for (const std::string& name : context.snapshot.catalog->table_names(context.access)) {
+      tables.push_back(table_entry(*context.snapshot.catalog->find(name), context.access));
     }
     body = dump_as("tables", std::move(tables));
   };
@@ -90,7 +88,7 @@ Task<> get_tables(const RequestContext& context) {
 Task<> get_jobs(const RequestContext& context) {
   OrderedJson jobs = OrderedJson::array();
   for (const JobStatus& job : context.daemon.engine.jobs().list()) {
-    if (context.access.may_see(job.table) && !context.access.filter) {
+    if (context.snapshot.catalog->allows(context.access, job.table) && !context.access.filter) {
       jobs.push_back(job_entry(job));
     }
   }

@@ -27,7 +27,7 @@ class ChromaBackend final : public Backend {
       : limits_(settings.limits),
         root_(fmt::format("/api/v2/tenants/{}/databases/{}/collections", percent_encode(settings.tenant),
                           percent_encode(settings.database))),
-        service_(settings.endpoint, "X-Chroma-Token: ", limits_.max_concurrent_reads, counts()) {}
+        service_(settings.endpoint, "X-Chroma-Token: ", limits_.max_concurrent_reads, &counts()) {}
 
   Task<Listing> list(const Call& call) override {
     // A collection dropped between two pages would shift another out of sight, so pages overlap by one.
@@ -58,6 +58,15 @@ class ChromaBackend final : public Backend {
       }
     }
     co_return listing;
+  }
+
+  Task<CollectionInfo> describe(const std::string& name, const Call& call) override {
+    CollectionInfo info{name, name, {}, {}};
+    const RemoteService::Decode decode = [&](const std::string& body) {
+      info = chroma::decode_collection(body);
+    };
+    co_await send_to(info, "", std::string(), call, decode);
+    co_return info;
   }
 
   Task<std::size_t> count_collections(const Call& call) override {

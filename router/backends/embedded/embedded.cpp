@@ -57,7 +57,11 @@ class EmbeddedBackend final : public Backend {
     }
   }
 
+  bool is_in_memory() const override { return true; }
   Task<Listing> list(const Call& /*call*/) override { co_return listing_; }
+  Task<CollectionInfo> describe(const std::string& name, const Call& /*call*/) override {
+    co_return listing_.collections.at(name);
+  }
   Task<std::size_t> count_collections(const Call& /*call*/) override { co_return collections_.size(); }
   Task<std::size_t> count(const CollectionInfo& collection, const Call& call) override {
     co_return open(collection, call).size();

@@ -57,6 +57,8 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
       fault_ = Fault::BodyTooLarge;
     } else if (error == http::error::header_limit) {
       fault_ = Fault::HeadTooLarge;
+    } else if (error == http::error::bad_transfer_encoding) {
+      fault_ = Fault::UnknownCoding;
     } else if (error && error != http::error::need_more) {
       fault_ = Fault::Malformed;
     }
@@ -73,6 +75,10 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
   }
   void on_field_impl(http::field /*field*/, BeastText name, BeastText value, error_code& /*error*/) override {
     constexpr std::size_t kUsualHeaders = 8;
+    // A request's trailer has passed no proxy's checks of headers, and comes after this server's own.
+    if (IsRequest && this->is_header_done()) {
+      return;
+    }
     message_.headers.reserve(kUsualHeaders);
     message_.headers.emplace_back(name, value);
   }
@@ -83,7 +89,16 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
   std::size_t on_chunk_body_impl(std::uint64_t /*remaining*/, BeastText body, error_code& error) override {
     return on_body_impl(body, error);
   }
-  void on_header_impl(error_code& /*error*/) override {}
+  // Beast takes a request in any other coding to have no body, and that body would be the next request.
+  void on_header_impl(error_code& error) override {
+    std::size_t codings = 0;
+    for (const auto& [name, value] : message_.headers) {
+      if (IsRequest && equals_ignoring_case(name, "transfer-encoding") &&
+          (++codings > 1 || !equals_ignoring_case(value, "chunked") || !message_.is_http_1_1)) {
+        error = http::error::bad_transfer_encoding;
+      }
+    }
+  }
   void on_body_init_impl(const boost::optional<std::uint64_t>& /*length*/, error_code& /*error*/) override {}
   void on_chunk_header_impl(std::uint64_t /*size*/, BeastText /*extensions*/,
                             error_code& /*error*/) override {}

@@ -17,6 +17,7 @@ struct Message {
   std::vector<std::pair<std::string, std::string>> headers;
   std::string body;
 
+  std::string_view path() const { return std::string_view(target).substr(0, target.find('?')); }
   // The first header of that name, in any case.
   std::optional<std::string_view> header(std::string_view name) const;
 };
@@ -24,7 +25,7 @@ struct Message {
 // Reads one message from bytes as they arrive. Beast stays behind this header.
 class MessageParser {
  public:
-  enum class Fault : std::uint8_t { None, Malformed, HeadTooLarge, BodyTooLarge };
+  enum class Fault : std::uint8_t { None, Malformed, UnknownCoding, HeadTooLarge, BodyTooLarge };
 
   static std::unique_ptr<MessageParser> for_request(std::size_t max_body_bytes);
   static std::unique_ptr<MessageParser> for_response(std::size_t max_body_bytes);

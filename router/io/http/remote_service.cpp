@@ -34,7 +34,7 @@ std::string error_text(const std::string& body) {
 }  // namespace
 
 RemoteService::RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency,
-                             CallCounts& counts)
+                             CallCounts* counts)
     : client_(endpoint,
               endpoint.api_key.empty() ? "" : fmt::format("{}{}\r\n", key_header, endpoint.api_key)),
       secret_(endpoint.api_key),
@@ -58,7 +58,7 @@ Task<std::optional<RemoteService::Failure>> RemoteService::try_once(const Reques
                                                                     const Decode& decode) {
   constexpr std::size_t kLargeReply = std::size_t{256} * 1024;
   Gate::Permit permit = co_await gate_.enter(call.budget, subject);
-  ++counts_.calls;
+  count(&CallCounts::calls);
   if (call.requests != nullptr) {
     ++*call.requests;
   }
@@ -77,10 +77,10 @@ Task<std::optional<RemoteService::Failure>> RemoteService::try_once(const Reques
   } catch (const MalformedJson& error) {
     failure.message = fmt::format("its reply makes no sense: {}", error.what());
   } catch (const Error& error) {
-    counts_.errors += error.code() == ErrorCode::DeadlineExceeded ? 1 : 0;
+    count(&CallCounts::errors, error.code() == ErrorCode::DeadlineExceeded);
     throw;
   }
-  counts_.errors += failure.status == 404 ? 0 : 1;
+  count(&CallCounts::errors, failure.status != 404);
   co_return failure;
 }
 

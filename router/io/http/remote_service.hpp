@@ -39,7 +39,7 @@ class RemoteService {
   using Decode = std::function<void(const std::string& body)>;  // throws MalformedJson
 
   RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency,
-                CallCounts& counts);
+                CallCounts* counts = nullptr);
 
   // `subject` is what the request is about. No one subject may take all the places or all the retries.
   Task<> call(Request& request, std::uint64_t subject, const Call& call, const Decode& decode);
@@ -53,13 +53,18 @@ class RemoteService {
 
   Task<std::optional<Failure>> try_once(const Request& request, std::uint64_t subject, const Call& call,
                                         const Decode& decode);
+  void count(std::atomic<std::uint64_t> CallCounts::* counter, bool happened = true) {
+    if (counts_ != nullptr && happened) {
+      ++(counts_->*counter);
+    }
+  }
   Failure failure_from(const Message& response) const;
 
   HttpClient client_;
   std::string secret_;
   Gate gate_;
   RetryPolicy retries_;
-  CallCounts& counts_;
+  CallCounts* counts_;
 };
 
 }  // namespace csqld

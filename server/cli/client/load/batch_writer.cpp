@@ -111,13 +111,11 @@ Failure BatchWriter::failure_in_file(const Message& reply, std::span<const FileR
   if (line == 0 || line > rows.size()) {
     return failure;
   }
-  return {failure.exit_code(), input_->about_line(rows[line - 1].line, without_line_number(failure.what()))};
-}
-
-std::string_view without_line_number(std::string_view message) {
-  const std::size_t colon = message.find(": ");
-  return message.starts_with("line ") && colon != std::string_view::npos ? message.substr(colon + 2)
-                                                                         : message;
+  // The daemon counts the lines of the request, which are not those of the file.
+  std::string_view problem = failure.what();
+  const std::string place = fmt::format("line {}: ", line);
+  problem.remove_prefix(problem.starts_with(place) ? place.size() : 0);
+  return {failure.exit_code(), input_->about_line(rows[line - 1].line, problem)};
 }
 
 }  // namespace csqld::client

@@ -43,7 +43,4 @@ class BatchWriter {
   std::size_t last_line_ = 0;
 };
 
-// "problem" from "line 3: problem".
-std::string_view without_line_number(std::string_view message);
-
 }  // namespace csqld::client

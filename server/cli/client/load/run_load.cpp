@@ -56,8 +56,8 @@ std::size_t check_rows(RowSource& rows, const TextInput& input) {
   while (const auto row = rows.next()) {
     try {
       read_row_lines(row->json);
-    } catch (const Error& error) {
-      input.fail(row->line, without_line_number(error.what()));
+    } catch (const RowError& error) {
+      input.fail(row->line, error.problem());
     }
     ids.emplace_back(hash_bytes(row->id), row->line);
     if (bar.is_due()) {

@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "planner/binding/bind.hpp"
+#include "router/io/workers.hpp"
 
 namespace csqld {
 namespace {
@@ -35,7 +36,9 @@ Engine::Engine(Settings settings, Hooks hooks)
 
 Engine::Engine(const std::shared_ptr<const Settings>& settings, Hooks hooks)
     : hooks_(std::move(hooks)),
-      directory_(initial_sources(settings), make_services(*settings, hooks_.make_backend)) {}
+      directory_(initial_sources(settings), make_services(*settings, hooks_.make_backend)) {
+  memory_->limit = settings->limits.max_memory_bytes;
+}
 
 Task<> Engine::dispatch(StatementContext& context) {
   switch (context.statement.type) {
@@ -58,17 +61,25 @@ Task<> Engine::dispatch(StatementContext& context) {
 
 Task<QueryOutcome> Engine::run(const QueryRequest& request, const Access& access, ResultSink& sink) {
   const Limits limits = snapshot()->settings().limits;
-  const Budget budget{Clock::now() + request.timeout.value_or(limits.timeout), request.stop};
+  Gate workers({std::max<std::size_t>(2, usable_cores())});
+  const Budget budget{Clock::now() + request.timeout.value_or(limits.timeout), request.stop, request.memory,
+                      &workers};
 
   syntax::Statement statement;
   const std::function<void()> parse = [&] {
     statement = parse_statement(request.sql, request.parameters,
                                 {limits.max_nesting, limits.max_terms, limits.max_query_bytes / 2});
   };
-  co_await offload_if(request.is_large(), parse);
+  co_await offload_if(request.is_large(), parse, budget);
   if (request.table && statement.type != Verb::Select && statement.type != Verb::Explain) {
     throw Error(ErrorCode::InvalidQuery,
                 "only SELECT and EXPLAIN are answered here; other statements go to /v1/query");
+  }
+
+  const bool is_job =
+      statement.type == Verb::Analyze || statement.type == Verb::Rebuild || statement.type == Verb::Reload;
+  if (!is_job && request.on_deadline_known) {
+    request.on_deadline_known(budget.deadline);
   }
 
   StatementContext context{directory_, request, statement, access, budget, sink, {}};
@@ -80,7 +91,8 @@ Task<QueryOutcome> Engine::run(const QueryRequest& request, const Access& access
   co_return std::move(context.outcome);
 }
 
-Task<std::size_t> Engine::write(const std::string& table, std::string_view lines, const Access& access) {
+Task<std::size_t> Engine::write(const std::string& table, std::string_view lines, const Access& access,
+                                MemoryAccount* memory) {
   if (access.role < Role::Write) {
     throw Error(ErrorCode::Forbidden, "writing needs a token with the role write or admin");
   }
@@ -93,7 +105,7 @@ Task<std::size_t> Engine::write(const std::string& table, std::string_view lines
       known = fresh.table;
     }
     require_writable(*known);
-    co_return co_await writer_.write(table, lines, access);
+    co_return co_await writer_.write(table, lines, access, memory);
   } catch (const TableError& error) {
     rethrow_for(access, *snapshot()->catalog, error);
   }
@@ -109,6 +121,7 @@ Task<> Engine::reload() {
     };
     co_await offload(read);
     co_await swap_settings(directory_, writer_, settings, hooks_.make_backend);
+    memory_->limit = settings->limits.max_memory_bytes;
     if (hooks_.on_reload) {
       hooks_.on_reload(*settings);
     }

@@ -21,11 +21,13 @@ class Engine {
 
   SnapshotPtr snapshot() const { return directory_.current(); }
   Upkeep& upkeep() { return upkeep_; }
+  MemoryPool& memory() { return *memory_; }
   Jobs& jobs() { return jobs_; }
 
   // The arguments must live until the task ends. An Error's offset is into the request's text.
   Task<QueryOutcome> run(const QueryRequest& request, const Access& access, ResultSink& sink);
-  Task<std::size_t> write(const std::string& table, std::string_view lines, const Access& access);
+  Task<std::size_t> write(const std::string& table, std::string_view lines, const Access& access,
+                          MemoryAccount* memory);
 
   // Throws, and changes nothing, if the config is not valid.
   Task<> reload();
@@ -35,6 +37,7 @@ class Engine {
   Task<> dispatch(StatementContext& context);
 
   Hooks hooks_;
+  std::shared_ptr<MemoryPool> memory_ = std::make_shared<MemoryPool>();
   Directory directory_;
   Discovery discovery_{directory_};
   StatisticsManager statistics_{directory_};

@@ -9,7 +9,7 @@ if(CSQLD_TESTS)
 endif()
 
 add_executable(csqld_planner_bench EXCLUDE_FROM_ALL bench/planner_bench.cpp)
-target_link_libraries(csqld_planner_bench PRIVATE csqld_allocator csqld_planner)
+target_link_libraries(csqld_planner_bench PRIVATE csqld_allocator csqld_router)
 
 # Without libFuzzer these are only compiled, so that they keep up with the code.
 foreach(name chroma_reply config query)
@@ -23,8 +23,11 @@ foreach(name chroma_reply config query)
   endif()
 endforeach()
 if(CSQLD_FUZZERS)
-  # The decoder alone, which spares building the rest of the router.
+  # The dialect and the decoder alone, which spares building the rest of the router.
+  file(GLOB dialect ../router/backends/chroma/dialect.cpp ../router/backends/chroma/where*.cpp
+       ../router/backends/chroma/portable_regex.cpp)
+  target_sources(fuzz_query PRIVATE ${dialect})
   target_sources(fuzz_chroma_reply PRIVATE ../router/backends/chroma/replies.cpp ../router/io/json_reader.cpp
-                                           ../router/writes/row_lines.cpp)
+                                           ../router/backends/row_lines.cpp)
   target_link_libraries(fuzz_chroma_reply PRIVATE simdjson::simdjson)
 endif()

@@ -16,12 +16,15 @@ namespace csqld {
 // Replicas keep their shared state in collections whose names start so. No table includes them.
 inline constexpr std::string_view kStatePrefix = "csqld_state_";
 
+class Dialect;
+
 // A collection as its backend describes it.
 struct CollectionInfo {
   std::string name;
   std::string id;  // changes when the collection is made again; empty if it does not exist
   std::optional<std::size_t> dimension;
   Space space = Space::L2;
+  std::shared_ptr<const Dialect> dialect;  // the same object for collections that the store treats alike
   bool operator==(const CollectionInfo&) const = default;
 };
 

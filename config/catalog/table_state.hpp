@@ -30,7 +30,7 @@ struct TableState {
   bool needs_repartition() const { return !repartition_reason.empty(); }
   bool operator==(const TableState&) const = default;
 
-  // Flat text fields, which a file and a Chroma collection's metadata can both hold.
+  // Flat text fields, which a file and a collection's metadata can both hold.
   Record to_record() const;
   // Throws if the record is damaged or of a later format.
   static TableState from_record(const Record& record);

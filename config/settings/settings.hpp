@@ -103,6 +103,7 @@ struct Limits {
   std::size_t max_k = 10'000;
   std::size_t max_result_rows = 100'000;
   std::size_t max_query_bytes = std::size_t{256} << 20U;
+  std::size_t max_memory_bytes = std::size_t{1} << 30U;
   Milliseconds timeout{30'000};
   Milliseconds max_timeout{3'600'000};
   std::size_t max_connections = 1024;

@@ -185,11 +185,15 @@ class SettingsReader {
                 {field("max_body_bytes", l.max_body_bytes), field("max_nesting", l.max_nesting, 1, 512),
                  field("max_terms", l.max_terms), field("max_k", l.max_k),
                  field("max_result_rows", l.max_result_rows), field("max_query_bytes", l.max_query_bytes),
-                 field("timeout_ms", l.timeout), field("max_timeout_ms", l.max_timeout),
-                 field("max_connections", l.max_connections),
+                 field("max_memory_bytes", l.max_memory_bytes), field("timeout_ms", l.timeout),
+                 field("max_timeout_ms", l.max_timeout), field("max_connections", l.max_connections),
                  field("max_concurrent_queries", l.max_concurrent_queries),
                  field("max_queued_queries", l.max_queued_queries, 0),
                  field("request_timeout_ms", l.request_timeout), field("idle_timeout_ms", l.idle_timeout)});
+    // A config that allows one request much must not be undone by the default for all together.
+    if (!node.find("max_memory_bytes")) {
+      l.max_memory_bytes = std::max({l.max_memory_bytes, 4 * l.max_query_bytes, 16 * l.max_body_bytes});
+    }
   }
 
   void read_embedder(const JsonNode& node) {

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 
+#include "parser/base/checkpoint.hpp"
 #include "parser/base/error.hpp"
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
@@ -28,6 +29,7 @@ std::vector<std::string> split_at_wildcards(std::string_view pattern) {
 }
 
 std::shared_ptr<const RE2> compile_regex(const std::string& source) {
+  checkpoint();
   RE2::Options options;
   options.set_log_errors(false);
   options.set_max_mem(std::int64_t{2} << 20U);
@@ -63,6 +65,7 @@ std::size_t Pattern::program_size() const {
 }
 
 bool Pattern::matches(const Value& value) const {
+  checkpoint();
   if (value.is_array()) {
     return tests_elements() && std::ranges::find(value.array(), operand_) != value.array().end();
   }

@@ -43,7 +43,7 @@ class Pattern {
 
 std::string_view name_of(Pattern::Operator op);
 
-// A regular expression, valid for RE2 and for Chroma, that finds `text` itself.
+// A regular expression, valid for RE2 and for the stores' engines, that finds `text` itself.
 std::string literal_regex(std::string_view text);
 
 // Likewise, one that matches what LIKE does with these pieces.

@@ -1,6 +1,7 @@
 #include "parser/values/predicate.hpp"
 
 #include <algorithm>
+#include <mutex>
 #include <optional>
 #include <unordered_set>
 
@@ -14,6 +15,14 @@ struct Predicate::Node {
   std::uint64_t hash = 0;
   std::size_t leaf_count = 0;
   Fields needs;
+  bool has_subqueries = false;
+  std::size_t pattern_weight = 0;
+
+  struct Text {
+    std::once_flag spelt;
+    std::string text;
+  };
+  std::unique_ptr<Text> text;
 };
 
 namespace {
@@ -82,6 +91,16 @@ Predicate::Predicate(Leaf leaf) {
   node->hash = mix_hashes(leaf.column.hash(), hash_of_test(leaf));
   node->leaf_count = 1;
   node->needs = leaf.column.needs();
+  node->has_subqueries = leaf.subquery() != nullptr;
+  if (const Match* match = leaf.match()) {
+    const Value& operand = match->pattern.operand();
+    node->pattern_weight =
+        1 + std::max(match->pattern.program_size(), operand.is_string() ? operand.string().size() : 0);
+  }
+  constexpr std::size_t kLongList = 100;
+  if (leaf.values() != nullptr && leaf.values()->size() > kLongList) {
+    node->text = std::make_unique<Node::Text>();
+  }
   node->leaf = std::move(leaf);
   node_ = std::move(node);
 }
@@ -107,6 +126,8 @@ Predicate::Predicate(Connective connective, std::vector<Predicate> children) {
     node->hash += child.hash();
     node->leaf_count += child.leaf_count();
     node->needs = node->needs | child.needs();
+    node->has_subqueries = node->has_subqueries || child.has_subqueries();
+    node->pattern_weight += child.pattern_weight();
   }
   node->hash = mix_hashes(node->hash, static_cast<std::uint64_t>(connective));
   node->connective = connective;
@@ -122,6 +143,37 @@ const Predicate& Predicate::constant(bool value) {
 
 Predicate Predicate::among(Column column, ValueSet values) {
   return Predicate(Leaf{std::move(column), std::move(values)});
+}
+
+Predicate Predicate::among_ids_of(const Rows& rows) {
+  std::vector<Value> ids;
+  ids.reserve(rows.size());
+  for (const Row& row : rows) {
+    ids.emplace_back(row.id);
+  }
+  return among(Column::id(), ValueSet::of(std::move(ids)));
+}
+
+bool Predicate::has_subqueries() const {
+  return node_->has_subqueries;
+}
+
+std::size_t Predicate::pattern_weight() const {
+  return node_->pattern_weight;
+}
+
+std::chrono::nanoseconds Predicate::time_to_test(std::size_t rows, std::size_t bytes) const {
+  constexpr std::size_t kPerLeaf = 100;
+  constexpr std::size_t kPerStep = 4;
+  return std::chrono::nanoseconds((kPerLeaf * rows * leaf_count()) + (kPerStep * bytes * pattern_weight()));
+}
+
+std::string Predicate::spelt_once(std::string (*spell)(const Leaf&)) const {
+  if (!node_->text) {
+    return spell(*leaf());
+  }
+  std::call_once(node_->text->spelt, [&] { node_->text->text = spell(*leaf()); });
+  return node_->text->text;
 }
 
 const Leaf* Predicate::leaf() const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <memory>
 #include <span>
@@ -59,6 +60,7 @@ class Predicate {
 
   static const Predicate& constant(bool value);
   static Predicate among(Column column, ValueSet values);
+  static Predicate among_ids_of(const Rows& rows);
 
   const Leaf* leaf() const;
   bool is(Connective connective) const;
@@ -72,6 +74,13 @@ class Predicate {
   bool accepts(const Row& row) const;
   Fields needs() const;
   std::size_t leaf_count() const;
+  bool has_subqueries() const;
+  // How many steps its patterns can take for each byte of text, at worst.
+  std::size_t pattern_weight() const;
+  // A guess that errs high, for so many rows of so many bytes in all.
+  std::chrono::nanoseconds time_to_test(std::size_t rows, std::size_t bytes) const;
+  // A long list is slow to spell, and EXPLAIN spells it for each collection. So its leaf keeps the text.
+  std::string spelt_once(std::string (*spell)(const Leaf&)) const;
   Predicate negated() const;
   Predicate operator&&(const Predicate& other) const { return {Connective::And, {*this, other}}; }
 

@@ -101,16 +101,18 @@ std::string to_sql(const Leaf& leaf) {
 }
 
 std::string to_sql(const Predicate& predicate) {
-  if (const Leaf* leaf = predicate.leaf()) {
-    return to_sql(*leaf);
+  if (predicate.leaf() != nullptr) {
+    return predicate.spelt_once(to_sql);
   }
   if (predicate.children().empty()) {
     return predicate.is_true() ? "TRUE" : "FALSE";
   }
   std::vector<std::string> parts;
-  for (const Predicate& child : predicate.children()) {
+  for (const Predicate& child :
+       predicate.children().first(std::min(kMostShown, predicate.children().size()))) {
     parts.push_back(child.leaf() != nullptr ? to_sql(child) : "(" + to_sql(child) + ")");
   }
+  parts.resize(predicate.children().size());
   return join_shortened(std::move(parts), predicate.is(Connective::And) ? " AND " : " OR ");
 }
 

@@ -21,7 +21,7 @@ bool is_plain_key(std::string_view key) {
   });
 }
 
-// Chroma may change the last digit of a long fraction each time that it stores it, and a copy of a row
+// A store may change the last digit of a long fraction each time that it stores it, and a copy of a row
 // must still be known for one.
 std::uint64_t hash_at_float_precision(const Value& value) {
   if (value.is_number() && !value.is_integer()) {
@@ -164,6 +164,19 @@ std::size_t Row::bytes() const {
     total += value.bytes();
   }
   return total;
+}
+
+std::size_t bytes_of(const Rows& rows) {
+  std::size_t bytes = 0;
+  for (const Row& row : rows) {
+    bytes += row.bytes();
+  }
+  return bytes;
+}
+
+void append(Rows& rows, Rows& more) {
+  rows.insert(rows.end(), std::make_move_iterator(more.begin()), std::make_move_iterator(more.end()));
+  more.clear();
 }
 
 bool breaks_tie_before(const Row& a, const Row& b) {

@@ -52,7 +52,7 @@ struct ColumnHash {
   std::size_t operator()(const Column& column) const { return column.hash(); }
 };
 
-// Flat, and sorted by key, as Chroma lists keys in a different order each time.
+// Flat, and sorted by key, as a store may list keys in a different order each time.
 class Metadata {
  public:
   using Entry = std::pair<std::string, Value>;
@@ -92,6 +92,10 @@ struct Row {
 };
 
 using Rows = std::vector<Row>;
+
+std::size_t bytes_of(const Rows& rows);
+// Moves the rows, and leaves `more` empty.
+void append(Rows& rows, Rows& more);
 
 // The order of rows that nothing else tells apart: by distance, id, then collection. Groups go by their keys.
 bool breaks_tie_before(const Row& a, const Row& b);

@@ -18,7 +18,7 @@ void append_number(std::string& out, Number number) {
   const char* end = std::to_chars(digits.begin(), digits.end(), number).ptr;
   const std::string_view text(digits.data(), end);
   out += text;
-  // Readers such as Chroma tell floats from integers by their spelling.
+  // Stores tell floats from integers by their spelling.
   if (std::is_floating_point_v<Number> && text.find_first_of(".e") == std::string_view::npos) {
     out += ".0";
   }

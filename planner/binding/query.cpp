@@ -11,6 +11,24 @@ std::weak_ordering SortKey::compare(const Value& a, const Value& b) const {
   return descending ? b <=> a : a <=> b;
 }
 
+bool Grouping::only_counts_rows() const {
+  return std::ranges::all_of(keys,
+                             [](const Column& key) { return key.source == Column::Source::Collection; }) &&
+         std::ranges::all_of(aggregates, [](const Aggregate& aggregate) {
+           return aggregate.function == syntax::Function::Count && !aggregate.distinct &&
+                  aggregate.argument.value_or(Column::id()) == Column::id();
+         });
+}
+
+Rows Grouping::partial_count(std::size_t rows) const {
+  Rows groups(rows == 0 ? 0 : 1);
+  for (Row& group : groups) {
+    group.computed.resize(keys.size());
+    group.computed.resize(keys.size() + aggregates.size(), rows);
+  }
+  return groups;
+}
+
 Fields Query::ordering_fields() const {
   Fields fields;
   for (const SortKey& key : order) {

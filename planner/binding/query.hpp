@@ -35,6 +35,11 @@ struct Grouping {
   std::vector<Column> keys;
   std::vector<Aggregate> aggregates;
   Predicate having;
+
+  // Whether the number of rows in each collection is all that it needs.
+  bool only_counts_rows() const;
+  // Then, one collection's share of the groups; see Prepared::grouping.
+  Rows partial_count(std::size_t rows) const;
 };
 
 struct LimitBy {

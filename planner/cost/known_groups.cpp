@@ -11,11 +11,6 @@ bool is_collection(const Column& column) {
   return column.source == Column::Source::Collection;
 }
 
-bool counts_rows(const Aggregate& aggregate) {
-  return aggregate.function == Function::Count && !aggregate.distinct &&
-         aggregate.argument.value_or(Column::id()) == Column::id();
-}
-
 // Over every row of the collection.
 std::optional<Value> share_of_all(const Aggregate& aggregate, const Statistics& proof) {
   const KeyStatistics* key = proof.of(aggregate.argument.value_or(Column::id()));
@@ -36,18 +31,18 @@ std::optional<Value> share_of_all(const Aggregate& aggregate, const Statistics& 
   return aggregate.function == Function::Min ? histogram.front().value : histogram.back().value;
 }
 
-std::optional<std::vector<PartialGroup>> whole_collection(const Target& target, const Grouping& grouping,
-                                                          const Statistics& proof) {
+std::optional<Rows> whole_collection(const Target& target, const Grouping& grouping,
+                                     const Statistics& proof) {
   if (!target.residual.is_true() || !std::ranges::all_of(grouping.keys, is_collection)) {
     return std::nullopt;
   }
-  PartialGroup group{std::vector<Value>(grouping.keys.size(), target.collection->name), {}};
+  Row group{.computed = std::vector<Value>(grouping.keys.size(), target.collection->name)};
   for (const Aggregate& aggregate : grouping.aggregates) {
     auto share = share_of_all(aggregate, proof);
     if (!share) {
       return std::nullopt;
     }
-    group.shares.push_back(std::move(*share));
+    group.computed.push_back(std::move(*share));
   }
   return std::vector{std::move(group)};
 }
@@ -71,8 +66,7 @@ std::optional<Column> only_column(const Target& target, const Grouping& grouping
   return columns.front();
 }
 
-std::optional<std::vector<PartialGroup>> value_by_value(const Target& target, const Grouping& grouping,
-                                                        const Statistics& proof) {
+std::optional<Rows> value_by_value(const Target& target, const Grouping& grouping, const Statistics& proof) {
   const auto column = only_column(target, grouping);
   const KeyStatistics* key = column ? proof.of(*column) : nullptr;
   if (key == nullptr || !key->scalars.exact || key->composite_rows() > 0) {
@@ -80,7 +74,7 @@ std::optional<std::vector<PartialGroup>> value_by_value(const Target& target, co
   }
   std::vector<WeightedValue> values = key->scalars.histogram;
   values.push_back({Value(), static_cast<double>(key->rows_of(Kind::Absent))});
-  std::vector<PartialGroup> groups;
+  Rows groups;
   for (const WeightedValue& entry : values) {
     const auto decide = [&](const Predicate& term) {
       return Predicate::constant(term.leaf()->accepts(entry.value));
@@ -88,51 +82,27 @@ std::optional<std::vector<PartialGroup>> value_by_value(const Target& target, co
     if (entry.rows == 0 || target.residual.map_leaves(decide).is_false()) {
       continue;
     }
-    PartialGroup& group =
-        groups.emplace_back(PartialGroup{std::vector<Value>(grouping.keys.size(), entry.value), {}});
+    Row& group = groups.emplace_back(Row{.computed = std::vector<Value>(grouping.keys.size(), entry.value)});
     for (const Aggregate& aggregate : grouping.aggregates) {
       const bool counted = !aggregate.argument || !entry.value.is_absent();
       const bool counts = aggregate.function == Function::Count && !aggregate.distinct;
-      group.shares.push_back(counts ? Value(counted ? static_cast<std::size_t>(entry.rows) : 0)
-                                    : entry.value);
+      group.computed.push_back(counts ? Value(counted ? static_cast<std::size_t>(entry.rows) : 0)
+                                      : entry.value);
     }
   }
   return groups;
 }
 
-// A rule that dropped a test is only a promise, and these answers would have no rows to check it on.
-bool residual_is_certain(const Route& route, const Target& target) {
-  bool waits_for_subquery = false;
-  target.residual.for_each_leaf(
-      [&](const Leaf& leaf) { waits_for_subquery = waits_for_subquery || leaf.subquery() != nullptr; });
-  return !route.unsettled && !waits_for_subquery && target.check.same_node(target.pushdown->leftover);
-}
-
 }  // namespace
 
-std::optional<std::vector<PartialGroup>> groups_from_statistics(const Route& route, const Target& target,
-                                                                const Grouping& grouping) {
+std::optional<Rows> groups_from_statistics(const Route& route, const Target& target,
+                                           const Grouping& grouping) {
   const Statistics* proof = route.knowledge.statistics ? target.collection->proof() : nullptr;
-  if (proof == nullptr || !residual_is_certain(route, target)) {
+  if (proof == nullptr) {
     return std::nullopt;
   }
   auto groups = whole_collection(target, grouping, *proof);
   return groups ? groups : value_by_value(target, grouping, *proof);
-}
-
-bool needs_only_count(const Route& route, const Target& target, const Grouping& grouping) {
-  return target.residual.is_true() && residual_is_certain(route, target) &&
-         std::ranges::all_of(grouping.keys, is_collection) &&
-         std::ranges::all_of(grouping.aggregates, counts_rows);
-}
-
-std::vector<PartialGroup> groups_from_count(const Target& target, const Grouping& grouping,
-                                            std::size_t rows) {
-  if (rows == 0) {
-    return {};
-  }
-  return {{std::vector<Value>(grouping.keys.size(), target.collection->name),
-           std::vector<Value>(grouping.aggregates.size(), rows)}};
 }
 
 }  // namespace csqld

@@ -54,49 +54,6 @@ TargetStrategy weigh_filter(const Route& route, const Target& target, const Obse
   return {true, 0.5, "the filter's pass rate is not known yet; it is sent if few rows pass"};
 }
 
-TargetStrategy plan_target(const Route& route, const Target& target, const Observation& recent,
-                           std::optional<Strategy> forced) {
-  const auto& selections = target.pushdown->selections;
-  if (target.residual.is_true()) {
-    return {false, 1, "there is no filter to send"};
-  }
-  TargetStrategy chosen = weigh_filter(route, target, recent);
-  if (route.unsettled) {
-    chosen = {false, chosen.pass_rate, "rows may be moving between collections"};
-  } else if (forced) {
-    chosen = {forced == Strategy::SearchFirst, chosen.pass_rate, "the request chose the strategy"};
-  } else if (target.collection->backend->type == BackendSettings::Type::Embedded) {
-    chosen = {false, 1, "the embedded backend filters as it searches"};
-  } else if (std::ranges::any_of(selections,
-                                 [](const Selection& selection) { return !selection.ids.empty(); })) {
-    chosen = {false, 1, "the filter names its rows"};
-  } else if (selections.size() == 1 && selections.front().is_everything()) {
-    chosen = {true, chosen.pass_rate, "the backend cannot test the filter"};
-  }
-  if (!chosen.unfiltered) {
-    chosen.pass_rate = target.pushdown->leftover.is_true() ? 1 : std::max(chosen.pass_rate, 0.5);
-  }
-  return chosen;
-}
-
-// Whether the rows that a second round spares cost more than its requests.
-bool ranking_pays(const Route& route, const SearchPlan& plan, std::size_t k) {
-  constexpr std::size_t kWideFanOut = 6;
-  constexpr std::size_t kRowsPerRequest = 30;
-  const auto is_remote = [](const Target& target) {
-    return target.collection->backend->type == BackendSettings::Type::Chroma;
-  };
-  if (route.targets.size() < 2 || std::ranges::none_of(route.targets, is_remote)) {
-    return false;
-  }
-  std::size_t rows = 0;
-  for (const TargetStrategy& target : plan.targets) {
-    rows += depth_for(k, target.pass_rate);
-  }
-  const std::size_t spared = rows - (rows / route.targets.size());
-  return route.targets.size() >= kWideFanOut || spared > kRowsPerRequest * route.targets.size();
-}
-
 }  // namespace
 
 std::string_view name_of(Strategy strategy) {
@@ -107,13 +64,6 @@ std::optional<Strategy> strategy_named(std::string_view name) {
   return enum_named<Strategy>(kStrategyNames, name);
 }
 
-Strategy SearchPlan::strategy_for(std::size_t target) const {
-  if (targets[target].unfiltered) {
-    return Strategy::SearchFirst;
-  }
-  return ranks_only ? Strategy::RankFirst : Strategy::Direct;
-}
-
 std::size_t depth_for(std::size_t k, double pass_rate) {
   // One more than k shows whether a tie runs past the cut. Two standard deviations cover bad luck.
   const double rate = std::max(pass_rate, kNarrowPassRate);
@@ -121,16 +71,44 @@ std::size_t depth_for(std::size_t k, double pass_rate) {
   return static_cast<std::size_t>(std::ceil((wanted + (2 * std::sqrt(wanted * (1 - rate)))) / rate));
 }
 
-SearchPlan plan_search(const Route& route, std::size_t k, const Observation& recent,
-                       std::optional<Strategy> forced) {
-  SearchPlan plan;
-  for (const Target& target : route.targets) {
-    plan.targets.push_back(plan_target(route, target, recent, forced));
+TargetStrategy choose_strategy(const Route& route, const Target& target, const Prepared& prepared,
+                               const Observation& recent, std::optional<Strategy> forced) {
+  if (target.residual.is_true()) {
+    return {false, 1, "there is no filter to send"};
   }
-  const bool decided = forced && forced != Strategy::SearchFirst;
-  plan.ranks_only =
-      !route.unsettled && (decided ? forced == Strategy::RankFirst : ranking_pays(route, plan, k));
-  return plan;
+  TargetStrategy chosen = weigh_filter(route, target, recent);
+  if (forced) {
+    chosen = {forced == Strategy::SearchFirst, chosen.pass_rate, "the request chose the strategy"};
+  } else if (prepared.filtering == Prepared::Filtering::WhileSearching) {
+    chosen = {false, 1, "the backend filters as it searches"};
+  } else if (prepared.filtering == Prepared::Filtering::ByIds) {
+    chosen = {false, 1, "the filter names its rows"};
+  } else if (prepared.filtering == Prepared::Filtering::None) {
+    chosen = {true, chosen.pass_rate, "the backend cannot test the filter"};
+  }
+  if (!chosen.unfiltered) {
+    chosen.pass_rate = prepared.leftover.is_true() ? 1 : std::max(chosen.pass_rate, 0.5);
+  }
+  return chosen;
+}
+
+// It pays if the rows that a second round spares cost more than its requests.
+bool should_rank_first(const Route& route, const std::vector<double>& pass_rates, std::size_t k,
+                       std::optional<Strategy> forced) {
+  constexpr std::size_t kWideFanOut = 6;
+  constexpr std::size_t kRowsPerRequest = 30;
+  if (forced && forced != Strategy::SearchFirst) {
+    return forced == Strategy::RankFirst;
+  }
+  if (route.targets.size() < 2 || std::ranges::none_of(route.targets, &Target::rows_are_costly)) {
+    return false;
+  }
+  std::size_t rows = 0;
+  for (const double rate : pass_rates) {
+    rows += depth_for(k, rate);
+  }
+  const std::size_t spared = rows - (rows / route.targets.size());
+  return route.targets.size() >= kWideFanOut || spared > kRowsPerRequest * route.targets.size();
 }
 
 }  // namespace csqld

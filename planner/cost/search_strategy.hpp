@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "planner/cost/pass_rates.hpp"
+#include "planner/plan/dialect.hpp"
 #include "planner/pruning/route.hpp"
 
 namespace csqld {
@@ -19,7 +20,7 @@ enum class Strategy : std::uint8_t {
 std::string_view name_of(Strategy strategy);
 std::optional<Strategy> strategy_named(std::string_view name);
 
-// Below this share of passing rows, Chroma's filter is cheaper than testing its nearest rows here.
+// Below this share of passing rows, a store's filter is cheaper than testing its nearest rows here.
 inline constexpr double kNarrowPassRate = 0.15;
 
 struct TargetStrategy {
@@ -28,14 +29,11 @@ struct TargetStrategy {
   std::string_view reason;
 };
 
-struct SearchPlan {
-  bool ranks_only = false;
-  std::vector<TargetStrategy> targets;  // one for each of the route's
+TargetStrategy choose_strategy(const Route& route, const Target& target, const Prepared& prepared,
+                               const Observation& recent, std::optional<Strategy> forced);
 
-  Strategy strategy_for(std::size_t target) const;
-};
-
-SearchPlan plan_search(const Route& route, std::size_t k, const Observation& recent,
+// Whether to ask for distances first, and fetch the winners. There is a pass rate for each target.
+bool should_rank_first(const Route& route, const std::vector<double>& pass_rates, std::size_t k,
                        std::optional<Strategy> forced);
 
 // How many nearest rows to ask for, to be likely to find more than `k` that pass.

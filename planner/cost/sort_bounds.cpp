@@ -23,9 +23,8 @@ Value earliest_value(const KeyStatistics& statistics, const SortKey& key) {
 }  // namespace
 
 bool can_bound(const Route& route, const SortKey& key) {
-  return !route.unsettled && std::ranges::any_of(route.targets, [&](const Target& target) {
-    return proof_of(route, target, key) != nullptr;
-  });
+  return std::ranges::any_of(route.targets,
+                             [&](const Target& target) { return proof_of(route, target, key) != nullptr; });
 }
 
 std::vector<const Target*> by_promise(const Route& route, const SortKey& key) {

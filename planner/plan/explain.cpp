@@ -4,51 +4,37 @@
 
 #include <algorithm>
 #include <cmath>
-#include <nlohmann/json.hpp>
 
-#include "config/settings/json_node.hpp"
+#include "parser/base/checkpoint.hpp"
 #include "parser/base/text.hpp"
 #include "parser/values/predicate_text.hpp"
-#include "planner/cost/join_order.hpp"
-#include "planner/cost/known_groups.hpp"
-#include "planner/plan/explain_steps.hpp"
+#include "parser/values/value_text.hpp"
+#include "planner/plan/describe.hpp"
+#include "planner/plan/scans.hpp"
+#include "planner/pruning/reasons.hpp"
 
 namespace csqld {
 namespace {
 
-// Shows the selection as the body of the request that it becomes.
-OrderedJson describe_selection(const Selection& selection) {
-  constexpr std::size_t kLongestShown = 20'000;
-  constexpr std::size_t kMostIdsShown = 100;
-  if (!selection.predicate.is_true()) {
-    return to_sql(selection.predicate);
+// JSON is built as text, since filters come as text and a plan of thousands of collections is large.
+class JsonObject {
+ public:
+  JsonObject& raw(std::string_view key, std::string_view json) {
+    text_.append(text_.empty() ? "{\"" : ",\"").append(key).append("\":").append(json);
+    return *this;
   }
-  OrderedJson where;
-  if (!selection.where.empty()) {
-    where = selection.where.size() > kLongestShown ? OrderedJson(abbreviate(selection.where, kLongestShown))
-                                                   : OrderedJson::parse(selection.where);
+  JsonObject& add(std::string_view key, const Value& value) { return raw(key, to_json(value)); }
+  JsonObject& list(std::string_view key, const std::vector<std::string>& items) {
+    return raw(key, "[" + join(items, ",") + "]");
   }
-  if (selection.ids.empty()) {
-    return where;
+  JsonObject& time(std::chrono::nanoseconds elapsed) {
+    return add("elapsed_ms", std::round(static_cast<double>(elapsed.count()) / 1000) / 1000);
   }
-  const auto shown = std::span(selection.ids).first(std::min(kMostIdsShown, selection.ids.size()));
-  OrderedJson request = {{"ids", std::vector(shown.begin(), shown.end())}};
-  if (shown.size() < selection.ids.size()) {
-    request["more_ids"] = selection.ids.size() - shown.size();
-  }
-  if (!where.is_null()) {
-    request["where"] = std::move(where);
-  }
-  return request;
-}
+  std::string close() { return std::move(text_) + '}'; }
 
-OrderedJson describe_pushdown(const Pushdown& pushdown) {
-  OrderedJson selections = OrderedJson::array();
-  for (const Selection& selection : pushdown.selections) {
-    selections.push_back(describe_selection(selection));
-  }
-  return selections.size() == 1 ? selections.front() : selections;
-}
+ private:
+  std::string text_;
+};
 
 std::string reason_for_lead(Lead lead) {
   if (lead == Lead::Parent) {
@@ -59,191 +45,216 @@ std::string reason_for_lead(Lead lead) {
       lead == Lead::ChildIfFew ? fmt::format(", unless it has more than {} rows", kFewChildRows) : "");
 }
 
+// Explains one SELECT. Everything that it says of collections comes from the tree.
 class Explainer {
  public:
-  Explainer(const Query& query, const ExplainContext& context)
-      : query_(query),
-        table_(*query.table),
-        context_(context),
-        trace_(find_trace(query, context)),
-        route_(trace_ != nullptr && trace_->route
-                   ? *trace_->route
-                   : plan_route(query, query.predicate, context.state_is_current)),
-        pruner_(table_, route_.predicate, route_.knowledge),
-        visible_(visible_collections(table_, query.token_filter)) {
-    if (trace_ != nullptr && trace_->search) {
-      search_ = trace_->search;
-    } else if (query.search) {
-      search_ =
-          plan_search(route_, query.search->depth(), context.pass_rates->peek(route_), context.strategy);
-    }
+  Explainer(const Plan& root, const PlanOptions& options, const RequestLogs* logs)
+      : root_(root),
+        query_(root.query()),
+        select_(std::holds_alternative<plan::SemiJoin>(root.op) ? *root.children.back().select
+                                                                : *root.select),
+        route_(select_.route),
+        options_(options),
+        logs_(logs),
+        reasons_(route_, query_.token_filter.has_value()) {
+    survey(root);
+    scans_.merge(leading_scans_);
   }
 
-  OrderedJson describe() const {
-    OrderedJson plan = {{"table", table_.name()},
-                        {"predicate", to_sql(query_.predicate)},
-                        {"summary", summary()},
-                        {"needs_repartition", table_.integrity.needs_repartition()},
-                        {"steps", describe_steps(query_, route_)},
-                        {"subqueries", describe_subqueries()},
-                        {"collections", OrderedJson::array()}};
-    for (auto at = visible_.find_first(); at != CollectionSet::npos; at = visible_.find_next(at)) {
-      plan["collections"].push_back(describe_collection(at));
+  std::string explain(bool with_tree) {
+    const Table& table = *query_.table;
+    std::vector<std::string> collections;
+    for (std::size_t at = 0; at < table.collections.size(); ++at) {
+      if (route_.is_visible(at)) {
+        collections.push_back(held(describe_collection(at)));
+      }
     }
-    return plan;
+    JsonObject json;
+    json.add("table", table.name()).add("predicate", to_sql(query_.predicate));
+    json.add("summary", summary(collections.size()))
+        .add("needs_repartition", table.integrity.needs_repartition());
+    json.add("steps", Value(steps_))
+        .list("subqueries", describe_subqueries())
+        .list("collections", collections);
+    return (with_tree ? json.raw("tree", describe_tree(root_)) : json).close();
   }
 
  private:
-  static const Trace* find_trace(const Query& query, const ExplainContext& context) {
-    if (context.traces == nullptr) {
-      return nullptr;
-    }
-    const auto found = context.traces->find(query.number);
-    return found == context.traces->end() ? nullptr : &found->second;
+  // The text is copied as it is put together, and then sent.
+  std::string held(std::string text) const {
+    options_.hold(3 * text.size());
+    checkpoint();
+    return text;
   }
 
-  std::string why_nothing_is_pruned() const {
-    if (!route_.knowledge.rules) {
-      return table_.integrity.needs_repartition()
-                 ? "the table needs a repartition, so its rules are not used"
-                 : "the shared state could not be read lately, so the rules are not used";
+  // Finds this SELECT's steps, and the first Scan of each collection.
+  void survey(const Plan& node) {
+    if (node.query().number != query_.number) {
+      return;
     }
-    if (table_.rules.empty()) {
-      return "the table has no routing rules, and no statistics rule a collection out";
+    if (const auto* scan = std::get_if<plan::Scan>(&node.op)) {
+      // The read of a subquery's leading parents counts only where the query itself has none.
+      (node.select.get() == &select_ ? scans_ : leading_scans_).try_emplace(scan->target.position, scan);
+      return;
     }
-    std::vector<std::string> reasons;
-    for (const RuleIndex& index : table_.rules) {
-      const RoutingRule& rule = index.rule();
-
-      reasons.push_back(fmt::format(
-          applies(rule) ? fmt::runtime("by the {}, every collection may hold a match")
-                        : fmt::runtime("the {} does not apply, as a row without the key could match"),
-          rule.describe()));
+    for (const Plan& child : node.children) {
+      survey(child);
     }
-    return join(reasons, "; ");
+    if (const auto* search = std::get_if<plan::Search>(&node.op)) {
+      ranks_only_ = search->ranks_only;
+    }
+    const auto* read = std::get_if<plan::StableRead>(&node.op);
+    Value step = describe(node).detail;
+    if ((read == nullptr || read->screens) && !std::holds_alternative<plan::Project>(node.op) &&
+        !std::holds_alternative<plan::SemiJoin>(node.op) && std::ranges::find(steps_, step) == steps_.end()) {
+      steps_.push_back(std::move(step));
+    }
   }
 
-  std::string summary() const {
-    std::string text = fmt::format("asks {} of {} collections", route_.targets.size(), visible_.count());
+  std::string describe_tree(const Plan& node) const {
+    const auto [name, detail] = describe(node);
+    JsonObject json;
+    json.add("operator", name).add("detail", held(detail));
+    if (logs_ != nullptr) {
+      json.add("rows", node.profile.rows).time(node.profile.elapsed);
+    }
+    std::vector<std::string> children;
+    for (const Plan& child : node.children) {
+      // A Scan would tell a filtered token of collections, values and rows that are not its own.
+      if (!query_.token_filter || !std::holds_alternative<plan::Scan>(child.op)) {
+        children.push_back(describe_tree(child));
+      }
+    }
+    return json.list("children", children).close();
+  }
+
+  std::string summary(std::size_t visible) const {
+    std::string text = fmt::format("asks {} of {} collections", asked_, visible);
     if (route_.predicate.is_false()) {
       text += ": no row can pass the predicate";
-    } else if (!query_.subqueries.empty() && trace_ == nullptr) {
+    } else if (route_.predicate.has_subqueries()) {
       text += " at most: the keys from subqueries may rule out more";
-    } else if (route_.targets.size() == table_.collections.size()) {
-      text += ": " + why_nothing_is_pruned();
+    } else if (asked_ == query_.table->collections.size() && !query_.token_filter) {
+      text += ": " + reasons_.why_nothing_is_pruned();
     }
-    const auto refusal = query_.subqueries.empty() ? refusal_to_ask_all(query_, route_) : std::nullopt;
-    return refusal ? text + ". It would be refused: " + *refusal : text;
+    return select_.refusal ? text + ". It would be refused: " + *select_.refusal : text;
   }
 
-  OrderedJson describe_subqueries() const {
-    OrderedJson list = OrderedJson::array();
-    for (const SubqueryUse& use : plan_subqueries(query_, context_.state_is_current)) {
-      const Trace* trace = find_trace(use.child, context_);
-      const bool parent_leads =
-          trace != nullptr ? trace->parent_led.value_or(false) : use.lead == Lead::Parent;
-      list.push_back({{"number", use.index + 1},
-                      {"column", query_.subqueries[use.index].parent_column.to_sql()},
-                      {"leads", parent_leads ? "parent" : "child"},
-                      {"reason", reason_for_lead(parent_leads ? Lead::Parent : use.lead)},
-                      {"plan", Explainer(use.child, context_).describe()}});
+  std::vector<std::string> describe_subqueries() const {
+    std::vector<std::string> list;
+    const auto* semi_join = std::get_if<plan::SemiJoin>(&root_.op);
+    for (const SubqueryUse& use :
+         semi_join != nullptr ? std::span(semi_join->uses) : std::span<const SubqueryUse>()) {
+      const auto last_run =
+          std::find_if(root_.children.rbegin(), root_.children.rend(),
+                       [&](const Plan& child) { return child.query().number == use.child.number; });
+      JsonObject json;
+      json.add("number", use.index + 1).add("column", query_.subqueries[use.index].parent_column.to_sql());
+      json.add("leads", use.lead == Lead::Parent ? "parent" : "child")
+          .add("reason", reason_for_lead(use.lead));
+      list.push_back(json.raw("plan", Explainer(*last_run, options_, logs_).explain(false)).close());
     }
     return list;
   }
 
-  bool applies(const RoutingRule& rule) const {
-    return std::ranges::none_of(
-        rule.keys, [&](const Column& key) { return route_.predicate.implied_values(key).has_absent(); });
-  }
-
-  std::vector<std::string> rules_that_allow(std::size_t position) const {
-    std::vector<std::string> reasons;
-    for (const RuleIndex& index : table_.rules) {
-      if (route_.knowledge.rules && applies(index.rule())) {
-        reasons.push_back(index.rule().describe() + (index.promise(position) != nullptr
-                                                         ? ": it may hold a match"
-                                                         : ": the rule does not name it"));
-      }
+  void add_scan(JsonObject& json, const plan::Scan& scan) {
+    const bool unfiltered = scan.strategy && scan.strategy->unfiltered;
+    const Predicate& tested = unfiltered ? route_.predicate : scan.leftover;
+    const std::string filter = scan.prepared->filter_json();
+    json.raw("filter", unfiltered ? "null" : filter);
+    json.add("router_filter", tested.is_true() ? Value() : Value(to_sql(tested)));
+    if (unfiltered) {
+      json.raw("fallback_filter", filter);
     }
-    return reasons;
-  }
-
-  std::string reason_for(std::size_t position, bool queried) const {
-    std::vector<std::string> reasons;
-    // The verdicts and filters could show a filtered token the values that a rule lists for others.
-    if (!query_.token_filter) {
-      pruner_.residual(position, &reasons);
-      if (queried && reasons.empty()) {
-        reasons = rules_that_allow(position);
-      }
-    }
-    if (reasons.empty()) {
-      reasons.emplace_back(queried ? "nothing rules it out" : "no row there can pass");
-    }
-    if (table_.collections[position].retired) {
-      reasons.emplace_back("it has left the layout, and may still hold rows");
-    }
-    return join(reasons, "; ");
-  }
-
-  void add_strategy(OrderedJson& entry, const Target& target) const {
-    if (search_) {
-      const auto index = static_cast<std::size_t>(&target - route_.targets.data());
-      entry["strategy"] = name_of(search_->strategy_for(index));
-      entry["strategy_reason"] =
-          fmt::format("{}; {}", search_->targets[index].reason,
-                      search_->ranks_only ? "the fan-out is wide, so only the winners are fetched"
-                                          : "rows come with their distances");
-      if (search_->targets[index].unfiltered) {
-        entry["fallback_filter"] = std::exchange(entry["filter"], nullptr);
-        entry["router_filter"] = to_sql(route_.predicate);
-      }
-    } else if (!query_.groupings.empty() &&
-               groups_from_statistics(route_, target, query_.groupings.front())) {
-      entry["strategy"] = "statistics";
-      entry["strategy_reason"] = "its sealed statistics give the answer, so no row is read";
-    } else if (!query_.groupings.empty() && needs_only_count(route_, target, query_.groupings.front())) {
-      entry["strategy"] = "count";
-      entry["strategy_reason"] = "the backend counts the rows, so none is read";
+    if (scan.strategy) {
+      const Strategy filtered = ranks_only_ ? Strategy::RankFirst : Strategy::Direct;
+      json.add("strategy", name_of(unfiltered ? Strategy::SearchFirst : filtered));
+      json.add("strategy_reason",
+               fmt::format("{}; {}", scan.strategy->reason,
+                           ranks_only_ ? "only the winners are fetched" : "rows come with their distances"));
+    } else if (scan.known_groups) {
+      json.add("strategy", "statistics");
+      json.add("strategy_reason", "its sealed statistics give the answer, so no row is read");
+    } else if (scan.prepared->grouping != nullptr) {
+      json.add("strategy", "count").add("strategy_reason", "the backend counts the rows, so none is read");
     }
   }
 
-  OrderedJson describe_collection(std::size_t position) const {
+  static void add_requests(JsonObject& json, const RequestLog& log, bool with_totals) {
+    if (with_totals) {
+      json.add("calls", log.calls).add("rows", log.rows).time(log.elapsed);
+    }
+    std::vector<std::string> requests;
+    for (const auto& [operation, where, ids, rows] : log.first) {
+      requests.push_back(JsonObject()
+                             .add("operation", operation)
+                             .raw("where", where)
+                             .add("ids", ids)
+                             .add("rows", rows)
+                             .close());
+    }
+    json.list("requests", requests);
+  }
+
+  // Null unless the collection was really asked.
+  const RequestLog* log_of(const std::string& collection) const {
+    if (logs_ == nullptr) {
+      return nullptr;
+    }
+    const auto found = logs_->find({query_.number, collection});
+    return found == logs_->end() ? nullptr : &found->second;
+  }
+
+  std::string describe_collection(std::size_t position) {
+    const std::string& name = query_.table->collections[position].name;
     const auto target = std::ranges::lower_bound(route_.targets, position, {}, &Target::position);
-    const bool queried = target != route_.targets.end() && target->position == position;
-    OrderedJson entry = {{"name", table_.collections[position].name},
-                         {"queried", queried},
-                         {"reason", reason_for(position, queried)}};
-    if (!queried || query_.token_filter) {
-      return entry;
+    const bool routed = target != route_.targets.end() && target->position == position;
+    const plan::Scan* scan = scans_.contains(position) ? scans_.at(position) : nullptr;
+    const RequestLog* log = log_of(name);
+    const bool queried =
+        logs_ == nullptr ? routed : log != nullptr || (scan != nullptr && scan->known_groups);
+    asked_ += queried ? 1 : 0;
+
+    std::string reason = reasons_.of(position, routed);
+    if (routed != queried) {
+      reason += routed ? "; but the result was complete without it" : "; it was read before that was known";
     }
-    entry["filter"] = describe_pushdown(*target->pushdown);
-    entry["router_filter"] = target->check.is_true() ? OrderedJson() : OrderedJson(to_sql(target->check));
-    add_strategy(entry, *target);
-    if (context_.traces != nullptr) {
-      const bool worked = trace_ != nullptr && trace_->work.contains(position);
-      const CollectionWork work = worked ? trace_->work.at(position) : CollectionWork();
-      entry["calls"] = work.calls;
-      entry["rows"] = work.rows;
-      entry["elapsed_ms"] = std::round(work.milliseconds * 1000) / 1000;
+    JsonObject json;
+    json.add("name", name).add("queried", queried).add("reason", reason);
+    if (query_.token_filter) {
+      return json.close();
     }
-    return entry;
+    if (scan != nullptr && (routed || queried)) {
+      add_scan(json, *scan);
+    } else if (routed) {
+      // A TopN plans it only if it comes to that, and then adds its bound.
+      add_scan(json, std::get<plan::Scan>(later_scans_.plan(*target).op));
+    }
+    if (logs_ != nullptr) {
+      add_requests(json, log != nullptr ? *log : RequestLog(), routed || queried);
+    }
+    return json.close();
   }
 
+  const Plan& root_;
   const Query& query_;
-  const Table& table_;
-  const ExplainContext& context_;
-  const Trace* trace_;
-  Route route_;
-  Pruner pruner_;
-  CollectionSet visible_;
-  std::optional<SearchPlan> search_;
+  const Select& select_;
+  const Route& route_;
+  const PlanOptions& options_;
+  const RequestLogs* logs_;
+  RouteReasons reasons_;
+  ScanPlanner later_scans_{SelectPtr(root_.select, &select_), {}, options_};
+  std::map<std::size_t, const plan::Scan*> scans_;
+  std::map<std::size_t, const plan::Scan*> leading_scans_;
+  Value::Array steps_;
+  bool ranks_only_ = false;
+  std::size_t asked_ = 0;
 };
 
 }  // namespace
 
-std::string explain(const Query& query, const ExplainContext& context) {
-  return Explainer(query, context).describe().dump(-1, ' ', false, OrderedJson::error_handler_t::replace);
+std::string explain(const Plan& root, const PlanOptions& options, const RequestLogs* logs) {
+  return Explainer(root, options, logs).explain(true);
 }
 
 }  // namespace csqld

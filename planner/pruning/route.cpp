@@ -4,9 +4,10 @@
 
 #include <algorithm>
 
+#include "parser/base/checkpoint.hpp"
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
-#include "planner/normalize/normalize.hpp"
+#include "planner/plan/dialect.hpp"
 
 namespace csqld {
 namespace {
@@ -14,21 +15,15 @@ namespace {
 // Leaves times collections, beyond which every candidate gets the whole predicate.
 constexpr std::size_t kMostVerdicts = 4'000'000;
 
-std::optional<Target> make_target(const Route& route, const Predicate& whole, std::size_t position,
-                                  Residual residual, const Target* previous) {
-  if (residual.predicate.is_false()) {
-    return std::nullopt;
+// The collections that can hold a row that passes a token's filter.
+CollectionSet holders_for_token(const Table& table, const Predicate& filter, bool by_rules) {
+  const Pruner pruner(table, filter, {by_rules, table.integrity.activity == Activity::None});
+  CollectionSet holders = pruner.candidates();
+  for (auto at = holders.find_first(); at != CollectionSet::npos; at = holders.find_next(at)) {
+    holders.set(at,
+                !(by_rules && table.collections[at].retired) && !pruner.residual(at).predicate.is_false());
   }
-  const Collection& collection = route.table->collections[position];
-  Target target{&collection, position, std::move(residual.predicate), nullptr, {}};
-  if (previous != nullptr && previous->collection->backend == collection.backend &&
-      previous->residual == target.residual) {
-    target.pushdown = previous->pushdown;
-  } else {
-    target.pushdown = std::make_shared<const Pushdown>(push_down(target.residual, *collection.backend));
-  }
-  target.check = residual.widened_by_rule ? whole : target.pushdown->leftover;
-  return target;
+  return holders;
 }
 
 void choose_targets(Route& route) {
@@ -36,10 +31,11 @@ void choose_targets(Route& route) {
   const CollectionSet candidates = pruner.candidates();
   const bool affordable = route.predicate.leaf_count() * candidates.count() <= kMostVerdicts;
   for (auto at = candidates.find_first(); at != CollectionSet::npos; at = candidates.find_next(at)) {
-    const Target* previous = route.targets.empty() ? nullptr : &route.targets.back();
-    if (auto target = make_target(route, route.predicate, at,
-                                  affordable ? pruner.residual(at) : Residual{route.predicate}, previous)) {
-      route.targets.push_back(std::move(*target));
+    checkpoint();
+    Residual residual = affordable ? pruner.residual(at) : Residual{route.predicate};
+    if (!residual.predicate.is_false()) {
+      route.targets.push_back(
+          {&route.table->collections[at], at, std::move(residual.predicate), residual.widened_by_rule});
     }
   }
 }
@@ -59,39 +55,33 @@ std::string unknown_values_warning(const RoutingRule& rule, const std::vector<Va
 
 }  // namespace
 
+bool Target::rows_are_costly() const {
+  return collection->info.dialect && collection->info.dialect->rows_are_costly();
+}
+
 Route plan_route(const Query& query, const Predicate& predicate, bool state_is_current) {
   const Integrity& integrity = query.table->integrity;
-  Route route{query.table.get(), predicate, {}, false, {}};
-  route.unsettled = !state_is_current || integrity.needs_repartition() || integrity.rows_moving();
+  Route route{query.table.get(), predicate};
   route.knowledge.rules = state_is_current && !integrity.needs_repartition();
   // What statistics skip would tell a filtered token about other rows than its own.
   route.knowledge.statistics =
       state_is_current && integrity.activity == Activity::None && !query.token_filter;
   route.knowledge.rules_may_widen = query.search || (query.groupings.empty() && query.fields().metadata);
   choose_targets(route);
+  if (query.token_filter) {
+    route.visible = visible_collections(*query.table, query.token_filter);
+  }
   if (query.token_filter && state_is_current) {
-    const CollectionSet visible = visible_collections(*query.table, query.token_filter);
-    std::erase_if(route.targets, [&](const Target& target) { return !visible.test(target.position); });
+    const CollectionSet holders =
+        route.knowledge.rules ? route.visible : holders_for_token(*query.table, *query.token_filter, false);
+    std::erase_if(route.targets, [&](const Target& target) { return !holders.test(target.position); });
   }
   return route;
 }
 
-std::optional<Target> narrow_target(const Route& route, const Target& target, const Predicate& extra) {
-  const Predicate whole = normalize(route.predicate && extra);
-  return make_target(route, whole, target.position,
-                     Pruner(*route.table, whole, route.knowledge).residual(target.position), nullptr);
-}
-
 CollectionSet visible_collections(const Table& table, const std::optional<Predicate>& token_filter) {
-  const Knowledge knowledge{!table.integrity.needs_repartition(),
-                            token_filter && table.integrity.activity == Activity::None};
-  const Pruner pruner(table, token_filter.value_or(Predicate()), knowledge);
-  CollectionSet visible = pruner.candidates();
-  for (auto at = visible.find_first(); at != CollectionSet::npos && token_filter;
-       at = visible.find_next(at)) {
-    visible.set(at, !pruner.residual(at).predicate.is_false());
-  }
-  return visible;
+  return token_filter ? holders_for_token(table, *token_filter, true)
+                      : CollectionSet(table.collections.size()).set();
 }
 
 std::optional<std::string> refusal_to_ask_all(const Query& query, const Route& route) {
@@ -101,7 +91,7 @@ std::optional<std::string> refusal_to_ask_all(const Query& query, const Route& r
     return std::nullopt;
   }
   // A query that the rules would prune is not at fault while they are out of use.
-  Route by_rules{&table, route.predicate, {true, false}, false, {}};
+  Route by_rules{&table, route.predicate, {true, false}};
   choose_targets(by_rules);
   if (by_rules.targets.size() < table.collections.size()) {
     return std::nullopt;

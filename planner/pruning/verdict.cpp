@@ -22,7 +22,7 @@ ValueSet narrowed(const ValueSet& wanted, const ValueSet& possible, const KeySta
   for (const Range& range : wanted.ranges()) {
     const ValueSet whole = ValueSet::of_range(range);
     const ValueSet held = whole & possible;
-    // Chroma can test a list of strings but not a range of them. It tests a range of numbers best as it is.
+    // A store may test a list of strings but not a range. It tests a range of numbers best as it is.
     if (range.is_point() || (range.kind == Kind::String && held.is_finite())) {
       parts.push_back(present_points(held, statistics));
     } else if (!held.empty()) {

@@ -39,7 +39,7 @@ Task<> Backend::write_record(const std::string& /*name*/, const TableState::Reco
 
 std::shared_ptr<Backend> make_backend(const BackendSettings& settings) {
   if (settings.type == BackendSettings::Type::Embedded) {
-    return make_embedded_backend(read_collection_files(settings.path), settings.space);
+    return make_embedded_backend(read_collection_files(settings.path), settings);
   }
   return make_chroma_backend(settings);
 }

@@ -6,25 +6,11 @@
 #include <vector>
 
 #include "config/catalog/catalog.hpp"
-#include "planner/pushdown/pushdown.hpp"
-#include "router/io/http/remote_service.hpp"
+#include "router/backends/cursor.hpp"
 
 namespace csqld {
 
-// A query's vector, serialised once however many collections it goes to.
-struct QueryVector {
-  explicit QueryVector(Vector elements);
-
-  Vector numbers;
-  std::string json;
-};
-
-struct Page {
-  std::size_t offset = 0;
-  std::size_t limit = 0;
-};
-
-// A row to store. Chroma merges metadata, so the keys that the stored row must lose are listed.
+// A row to store. A store may merge metadata, so the keys that the stored row must lose are listed.
 struct RowChange {
   const Row* row = nullptr;
   std::vector<std::string> removed_keys;
@@ -54,13 +40,10 @@ class Backend {
   virtual Task<std::size_t> count_collections(const Call& call) = 0;
 
   virtual Task<std::size_t> count(const CollectionInfo& collection, const Call& call) = 0;
-  // In the order in which the rows were first stored.
-  virtual Task<Rows> get(const CollectionInfo& collection, const Selection& selection, Fields fields,
-                         Page page, const Call& call) = 0;
-  // The `limit` nearest rows, nearest first.
-  virtual Task<Rows> nearest(const CollectionInfo& collection, const Selection& selection,
-                             const QueryVector& vector, Fields fields, std::size_t limit,
-                             const Call& call) = 0;
+  // `scan` is from the collection's own dialect. The collection must outlive the cursor.
+  virtual std::unique_ptr<Cursor> open(const CollectionInfo& collection,
+                                       const std::shared_ptr<const Prepared>& scan,
+                                       const CursorOptions& options) = 0;
 
   // A read-only backend refuses these.
   virtual Task<> create(const std::string& name, Space space, const Call& call);

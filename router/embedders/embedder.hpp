@@ -5,6 +5,7 @@
 #include <string>
 
 #include "config/settings/settings.hpp"
+#include "router/io/call.hpp"
 #include "router/io/http/remote_service.hpp"
 
 namespace csqld {

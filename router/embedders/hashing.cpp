@@ -5,7 +5,7 @@
 
 #include "parser/base/text.hpp"
 #include "router/embedders/embedder.hpp"
-#include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
 
 namespace csqld {
 namespace {
@@ -33,8 +33,7 @@ class HashingEmbedder final : public Embedder {
     return embed_documents(texts, call);
   }
 
-  Task<std::vector<Vector>> embed_documents(std::span<const std::string> texts,
-                                            const Call& /*call*/) override {
+  Task<std::vector<Vector>> embed_documents(std::span<const std::string> texts, const Call& call) override {
     constexpr std::size_t kLongText = 10'000;
     std::vector<Vector> vectors;
     const std::function<void()> embed = [&] {
@@ -42,7 +41,7 @@ class HashingEmbedder final : public Embedder {
         vectors.push_back(embed_by_hashing(text, dimensions_));
       }
     };
-    co_await offload_if(texts.size() != 1 || texts.front().size() > kLongText, embed);
+    co_await offload_if(texts.size() != 1 || texts.front().size() > kLongText, embed, call.budget);
     co_return vectors;
   }
 

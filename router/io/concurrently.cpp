@@ -1,9 +1,5 @@
 #include "router/io/concurrently.hpp"
 
-#include <boost/asio/post.hpp>
-#include <boost/asio/thread_pool.hpp>
-#include <thread>
-
 #include "parser/base/error.hpp"
 #include "router/io/signal.hpp"
 
@@ -73,33 +69,6 @@ Task<> with_cleanup(Task<> work, const std::function<Task<>()>& cleanup) {
   co_await cleanup();
   if (failure) {
     std::rethrow_exception(failure);
-  }
-}
-
-Task<> offload(const std::function<void()>& work) {
-  // More threads than cores, so that a few long jobs leave room for short ones.
-  static asio::thread_pool workers(std::size_t{2} * std::max(4U, std::thread::hardware_concurrency()));
-  const Signal done(co_await asio::this_coro::executor);
-  std::exception_ptr failure;
-  asio::post(workers, [&] {
-    try {
-      work();
-    } catch (...) {
-      failure = std::current_exception();
-    }
-    done.fire();
-  });
-  co_await done.wait();
-  if (failure) {
-    std::rethrow_exception(failure);
-  }
-}
-
-Task<> offload_if(bool heavy, const std::function<void()>& work) {
-  if (heavy) {
-    co_await offload(work);
-  } else {
-    work();
   }
 }
 

@@ -14,10 +14,4 @@ Task<> for_each_concurrently(std::size_t count, std::size_t width, const Indexed
 // Runs `cleanup` after `work` however that ends, then rethrows what `work` threw.
 Task<> with_cleanup(Task<> work, const std::function<Task<>()>& cleanup);
 
-// Runs long or blocking work on another thread, so that this loop's other requests go on.
-Task<> offload(const std::function<void()>& work);
-
-// The same if `heavy`; light work costs less than the hand-over.
-Task<> offload_if(bool heavy, const std::function<void()>& work);
-
 }  // namespace csqld

@@ -1,6 +1,8 @@
 #include "router/io/task.hpp"
 
 #include <boost/asio/co_spawn.hpp>
+#include <boost/asio/post.hpp>
+#include <boost/asio/use_awaitable.hpp>
 
 #include "parser/base/error.hpp"
 
@@ -13,6 +15,11 @@ void Budget::check() const {
   if (Clock::now() >= deadline) {
     throw Error(ErrorCode::DeadlineExceeded, "the deadline passed");
   }
+}
+
+Task<> yield_to_loop() {
+  const Executor executor = co_await asio::this_coro::executor;
+  co_await asio::post(executor, asio::use_awaitable_t<Executor>());
 }
 
 void spawn(const Executor& executor, Task<> task, std::function<void(std::exception_ptr)> done) {

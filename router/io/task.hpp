@@ -23,17 +23,28 @@ using Executor = asio::io_context::executor_type;
 template <class T = void>
 using Task = asio::awaitable<T, Executor>;
 
-// When to give up. A stop must be requested on the loop of the tasks that wait for it.
+class Gate;
+struct MemoryAccount;
+
+// What a request may spend, and when to give up. A stop must be requested on the loop of the tasks that wait
+// for it.
 struct Budget {
   Clock::time_point deadline = Clock::time_point::max();
   std::stop_token stop;
+  MemoryAccount* memory = nullptr;
+  Gate* workers = nullptr;  // bounds the threads that work for it at once
 
   static Budget of(Clock::duration time) { return {Clock::now() + time, {}}; }
-  Budget at_most(Clock::duration time) const { return {std::min(deadline, Clock::now() + time), stop}; }
+  Budget at_most(Clock::duration time) const {
+    return {std::min(deadline, Clock::now() + time), stop, memory, workers};
+  }
 
   // Throws if the work is cancelled or late.
   void check() const;
 };
+
+// Goes to the back of the loop's queue.
+Task<> yield_to_loop();
 
 // Starts a task that nobody waits for. `done` gets what it threw, or null.
 void spawn(const Executor& executor, Task<> task, std::function<void(std::exception_ptr)> done);

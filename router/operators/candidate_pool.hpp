@@ -1,49 +1,50 @@
 #pragma once
 
 #include <limits>
-#include <vector>
+#include <map>
 
-#include "router/operators/execution.hpp"
+#include "planner/binding/query.hpp"
 
 namespace csqld {
 
-// A row that may be among the nearest.
-struct Candidate {
-  Row row;
-  std::size_t target = 0;  // in the route
-  bool confirmed = false;  // else only its id and distance are known
-};
-
-// The candidates of one search from all collections, in one order. It does no I/O.
+// The rows from all collections that may still be among a search's nearest. A candidate is confirmed once it
+// has been read and has passed; before that, only its id and distance are known.
 class CandidatePool {
  public:
   struct Cut {
-    // To fetch before anything more can be said: enough to be likely to fill the result.
-    std::vector<Candidate*> unconfirmed;
+    // For each input, how many of its nearest unconfirmed rows to fetch: enough to be likely to fill the
+    // result.
+    std::map<std::size_t, std::size_t> unconfirmed;
     // Where the result is likely to end, if it is full. With nothing unconfirmed, no row beyond it matters.
     double horizon = std::numeric_limits<double>::infinity();
   };
 
-  CandidatePool(Execution& execution, const Search& search);
+  explicit CandidatePool(const Search& search) : search_(search) {}
 
-  void add(Candidate candidate);
-  // Returns their ids.
-  std::vector<std::string> drop_unconfirmed(std::size_t target);
-  // Puts the fetched rows in the place of the cut's candidates, and drops those for which there is none.
-  void confirm(const Cut& cut, std::vector<std::optional<Row>>& fetched);
-
-  // `pass_rates` are for each target's unconfirmed candidates. The cut is good until the pool changes.
+  void add(Rows rows, std::size_t input, bool confirmed);
+  // `pass_rates` are for each input's unconfirmed candidates.
   Cut cut(const std::vector<double>& pass_rates);
-
+  // After a cut, the input's nearest ones.
+  Rows take_unconfirmed(std::size_t input, std::size_t most);
   // After a cut with nothing unconfirmed.
   Rows take_winners();
 
+  std::size_t size() const { return candidates_.size(); }
+  std::size_t bytes() const { return bytes_; }
+
  private:
+  struct Candidate {
+    Row row;
+    std::size_t input = 0;
+    bool confirmed = false;
+    bool taken = false;
+  };
+
   void drop_outranked();
 
   const Search& search_;
   std::vector<Candidate> candidates_;
-  MemoryCharge charge_;
+  std::size_t bytes_ = 0;
 };
 
 }  // namespace csqld

@@ -1,17 +1,20 @@
 #include <algorithm>
-#include <limits>
 
-#include "router/operators/rerank.hpp"
+#include "parser/base/checkpoint.hpp"
+#include "router/operators/query_vectors.hpp"
 
 namespace csqld {
+namespace {
 
-Rows pick_by_mmr(Rows candidates, const Vector& query, double lambda, std::size_t k, const Budget& budget) {
+// Maximal marginal relevance: `k` of the candidates, in the order in which they are picked.
+Rows pick_by_mmr(Rows candidates, const Vector& query, double lambda, std::size_t k) {
   struct Choice {
     Row* row;
     double relevance;
     double redundancy;  // its greatest cosine with a picked row
   };
   const auto cosine = [](const Vector& a, const Vector& b) {
+    checkpoint();
     return a.size() == b.size() ? cosine_between(a, b) : 0;
   };
   std::vector<Choice> choices;
@@ -20,7 +23,6 @@ Rows pick_by_mmr(Rows candidates, const Vector& query, double lambda, std::size_
   }
   Rows picked;
   while (picked.size() < k && !choices.empty()) {
-    budget.check();
     const auto best = std::ranges::max_element(choices, {}, [&](const Choice& choice) {
       return (lambda * choice.relevance) - ((1 - lambda) * choice.redundancy);
     });
@@ -32,6 +34,25 @@ Rows pick_by_mmr(Rows candidates, const Vector& query, double lambda, std::size_
     }
   }
   return picked;
+}
+
+}  // namespace
+
+Task<> run_operator(plan::Mmr& /*op*/, Plan& node, RunContext context, const Sink& sink) {
+  const Search& search = node.query().search.value();
+  MemoryCharge charge(context.execution.memory(), "the candidates of MMR; lower TOPK or candidates");
+  Rows rows = co_await collect(node.input(), context, charge);
+  if (rows.empty()) {
+    co_return;
+  }
+  const Vector& query = vector_of_source(context, node.query());
+  const std::function<void()> pick = [&] {
+    rows = pick_by_mmr(std::move(rows), query, search.mmr.value().lambda, search.k);
+  };
+  co_await context.execution.compute(
+      std::chrono::nanoseconds(3 * search.k * rows.size() * (query.size() + 16)), pick);
+  charge.set(bytes_of(rows));
+  co_await emit(rows, charge, sink);
 }
 
 }  // namespace csqld

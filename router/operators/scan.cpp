@@ -1,139 +1,156 @@
 #include "router/operators/scan.hpp"
 
-#include <deque>
+#include <spdlog/spdlog.h>
 
-#include "router/operators/copy_filter.hpp"
+#include <algorithm>
+
+#include "parser/base/checkpoint.hpp"
+#include "router/backends/collection_error.hpp"
 
 namespace csqld {
-namespace {
 
-// Each collection being read holds a page in memory.
-constexpr std::size_t kMostOpenScans = 48;
+MisplacedRow::MisplacedRow(const std::string& table, std::string reason)
+    : Error(ErrorCode::Conflict,
+            "table " + table +
+                " turned out to need a repartition, so rows may be missing; run the query again"),
+      table_(table),
+      reason_(std::move(reason)) {}
 
-Task<bool> drain(TargetScan& scan, Rows page, std::size_t& expected, CopyFilter& copies,
-                 const RowSink& sink) {
-  for (;;) {
-    copies.drop_copies(page);
-    expected -= expected == kNoLimit ? 0 : std::min(expected, page.size());
-    if (!page.empty()) {
-      const bool wants_more = co_await sink(page);
-      if (!wants_more) {
-        co_return false;
+Scanner::Scanner(Plan& node, const plan::Scan& scan, RunContext context, const CursorOptions& options)
+    : select_(*node.select),
+      scan_(scan),
+      collection_(*scan.target.collection),
+      profile_(node.profile),
+      context_(context),
+      options_(options),
+      page_(context.execution.memory(), "a page of rows", MemoryCharge::Use::Buffer) {}
+
+Scanner::Scanner(Plan& node, RunContext context)
+    : Scanner(node, std::get<plan::Scan>(node.op), context, {std::get<plan::Scan>(node.op).fields}) {}
+
+bool Scanner::done() const {
+  return gave_known_groups_ || (cursor_ && cursor_->done()) ||
+         (select_.tolerant && context_.execution.has_failed(collection_));
+}
+
+Call Scanner::make_call(Clock::time_point now) const {
+  // Decoding takes a few times a page's size, but only a few pages are decoded at once.
+  constexpr std::size_t kPagesForDecoding = 8;
+  constexpr std::size_t kSmallestPage = std::size_t{64} << 10U;
+  constexpr std::size_t kLargestPage = std::size_t{16} << 20U;
+  Execution& execution = context_.execution;
+  StatementState& statement = execution.statement();
+  const Limits& limits = execution.snapshot().settings().limits;
+  const std::size_t room = std::min(limits.max_query_bytes, limits.max_memory_bytes / 4);
+  Call call{execution.budget(), statement.trace_headers, &statement.backend_requests,
+            statement.logs ? &(*statement.logs)[{select_.query->number, collection_.name}] : nullptr,
+            std::clamp(room / (context_.concurrency + kPagesForDecoding), kSmallestPage, kLargestPage)};
+  if (select_.tolerant) {
+    // A collection that hangs must leave time to finish with the others.
+    call.budget.deadline -= (call.budget.deadline - now) / 4;
+  }
+  return call;
+}
+
+void Scanner::tolerate_or_rethrow(const Error& error) {
+  Execution& execution = context_.execution;
+  const bool may_be_stale =
+      dynamic_cast<const CollectionChanged*>(&error) != nullptr && !execution.statement().catalog_is_fresh;
+  if (!select_.tolerant || may_be_stale ||
+      (error.code() != ErrorCode::BackendFailed && error.code() != ErrorCode::DeadlineExceeded)) {
+    rethrow_naming(*select_.route.table, collection_, error);
+  }
+  if (select_.route.is_visible(scan_.target.position)) {
+    execution.note_failed(collection_, {collection_.name, error.what()});
+  } else {
+    spdlog::warn("collection {}: {}", collection_.name, error.what());
+    execution.note_failed(collection_, {std::string(kHiddenName), std::string(kHiddenFailure)});
+  }
+}
+
+void Scanner::name_and_check(Rows& rows) const {
+  const Table& table = *select_.route.table;
+  const Grouping* grouping = scan_.prepared->grouping;
+  for (Row& row : rows) {
+    row.collection = collection_.name;
+    for (std::size_t key = 0; grouping != nullptr && key < grouping->keys.size(); ++key) {
+      if (grouping->keys[key].source == Column::Source::Collection) {
+        row.computed[key] = collection_.name;
       }
     }
-    if (scan.done()) {
-      co_return true;
+    const bool can_check = grouping == nullptr && select_.route.knowledge.rules;
+    if (const RoutingRule* rule = can_check ? table.broken_rule(scan_.target.position, row) : nullptr) {
+      throw MisplacedRow(table.name(), describe_misplaced(row, collection_, *rule));
     }
-    page = co_await scan.next(expected == 0 ? kNoLimit : expected);
   }
 }
 
-Task<bool> pass_in_order(Reader& reader, Fields wanted, std::size_t expected, CopyFilter& copies,
-                         const RowSink& sink) {
-  std::span<const Target> rest = reader.route().targets;
-  std::size_t width = kMostOpenScans;
-  if (expected != kNoLimit) {
-    width = reader.route().predicate.is_true() ? 1 : 3;
-  }
-  while (!rest.empty()) {
-    std::deque<TargetScan> scans;
-    for (const Target& target : rest.first(std::min(width, rest.size()))) {
-      scans.emplace_back(reader, target, wanted);
-    }
-    std::vector<Rows> pages(scans.size());
-    const IndexedWork read_first_page = [&](std::size_t i) -> Task<> {
-      pages[i] = co_await scans[i].next(expected == 0 ? kNoLimit : expected);
-    };
-    co_await reader.execution().for_each(scans.size(), read_first_page);
-    for (Rows& page : pages) {
-      const bool wants_more = co_await drain(scans.front(), std::move(page), expected, copies, sink);
-      if (!wants_more) {
-        co_return false;
-      }
-      scans.pop_front();
-    }
-    rest = rest.subspan(pages.size());
-    width = std::min(kMostOpenScans, 4 * width);
-  }
-  co_return true;
-}
-
-}  // namespace
-
-TargetScan::TargetScan(Reader& reader, const Target& target, Fields wanted)
-    : reader_(reader),
-      target_(target),
-      fields_(reader.fields_to_read(wanted, target.check)),
-      charge_(reader.execution(), "uniting the reads of its OR branches") {}
-
-bool TargetScan::done() const {
-  return selection_ == target_.pushdown->selections.size() || reader_.has_failed(target_);
-}
-
-void TargetScan::drop_repeats(Rows& rows) {
-  constexpr std::size_t kBytesPerEntry = 72;
-  if (target_.pushdown->selections.size() > 1) {
-    std::erase_if(rows, [&](const Row& row) { return !seen_.insert(row.id).second; });
-    charge_.add(rows.size() * kBytesPerEntry);
-  }
-}
-
-Task<Rows> TargetScan::next(std::size_t expected) {
+Task<Rows> Scanner::read(std::size_t wanted) {
   Rows rows;
+  page_.set(0);
   if (done()) {
     co_return rows;
   }
-  const Selection& selection = target_.pushdown->selections[selection_];
-  if (!selection.ids.empty()) {
-    const Page all{0, selection.ids.size()};
-    rows = co_await reader_.get(target_, selection, fields_, all);
-    ++selection_;
-  } else {
-    OffsetPager& cursor = cursor_ ? *cursor_ : cursor_.emplace(*target_.collection->backend, fields_);
-    // Pages grow for as long as they turn out not to be enough.
-    const std::size_t spare = target_.check.is_true() ? 0 : 50;
-    const Page page =
-        cursor.next_page(expected == kNoLimit ? expected : std::max(expected + spare, 3 * rows_read_));
-    rows = co_await reader_.get(target_, selection, fields_, page);
-    rows_read_ += rows.size();
-    if (!reader_.has_failed(target_)) {
-      cursor.accept(rows);
-    }
-    if (cursor.done()) {
-      cursor_.reset();
-      ++selection_;
-    }
+  Execution& execution = context_.execution;
+  if (select_.route.is_visible(scan_.target.position)) {
+    execution.note_asked(collection_);
   }
-  co_await reader_.keep_passing(rows, target_.check, fields_);
-  if (reader_.needs_second_pass()) {
-    co_await reader_.drop_departed(target_, rows);
+  const auto began = Clock::now();
+  const Call call = make_call(began);
+  try {
+    if (!cursor_) {
+      require_existing(collection_);
+      cursor_ = execution.snapshot().backend_of(collection_).open(collection_.info, scan_.prepared, options_);
+    }
+    if (!cursor_->done()) {
+      rows = co_await cursor_->next(wanted, call);
+    }
+  } catch (const Error& error) {
+    // Whoever asked for whole nearest rows can ask for less.
+    const bool can_ask_for_less = options_.nearest != nullptr && options_.fields.any();
+    if (can_ask_for_less && dynamic_cast<const ReplyTooLarge*>(&error) != nullptr) {
+      throw;
+    }
+    tolerate_or_rethrow(error);
   }
-  drop_repeats(rows);
+  const auto elapsed = Clock::now() - began;
+  profile_.elapsed += elapsed;
+  if (call.log != nullptr) {
+    call.log->elapsed += elapsed;
+  }
+  rows_read_ += rows.size();
+  page_.set(bytes_of(rows));
+  name_and_check(rows);
   co_return rows;
 }
 
-// A row moves at most once, and is copied before it is deleted. So one that the first pass missed, by
-// reading its new home too early and its old one too late, is in its new home for the second.
-Task<> scan_in_order(Reader& reader, Fields wanted, std::size_t expected, const RowSink& sink) {
-  CopyFilter copies(reader);
-  const bool wants_more = co_await pass_in_order(reader, wanted, expected, copies, sink);
-  if (wants_more && reader.needs_second_pass()) {
-    co_await pass_in_order(reader, wanted, kNoLimit, copies, sink);
+Task<> Scanner::keep_passing(Rows& rows) {
+  const Predicate& check = scan_.check;
+  if (scan_.prepared->grouping == nullptr && !check.is_true()) {
+    const std::function<void()> test = [&] {
+      std::erase_if(rows, [&](const Row& row) {
+        checkpoint();
+        return !check.accepts(row);
+      });
+    };
+    const auto began = Clock::now();
+    co_await context_.execution.compute(check.time_to_test(rows.size(), page_.bytes()), test);
+    profile_.elapsed += Clock::now() - began;
   }
+  profile_.rows += rows.size();
 }
 
-Task<> scan_concurrently(Reader& reader, std::span<const Target> targets, Fields wanted,
-                         const RowSink& sink) {
-  CopyFilter copies(reader);
-  const IndexedWork scan_target = [&](std::size_t i) -> Task<> {
-    TargetScan scan(reader, targets[i], wanted);
-    std::size_t expected = kNoLimit;
-    co_await drain(scan, Rows(), expected, copies, sink);
-  };
-  co_await reader.execution().for_each(targets.size(), scan_target, kMostOpenScans);
-  if (reader.needs_second_pass()) {
-    co_await reader.execution().for_each(targets.size(), scan_target, kMostOpenScans);
+Task<Rows> Scanner::next(std::size_t wanted) {
+  if (scan_.known_groups) {
+    gave_known_groups_ = true;
+    profile_.rows += scan_.known_groups->size();
+    co_return *scan_.known_groups;
   }
+  // Pages grow for as long as they turn out not to be enough.
+  const std::size_t spare = scan_.leftover.is_true() ? 0 : 50;
+  Rows rows = co_await read(wanted == kNoLimit ? wanted : std::max(wanted + spare, 3 * rows_read_));
+  co_await keep_passing(rows);
+  co_return rows;
 }
 
 }  // namespace csqld

@@ -1,42 +1,54 @@
 #pragma once
 
-#include <optional>
-#include <unordered_set>
-
-#include "router/backends/chroma/offset_pager.hpp"
-#include "router/operators/reader.hpp"
+#include "router/operators/operator.hpp"
 
 namespace csqld {
 
-// Takes a batch of rows, and says whether it wants more.
-using RowSink = std::function<Task<bool>(Rows&)>;
-
-// The passing rows of one collection, a page at a time, in a repeatable order.
-class TargetScan {
+// A row was met where the table's rules say that it cannot be, so what they pruned cannot be trusted.
+class MisplacedRow : public Error {
  public:
-  TargetScan(Reader& reader, const Target& target, Fields wanted);
+  MisplacedRow(const std::string& table, std::string reason);
 
-  bool done() const;
-  // May give no rows before the end. `expected` is about how many more the caller will want.
-  Task<Rows> next(std::size_t expected = kNoLimit);
+  const std::string& table() const { return table_; }
+  const std::string& reason() const { return reason_; }
 
  private:
-  void drop_repeats(Rows& rows);
-
-  Reader& reader_;
-  const Target& target_;
-  Fields fields_;
-  std::size_t selection_ = 0;
-  std::optional<OffsetPager> cursor_;
-  std::size_t rows_read_ = 0;
-  std::unordered_set<std::string> seen_;  // only where selections can overlap
-  MemoryCharge charge_;
+  std::string table_;
+  std::string reason_;
 };
 
-// Collection after collection. It reads ahead in a few, and little if `expected` rows will do.
-Task<> scan_in_order(Reader& reader, Fields wanted, std::size_t expected, const RowSink& sink);
+// Runs a Scan; every row that a query reads comes through one. It names failures, counts the page against the
+// memory budget, and watches for misplaced rows. In a tolerant SELECT, a failed collection has no more rows.
+class Scanner {
+ public:
+  // Its rows and time go to the node's profile. `scan` is the node's own, or another way to read its
+  // collection.
+  Scanner(Plan& node, const plan::Scan& scan, RunContext context, const CursorOptions& options);
+  Scanner(Plan& node, RunContext context);
 
-// All the targets at once, as their pages come. The sink may be entered again while it waits.
-Task<> scan_concurrently(Reader& reader, std::span<const Target> targets, Fields wanted, const RowSink& sink);
+  bool done() const;
+  // A page of passing rows; it may be empty before the end. `wanted` is about how many more are needed.
+  Task<Rows> next(std::size_t wanted = kNoLimit);
+
+  // The two halves of next().
+  Task<Rows> read(std::size_t wanted);
+  Task<> keep_passing(Rows& rows);
+
+ private:
+  Call make_call(Clock::time_point now) const;
+  void tolerate_or_rethrow(const Error& error);
+  void name_and_check(Rows& rows) const;
+
+  const Select& select_;
+  const plan::Scan& scan_;
+  const Collection& collection_;
+  Profile& profile_;
+  RunContext context_;
+  CursorOptions options_;
+  std::unique_ptr<Cursor> cursor_;
+  bool gave_known_groups_ = false;
+  std::size_t rows_read_ = 0;
+  MemoryCharge page_;
+};
 
 }  // namespace csqld

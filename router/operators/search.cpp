@@ -1,98 +1,231 @@
-#include "router/operators/search.hpp"
+// Performs the steps that a SearchPolicy asks for.
 
-#include <set>
+#include <fmt/core.h>
 
-#include "planner/binding/search_binder.hpp"
-#include "router/operators/copy_filter.hpp"
-#include "router/operators/nearest.hpp"
-#include "router/operators/rerank.hpp"
+#include "planner/plan/scans.hpp"
+#include "router/operators/query_vectors.hpp"
+#include "router/operators/scan.hpp"
+#include "router/operators/search_policy.hpp"
 
 namespace csqld {
 namespace {
 
-void collect_texts(const Query& query, const Effort& effort, ByName<std::set<std::string>>& texts) {
-  if (query.predicate.is_false()) {
-    return;
+constexpr std::size_t kMostStepsAtOnce = 64;
+constexpr std::string_view kCandidates = "the candidates of its search; lower TOPK, or select less";
+
+class Searcher {
+ public:
+  using Action = SearchPolicy::Action;
+  using Step = SearchPolicy::Step;
+
+  Searcher(plan::Search& op, Plan& node, RunContext context)
+      : op_(op),
+        select_(*node.select),
+        search_(node.query().search.value()),
+        context_(context.one_of(std::min(kMostStepsAtOnce, node.children.size()))),
+        vector_(vector_of_source(context, node.query())),
+        policy_(search_, survey(node)),
+        charge_(context.execution.memory(), kCandidates) {}
+
+  Task<> run(const Sink& sink) {
+    std::vector<Step> steps;
+    const std::function<void()> decide = [&] { steps = policy_.next_round(); };
+    const IndexedWork perform_one = [&](std::size_t i) { return perform(steps[i]); };
+    for (bool unfinished = true; unfinished;) {
+      co_await context_.execution.compute(std::chrono::microseconds(1) * policy_.candidates(), decide);
+      charge_.set(policy_.bytes());
+      unfinished = !steps.empty();
+      co_await context_.execution.for_each(steps.size(), kMostStepsAtOnce, perform_one);
+    }
+    record_pass_rates();
+    Rows winners = policy_.take_winners();
+    co_await emit(winners, charge_, sink);
   }
-  for (const Subquery& subquery : query.subqueries) {
-    collect_texts(*subquery.child, effort, texts);
+
+ private:
+  struct Input {
+    Plan* node;
+    plan::Scan* filtered;
+    std::optional<plan::Scan> unfiltered;
+  };
+
+  std::vector<SearchPolicy::Input> survey(Plan& node) {
+    std::vector<SearchPolicy::Input> facts;
+    for (Plan& child : node.children) {
+      auto& scan = std::get<plan::Scan>(child.op);
+      const TargetStrategy& strategy = scan.strategy.value();
+      const Input& input = inputs_.emplace_back(Input{
+          &child, &scan, strategy.unfiltered ? std::optional(unfiltered_scan(select_, scan)) : std::nullopt});
+      facts.push_back(
+          {strategy.unfiltered ? Action::RankUnfiltered : Action::RankFiltered, strategy.pass_rate,
+           scan.prepared->filtering != Prepared::Filtering::None, scan.leftover.is_true(),
+           input.unfiltered ? input.unfiltered->prepared->max_nearest : 0, scan.prepared->max_nearest});
+    }
+    return facts;
   }
-  if (!query.search) {
-    return;
+
+  Task<> perform(Step& step) {
+    if (step.action == Action::Fetch) {
+      return fetch(step);
+    }
+    TargetStrategy& strategy = inputs_[step.input].filtered->strategy.value();
+    if (step.action == Action::RankExactly) {
+      strategy = {false, 1,
+                  "the store's list of nearest rows was not enough, so every passing row was ranked here"};
+      return rank_exactly(step);
+    }
+    if (step.action == Action::RankFiltered && strategy.unfiltered) {
+      strategy = {false, strategy.pass_rate,
+                  "too few of the nearest rows passed, so the filter was sent after all"};
+    }
+    return rank(step);
   }
-  for (const SearchSource& source : query.search->sources) {
-    if (source.embedder != nullptr && !effort.embedded.contains({source.embedder->name, source.text})) {
-      texts[source.embedder->name].insert(source.text);
+
+  Task<> screen(Rows& rows) const {
+    if (context_.screen != nullptr) {
+      co_await (*context_.screen)(rows);
     }
   }
-}
 
-QueryVector vector_for(Reader& reader, const SearchSource& source) {
-  if (source.embedder == nullptr) {
-    return QueryVector(source.vector);
+  void add_passing(const Step& step, std::size_t tested, Rows rows) {
+    policy_.add_passing(step, tested, std::move(rows));
+    charge_.set(policy_.bytes());
   }
-  const Vector& embedded = reader.execution().effort().embedded.at({source.embedder->name, source.text});
-  check_dimension(*reader.route().table, embedded.size(), source.offset);
-  return QueryVector(embedded);
-}
+
+  Task<> rank(const Step& step) {
+    const Input& input = inputs_[step.input];
+    const plan::Scan& scan =
+        step.action == Action::RankUnfiltered ? input.unfiltered.value() : *input.filtered;
+    for (;;) {
+      const bool whole_rows = !op_.ranks_only || !scan.fields.any();
+      Scanner scanner(*input.node, scan, context_,
+                      {whole_rows ? scan.fields : Fields(), &vector_, step.depth});
+      Rows rows;
+      try {
+        rows = co_await scanner.read(kNoLimit);
+      } catch (const ReplyTooLarge&) {
+        // Rows that are fetched by id can come in pages.
+        op_.ranks_only = true;
+        continue;
+      }
+      policy_.note_ranking(step, rows);
+      if (whole_rows) {
+        const std::size_t tested = rows.size();
+        co_await scanner.keep_passing(rows);
+        co_await screen(rows);
+        add_passing(step, tested, std::move(rows));
+      } else {
+        policy_.add_ranked(step, std::move(rows));
+        charge_.set(policy_.bytes());
+      }
+      co_return;
+    }
+  }
+
+  // A row that has changed since it was ranked is tested as it is now, but keeps its distance.
+  Task<> fetch(const Step& step) {
+    const Input& input = inputs_[step.input];
+    std::unordered_map<std::string_view, const Value*> distances;
+    for (const Row& row : step.ranked) {
+      distances.emplace(row.id, &row.distance);
+    }
+    const plan::Scan scan =
+        scan_of_ids(select_, input.filtered->target.position, step.ranked, input.filtered->fields);
+    std::size_t untallied = step.ranked.size();
+    for (Scanner scanner(*input.node, scan, context_, {scan.fields}); !scanner.done();) {
+      Rows rows = co_await scanner.next();
+      std::erase_if(rows, [&](const Row& row) { return !distances.contains(row.id); });
+      for (Row& row : rows) {
+        row.distance = *distances.at(row.id);
+      }
+      co_await screen(rows);
+      add_passing(step, std::exchange(untallied, 0), std::move(rows));
+    }
+  }
+
+  // Lists the passing rows first, so that only their vectors travel, and only of those not ranked yet.
+  Task<> rank_exactly(const Step& step) {
+    const Input& input = inputs_[step.input];
+    const Collection& collection = *input.filtered->target.collection;
+    require_servable(collection, step.depth);
+    plan::Scan listing = *input.filtered;
+    listing.check = listing.leftover;
+    CandidatePool nearest(search_);
+    MemoryCharge charge(context_.execution.memory(), kCandidates);
+    Plan unlisted{listing, input.node->select};
+    for (Scanner lister(unlisted, listing, context_, {listing.check.needs()}); !lister.done();) {
+      Rows listed = co_await lister.next();
+      policy_.drop_known(step, listed);
+      const plan::Scan scan =
+          scan_of_ids(select_, listing.target.position, listed, listing.fields | Fields{.embedding = true});
+      for (Scanner scanner(*input.node, scan, context_, {scan.fields}); !listed.empty() && !scanner.done();) {
+        Rows rows = co_await scanner.next();
+        co_await screen(rows);
+        const std::function<void()> keep_nearest = [&] {
+          measure(rows, collection.info.space);
+          nearest.add(std::move(rows), 0, true);
+          nearest.cut({1});
+        };
+        const std::size_t numbers = rows.size() * vector_.numbers.size();
+        co_await context_.execution.compute(std::chrono::nanoseconds((4 * numbers) + (1000 * nearest.size())),
+                                            keep_nearest);
+        charge.set(nearest.bytes());
+      }
+    }
+    charge.set(0);
+    add_passing(step, 0, nearest.take_winners());
+  }
+
+  void measure(Rows& rows, Space space) const {
+    std::erase_if(rows, [&](const Row& row) { return row.embedding.size() != vector_.numbers.size(); });
+    for (Row& row : rows) {
+      row.distance = at_float_precision(distance_between(space, vector_.numbers, row.embedding));
+      if (!op_.fields.embedding) {
+        row.embedding = Vector();
+      }
+    }
+  }
+
+  void require_servable(const Collection& collection, std::size_t deepest) const {
+    if (search_.depth() > deepest) {
+      throw TableError(
+          {select_.route.table->name(), {collection.name}}, ErrorCode::LimitExceeded,
+          fmt::format("the search needs the {} nearest rows, but backend {} gives at most {} from "
+                      "collection {} (its limits.max_results)",
+                      search_.depth(), collection.backend->name, deepest, collection.name));
+    }
+  }
+
+  void record_pass_rates() const {
+    Observation seen;
+    for (std::size_t input = 0; input < inputs_.size(); ++input) {
+      if (const Tally& tally = policy_.tally(input); tally.tested > 0) {
+        seen.overall.add(tally);
+        seen.by_collection[inputs_[input].filtered->target.position] = tally;
+      }
+    }
+    if (seen.overall.tested > 0) {
+      context_.execution.plan_options().pass_rates.record(select_.route, seen);
+    }
+  }
+
+  plan::Search& op_;
+  const Select& select_;
+  const Search& search_;
+  RunContext context_;
+  QueryVector vector_;
+  std::vector<Input> inputs_;
+  SearchPolicy policy_;
+  MemoryCharge charge_;
+};
 
 }  // namespace
 
-Task<> embed_texts(Execution& execution, const Query& query) {
-  ByName<std::set<std::string>> by_embedder;
-  collect_texts(query, execution.effort(), by_embedder);
-  for (const auto& entry : by_embedder) {
-    const std::vector<std::string> texts(entry.second.begin(), entry.second.end());
-    const Call call{execution.budget(), execution.options().trace_headers, nullptr};
-    std::vector<Vector> vectors =
-        co_await execution.snapshot().services->embedders.at(entry.first)->embed_queries(texts, call);
-    for (std::size_t i = 0; i < texts.size(); ++i) {
-      execution.effort().embedded.emplace(std::pair(entry.first, texts[i]), std::move(vectors[i]));
-    }
+Task<> run_operator(plan::Search& op, Plan& node, RunContext context, const Sink& sink) {
+  if (!node.children.empty()) {
+    Searcher searcher(op, node, context);
+    co_await searcher.run(sink);
   }
-}
-
-Task<std::vector<Rows>> run_search(Reader& reader) {
-  constexpr std::size_t kSourcesAtOnce = 8;
-  constexpr std::size_t kManyComparisons = 2'000;
-  Execution& execution = reader.execution();
-  const Route& route = reader.route();
-  const Search& search = reader.query().search.value();
-  std::vector<Rows> lists(search.sources.size());
-  const bool can_find_rows =
-      !route.targets.empty() && search.k > 0 && (!search.limit_by || search.limit_by->count > 0);
-
-  const Observation recent = route.predicate.is_true() ? Observation() : execution.pass_rates().use(route);
-  const SearchPlan plan = plan_search(route, search.depth(), recent, execution.options().strategy);
-  if (Trace* trace = execution.trace_of(reader.query())) {
-    trace->search = plan;
-  }
-  Observation seen;
-  MemoryCharge charge(execution, "the results of its searches");
-  const IndexedWork search_one = [&](std::size_t i) -> Task<> {
-    const QueryVector vector = vector_for(reader, search.sources[i]);
-    Rows& rows = lists[i];
-    rows = co_await find_nearest(reader, plan, vector, seen);
-    if (search.mmr) {
-      const std::function<void()> pick = [&] {
-        rows = pick_by_mmr(std::move(rows), vector.numbers, search.mmr->lambda, search.k, execution.budget());
-      };
-      co_await offload_if(search.k * rows.size() > kManyComparisons, pick);
-    }
-    charge.add(bytes_of(rows));
-  };
-  co_await execution.for_each(can_find_rows ? lists.size() : 0, search_one, kSourcesAtOnce);
-  if (seen.overall.tested > 0) {
-    execution.pass_rates().record(route, seen);
-  }
-  if (search.rrf_constant) {
-    const CopyFilter copies(reader);
-    Rows fused = fuse_by_rank(std::move(lists), *search.rrf_constant, search.k,
-                              [&](const Row& row) { return copies.identity_of(row); });
-    lists.clear();
-    lists.push_back(std::move(fused));
-  }
-  co_return lists;
 }
 
 }  // namespace csqld

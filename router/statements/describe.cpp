@@ -3,6 +3,8 @@
 #include "config/statistics/key_summary.hpp"
 #include "config/statistics/statistics_builder.hpp"
 #include "planner/binding/bind.hpp"
+#include "planner/plan/scans.hpp"
+#include "router/io/workers.hpp"
 #include "router/operators/scan.hpp"
 #include "router/statements/context.hpp"
 
@@ -12,22 +14,21 @@ namespace {
 constexpr std::size_t kSampledRows = 1'000;
 
 // Nothing is kept of a sample: it is not a reading of the whole collection.
-Task<std::shared_ptr<const Statistics>> sample(Reader& reader, const Target& target, std::size_t& cut_short) {
-  const Fields fields{.metadata = true};
-  TargetScan scan(reader, target, fields);
-  Rows rows;
-  while (!scan.done() && rows.size() < kSampledRows) {
-    Rows page = co_await scan.next(kSampledRows - rows.size());
-    std::ranges::move(page, std::back_inserter(rows));
+Task<std::shared_ptr<const Statistics>> sample(Plan& node, RunContext context, std::size_t& cut_short) {
+  Scanner scan(node, context);
+  StatisticsBuilder builder;
+  std::shared_ptr<const Statistics> statistics;
+  for (std::size_t rows = 0; !statistics;) {
+    const Rows page = co_await scan.next(kSampledRows - rows);
+    rows += page.size();
+    const bool is_last = scan.done() || rows >= kSampledRows;
+    const std::function<void()> summarize = [&] {
+      builder.add(page);
+      statistics = is_last ? std::make_shared<const Statistics>(builder.finish()) : nullptr;
+    };
+    co_await offload(summarize, context.execution.budget());
   }
   cut_short += scan.done() ? 0 : 1;
-  std::shared_ptr<const Statistics> statistics;
-  const std::function<void()> summarize = [&] {
-    StatisticsBuilder builder;
-    builder.add(rows);
-    statistics = std::make_shared<const Statistics>(builder.finish());
-  };
-  co_await offload(summarize);
   co_return statistics;
 }
 
@@ -41,23 +42,30 @@ Task<> describe_table(StatementContext& context, Refresher& refresher, PassRates
   query.token_filter = bind_token_filter(context.access, fresh.table->name());
   query.predicate = query.token_filter.value_or(Predicate());
 
-  Effort effort;
-  Execution execution(context.directory, fresh.snapshot, pass_rates, effort, context.budget, {});
-  Route route = co_await route_for(execution, query, query.predicate);
-  // Describing is no time to stop at a misplaced row.
-  route.knowledge.rules = false;
-  Reader reader(execution, query, std::move(route), false);
-  const auto& targets = reader.route().targets;
+  StatementState statement;
+  const PlanOptions options{*fresh.snapshot->catalog, pass_rates, {}, fresh.snapshot->lease_holds()};
+  Execution execution(context.directory, fresh.snapshot, options, statement, context.budget);
+  const auto select = std::make_shared<Select>();
+  const std::function<void()> route = [&] {
+    *select = route_select(std::make_shared<const Query>(query), query.predicate, false, options);
+    // Describing is no time to stop at a misplaced row.
+    select->route.knowledge.rules = false;
+  };
+  co_await offload(route, context.budget);
+  ScanPlanner scans(select, {.metadata = true}, options);
+  const auto& targets = select->route.targets;
   std::vector<std::shared_ptr<const Statistics>> collections(targets.size());
   std::size_t cut_short = 0;
   const IndexedWork gather = [&](std::size_t i) -> Task<> {
     // Stored statistics cover other rows than a filtered token's.
     collections[i] = query.token_filter ? nullptr : targets[i].collection->statistics;
     if (!collections[i]) {
-      collections[i] = co_await sample(reader, targets[i], cut_short);
+      Plan scan = scans.plan(targets[i]);
+      const RunContext run{execution, 0, kSamplesAtOnce};
+      collections[i] = co_await sample(scan, run, cut_short);
     }
   };
-  co_await execution.for_each(targets.size(), gather, kSamplesAtOnce);
+  co_await execution.for_each(targets.size(), kSamplesAtOnce, gather);
 
   ValueRows rows;
   const std::function<void()> summarize = [&] {
@@ -74,7 +82,7 @@ Task<> describe_table(StatementContext& context, Refresher& refresher, PassRates
   }
   context.outcome.collections_total = visible_collections(*fresh.table, query.token_filter).count();
   context.outcome.collections_queried = execution.collections_asked();
-  context.outcome.backend_requests = effort.backend_requests;
+  context.outcome.backend_requests = statement.backend_requests;
   std::vector<std::string> columns = {"key", "kinds", "rows", "distinct", "min", "max", "common"};
   co_await context.answer(std::move(columns), std::move(rows));
 }

@@ -3,9 +3,11 @@
 
 #include "parser/base/text.hpp"
 #include "planner/binding/bind.hpp"
-#include "router/operators/reader.hpp"
-#include "router/operators/search.hpp"
-#include "router/operators/select.hpp"
+#include "planner/plan/explain.hpp"
+#include "router/io/workers.hpp"
+#include "router/operators/query_vectors.hpp"
+#include "router/operators/scan.hpp"
+#include "router/operators/stable_read.hpp"
 #include "router/statements/context.hpp"
 
 namespace csqld {
@@ -38,10 +40,10 @@ class QueryStatement {
         discovery_(discovery),
         state_(state),
         pass_rates_(pass_rates) {
-    options_.strategy = context.request.strategy;
-    options_.may_ask_all = context.request.may_ask_all;
-    options_.trace_headers = context.request.trace_headers;
-    options_.tracing = context.request.profile || context.statement.type == StatementType::ExplainAnalyze;
+    statement_.trace_headers = context.request.trace_headers;
+    if (context.request.profile || context.statement.type == StatementType::ExplainAnalyze) {
+      statement_.logs.emplace();
+    }
   }
 
   Task<> run() {
@@ -70,20 +72,42 @@ class QueryStatement {
   Task<bool> recover(std::exception_ptr failure, const Snapshot& snapshot) {
     std::optional<MisplacedRow> misplaced;
     std::optional<StaleCatalog> stale;
+    bool starved = false;
     try {
       std::rethrow_exception(failure);
     } catch (const RowsMoved&) {
-      options_.rows_keep_moving = true;
+      trusts_state_ = false;
+    } catch (const MemoryExhausted&) {
+      starved = true;
     } catch (const MisplacedRow& error) {
       misplaced = error;
     } catch (const StaleCatalog& error) {
       stale = error;
     }
+    if (starved && context_.sink.can_start_again()) {
+      co_return co_await wait_for_memory();
+    }
     if (misplaced) {
-      co_await state_.flag(misplaced->table().name(), misplaced->reason());
+      co_await state_.flag(misplaced->table(), misplaced->reason());
     }
     if (stale) {
       co_return co_await refresh(*stale, snapshot);
+    }
+    co_return true;
+  }
+
+  // False if the time ran out first.
+  Task<bool> wait_for_memory() {
+    constexpr std::chrono::milliseconds kPause{200};
+    context_.sink.start({});
+    try {
+      if (retry_turn_) {
+        co_await sleep_for(kPause, context_.budget);
+      } else {
+        retry_turn_ = co_await context_.budget.memory->pool.retries.enter(context_.budget);
+      }
+    } catch (const Error&) {
+      co_return false;
     }
     co_return true;
   }
@@ -93,7 +117,7 @@ class QueryStatement {
     if (!refreshed_.emplace(stale.subject().table, snapshot.catalog->sources().settings).second) {
       co_return false;
     }
-    options_.catalog_is_fresh = true;
+    statement_.catalog_is_fresh = true;
     try {
       co_await refresher_.refresh(stale.subject().table, budget_for_refresh(context_.budget));
     } catch (const Error&) {
@@ -127,59 +151,72 @@ class QueryStatement {
 
   // False if it gave way to a newer catalog before it began.
   Task<bool> attempt(const SnapshotPtr& snapshot) {
-    Query query;
+    QueryPtr query;
     const std::function<void()> bind = [&] {
-      query = bind_select(context_.statement.select, *snapshot->catalog, context_.access,
-                          {context_.request.table});
+      query = std::make_shared<const Query>(bind_select(context_.statement.select, *snapshot->catalog,
+                                                        context_.access, {context_.request.table}));
     };
-    co_await offload_if(context_.request.is_large() || mentions_regex(context_.request.sql), bind);
+    co_await offload_if(context_.request.is_large() || mentions_regex(context_.request.sql), bind,
+                        context_.budget);
     if (!std::exchange(has_looked_for_collections_, true)) {
-      const bool changed = co_await finds_new_collections(query, *snapshot);
+      const bool changed = co_await finds_new_collections(*query, *snapshot);
       if (changed) {
         co_return false;
       }
     }
 
-    Execution execution(context_.directory, snapshot, pass_rates_, effort_, context_.budget, options_);
     const StatementType type = context_.statement.type;
-    if (type != StatementType::Explain) {
-      co_await execute(execution, query);
+    const bool runs = type != StatementType::Explain;
+    Execution execution(context_.directory, snapshot,
+                        {*snapshot->catalog, pass_rates_, context_.request.strategy,
+                         trusts_state_ && snapshot->lease_holds(), context_.request.may_ask_all, !runs},
+                        statement_, context_.budget);
+    QueryOutcome outcome{.has_rows = type == StatementType::Select};
+    std::optional<Plan> root;
+    const std::function<void()> plan = [&] {
+      root = plan_query(query, context_.request.allow_partial, execution.plan_options());
+      describe_tables(*query, outcome);
+    };
+    co_await execution.compute(planning_time(*query, query->predicate), plan);
+    if (runs) {
+      co_await execute(execution, *root);
     }
-    QueryOutcome& outcome = context_.outcome;
-    if (type != StatementType::Select || options_.tracing) {
-      const ExplainContext how{&pass_rates_, options_.strategy, execution.state_is_current(*query.table),
-                               type != StatementType::Explain ? &execution.traces() : nullptr};
-      const std::function<void()> describe = [&] { outcome.plan = explain(query, how); };
-      co_await offload(describe);
+    if (!runs || statement_.logs) {
+      const std::function<void()> describe = [&] {
+        outcome.plan = explain(*root, execution.plan_options(), runs ? &*statement_.logs : nullptr);
+      };
+      co_await offload(describe, context_.budget);
     }
-    outcome.has_rows = type == StatementType::Select;
     outcome.failed = execution.failures();
     outcome.collections_queried = execution.collections_asked();
-    outcome.backend_requests = effort_.backend_requests;
-    describe_tables(query);
+    outcome.backend_requests = statement_.backend_requests;
+    context_.outcome = std::move(outcome);
     co_return true;
   }
 
-  Task<> execute(Execution& execution, const Query& query) {
+  Task<> execute(Execution& execution, Plan& root) {
     const bool wants_rows = context_.statement.type == StatementType::Select;
     if (wants_rows) {
       std::vector<std::string> columns;
-      for (const Output& output : query.outputs) {
+      for (const Output& output : root.query().outputs) {
         columns.push_back(output.name);
       }
       context_.sink.start(std::move(columns));
     }
-    const ValueSink sink = [&](ValueRows& rows) -> Task<> {
+    const Sink sink = [&](Rows& rows) -> Task<bool> {
       if (wants_rows) {
-        co_await context_.sink.write(rows);
+        ValueRows values(rows.size());
+        std::ranges::transform(rows, values.begin(), [](Row& row) { return std::move(row.computed); });
+        co_await context_.sink.write(values);
       }
+      co_return true;
     };
-    co_await embed_texts(execution, query);
-    co_await run_select(execution, query, context_.request.allow_partial, sink);
+    co_await embed_texts(execution, root.query());
+    const RunContext context{execution};
+    co_await run_plan(root, context, sink);
   }
 
-  void describe_tables(const Query& query) {
-    QueryOutcome& outcome = context_.outcome;
+  void describe_tables(const Query& query, QueryOutcome& outcome) {
     std::vector<const Table*> tables;
     for_each_select(query, [&](const Query& select) {
       const Table& table = *select.table;
@@ -203,8 +240,9 @@ class QueryStatement {
   Discovery& discovery_;
   StateManager& state_;
   PassRates& pass_rates_;
-  RunOptions options_;
-  Effort effort_;
+  StatementState statement_;
+  bool trusts_state_ = true;
+  Gate::Permit retry_turn_;
   bool has_looked_for_collections_ = false;
   std::set<std::pair<std::string, std::shared_ptr<const Settings>>> refreshed_;
 };

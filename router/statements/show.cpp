@@ -1,5 +1,6 @@
 #include "planner/binding/bind.hpp"
 #include "router/backends/collection_error.hpp"
+#include "router/io/workers.hpp"
 #include "router/statements/context.hpp"
 
 namespace csqld {
@@ -23,12 +24,15 @@ Task<> show_tables(StatementContext& context, Discovery& discovery) {
 
   const SnapshotPtr snapshot = context.directory.current();
   ValueRows rows;
-  for (const std::string& name : snapshot->catalog->table_names(context.access)) {
-    const auto table = snapshot->catalog->find(name);
-    const std::size_t collections =
-        visible_collections(*table, bind_token_filter(context.access, name)).count();
-    rows.push_back({name, collections, table->integrity.needs_repartition()});
-  }
+  const std::function<void()> list = [&] {
+    for (const std::string& name : snapshot->catalog->table_names(context.access)) {
+      const auto table = snapshot->catalog->find(name);
+      const std::size_t collections =
+          visible_collections(*table, bind_token_filter(context.access, name)).count();
+      rows.push_back({name, collections, table->integrity.needs_repartition()});
+    }
+  };
+  co_await offload(list, context.budget);
   std::vector<std::string> columns = {"name", "collections", "needs_repartition"};
   co_await context.answer(std::move(columns), std::move(rows));
 }

@@ -20,6 +20,8 @@ struct QueryRequest {
   std::optional<std::string> table;  // read in place of the one after FROM; only a SELECT is allowed
   std::string trace_headers;
   std::stop_token stop;
+  MemoryAccount* memory = nullptr;
+  std::function<void(Clock::time_point)> on_deadline_known;  // a job has none
 
   // Whether reading it is too much work for an event loop.
   bool is_large() const {

@@ -5,9 +5,9 @@
 #include <algorithm>
 
 #include "config/statistics/statistics_builder.hpp"
-#include "router/backends/chroma/offset_pager.hpp"
 #include "router/backends/collection_error.hpp"
 #include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
 #include "router/upkeep/collection_handle.hpp"
 
 namespace csqld {
@@ -30,14 +30,13 @@ class Analysis {
     StatisticsManager::Reading reading{collection.key(), statistics_.version(collection.key()), nullptr};
     const Fields fields{.metadata = true};
     StatisticsBuilder builder;
-    for (OffsetPager cursor(*collection.backend, fields); !cursor.done();) {
-      Rows rows = co_await handle.page(fields, cursor.next_page());
-      cursor.accept(rows);
+    const CollectionHandle::TakePage take = [&](Rows& rows, Cursor& /*cursor*/) -> Task<> {
       check_placement(position, rows);
       const std::function<void()> add = [&] { builder.add(rows); };
       co_await offload(add);
       advance(&JobStatus::rows_done, rows.size());
-    }
+    };
+    co_await handle.scan(Predicate::constant(true), fields, take);
     Statistics statistics;
     const std::function<void()> finish = [&] { statistics = builder.finish(); };
     co_await offload(finish);

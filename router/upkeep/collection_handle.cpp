@@ -1,6 +1,8 @@
 #include "router/upkeep/collection_handle.hpp"
 
+#include "planner/plan/scans.hpp"
 #include "router/backends/collection_error.hpp"
+#include "router/io/workers.hpp"
 
 namespace csqld {
 
@@ -36,34 +38,36 @@ Task<std::size_t> CollectionHandle::count() const {
   co_return rows;
 }
 
-Task<Rows> CollectionHandle::get(const Selection& selection, Fields fields, Page page) const {
+Task<> CollectionHandle::scan(Predicate filter, Fields fields, const TakePage& take) const {
+  std::shared_ptr<const Prepared> prepared;
+  const std::function<void()> prepare = [&] { prepared = prepare_scan(collection(), {filter}); };
+  co_await offload(prepare);
+  std::unique_ptr<Cursor> cursor;
   Rows rows;
-  const Action get = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> {
-    rows = co_await backend.get(info, selection, fields, page, call);
+  const Action read = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> {
+    if (!cursor) {
+      cursor = backend.open(info, prepared, {fields | prepared->leftover.needs()});
+    }
+    rows = co_await cursor->next(kNoLimit, call);
   };
-  co_await perform(get);
-  for (Row& row : rows) {
-    row.collection = collection().name;
+  while (!filter.is_false() && !(cursor && cursor->done())) {
+    co_await perform(read);
+    for (Row& row : rows) {
+      row.collection = collection().name;
+    }
+    std::erase_if(rows, [&](const Row& row) { return !prepared->leftover.accepts(row); });
+    co_await take(rows, *cursor);
   }
-  co_return rows;
-}
-
-Task<Rows> CollectionHandle::page(Fields fields, Page page) const {
-  const Selection everything;
-  co_return co_await get(everything, fields, page);
 }
 
 Task<Rows> CollectionHandle::rows_with_ids(std::span<const std::string> ids, Fields fields) const {
   Rows found;
-  while (!ids.empty()) {
-    const auto part = ids.first(std::min(ids.size(), max_ids_per_request(*collection().backend)));
-    Selection selection;
-    selection.ids.assign(part.begin(), part.end());
-    const Page all{0, part.size()};
-    Rows rows = co_await get(selection, fields, all);
-    found.insert(found.end(), std::make_move_iterator(rows.begin()), std::make_move_iterator(rows.end()));
-    ids = ids.subspan(part.size());
-  }
+  const TakePage keep = [&](Rows& rows, Cursor& /*cursor*/) -> Task<> {
+    append(found, rows);
+    co_return;
+  };
+  const Predicate among = Predicate::among(Column::id(), ValueSet::of({ids.begin(), ids.end()}));
+  co_await scan(among, fields, keep);
   co_return found;
 }
 

@@ -1,6 +1,6 @@
 #include "router/upkeep/directory.hpp"
 
-#include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
 
 namespace csqld {
 

@@ -2,6 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
+#include "router/io/http/remote_service.hpp"
+
 namespace csqld {
 namespace {
 

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "planner/binding/bind.hpp"
-#include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
 #include "router/writes/writer.hpp"
 
 namespace csqld {

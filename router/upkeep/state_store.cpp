@@ -4,8 +4,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "router/io/concurrently.hpp"
 #include "router/io/files.hpp"
+#include "router/io/workers.hpp"
 
 namespace csqld {
 namespace {

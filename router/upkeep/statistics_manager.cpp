@@ -6,6 +6,7 @@
 
 #include "router/io/concurrently.hpp"
 #include "router/io/files.hpp"
+#include "router/io/workers.hpp"
 #include "router/upkeep/collection_handle.hpp"
 
 namespace csqld {

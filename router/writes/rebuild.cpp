@@ -9,13 +9,12 @@
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
 #include "planner/pruning/placement.hpp"
-#include "router/backends/chroma/offset_pager.hpp"
 #include "router/upkeep/collection_handle.hpp"
 
 namespace csqld {
 namespace {
 
-// Chroma may change the last digit of a long fraction each time that it stores it.
+// A store may change the last digit of a long fraction each time that it stores it.
 bool is_copy_of(const Value& a, const Value& b) {
   if (a.is_array() && b.is_array()) {
     return std::ranges::equal(a.array(), b.array(),
@@ -25,7 +24,7 @@ bool is_copy_of(const Value& a, const Value& b) {
   return a == b || (fractions && std::abs(a.number() - b.number()) <= 1e-15 * std::abs(a.number()));
 }
 
-// Chroma gives back a cosine collection's vectors with rounding errors of their own.
+// A store may give back a cosine collection's vectors with rounding errors of their own.
 bool is_copy_of(const Row& a, const Row& b) {
   float largest = 0;
   for (const float element : a.embedding) {
@@ -87,9 +86,7 @@ class Rebuild {
 
   Task<> empty_of_strays(CollectionHandle source) {
     const Fields fields{.metadata = true};
-    for (OffsetPager cursor(*source.collection().backend, fields); !cursor.done();) {
-      Rows rows = co_await source.page(fields, cursor.next_page());
-      cursor.accept(rows);
+    const CollectionHandle::TakePage take = [&](Rows& rows, Cursor& cursor) -> Task<> {
       std::vector<std::string> strays;
       for (Row& row : rows) {
         if (is_misplaced(source, row)) {
@@ -101,12 +98,13 @@ class Rebuild {
       for (std::span<const std::string> rest = strays; !rest.empty();) {
         const auto batch = rest.first(std::min(batch_size_, rest.size()));
         const std::vector<std::string> moved = co_await move_batch(source, batch);
-        cursor.forget(moved);
+        cursor.note_deleted(moved);
         rest = rest.subspan(batch.size());
         progress_.add(&JobStatus::rows_done, batch.size());
         progress_.check();
       }
-    }
+    };
+    co_await source.scan(Predicate::constant(true), fields, take);
   }
 
   // Returns the ids that it deleted.

@@ -5,6 +5,7 @@
 #include "planner/binding/bind.hpp"
 #include "planner/pruning/pruner.hpp"
 #include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
 
 namespace csqld {
 namespace {
@@ -29,12 +30,14 @@ Task<> take_documents_away(const CollectionHandle& handle, std::span<const RowCh
 }  // namespace
 
 TableWrite::TableWrite(StateManager& state, SnapshotPtr snapshot, const std::string& table,
-                       std::vector<NumberedRow>& rows, const Access& access)
+                       std::vector<NumberedRow>& rows, const Access& access, MemoryAccount* memory)
     : state_(state),
       snapshot_(std::move(snapshot)),
       table_(bind_table({table, 0}, *snapshot_->catalog, access)),
       rows_(rows),
-      token_filter_(bind_token_filter(access, table)) {}
+      token_filter_(bind_token_filter(access, table)),
+      charge_(memory, "its vectors and the rows that it replaces; send fewer rows at a time",
+              MemoryCharge::Use::Buffer) {}
 
 Task<> TableWrite::prepare() {
   const std::function<void()> check = [&] { check_rows(*table_, rows_, token_filter_); };
@@ -75,6 +78,10 @@ Task<> TableWrite::embed_documents() {
   if (texts.empty()) {
     co_return;
   }
+  constexpr std::size_t kUsualDimension = 1024;
+  const auto& known = table_->one_per_dimension;
+  const auto dimension = known.empty() ? std::nullopt : table_->collections[known.front()].info.dimension;
+  charge_.add(texts.size() * dimension.value_or(kUsualDimension) * sizeof(float));
   const auto timeouts = static_cast<Clock::rep>(1 + (texts.size() / 100));
   const Call call{Budget::of(timeouts * snapshot_->settings().limits.timeout)};
   std::vector<Vector> vectors =
@@ -85,27 +92,34 @@ Task<> TableWrite::embed_documents() {
 }
 
 Task<StoredRows> TableWrite::find_stored_rows() {
-  std::vector<Value> ids;
-  for (const NumberedRow& line : rows_) {
-    ids.emplace_back(line.row.id);
-  }
-  const Predicate wanted = Predicate::among(Column::id(), ValueSet::of(std::move(ids)));
-  const Knowledge knowledge{!table_->integrity.needs_repartition(), false};
-  const Pruner pruner(*table_, wanted, knowledge);
+  std::optional<Pruner> pruner;
+  const std::function<void()> list_ids = [&] {
+    std::vector<Value> ids;
+    for (const NumberedRow& line : rows_) {
+      ids.emplace_back(line.row.id);
+    }
+    pruner.emplace(*table_, Predicate::among(Column::id(), ValueSet::of(std::move(ids))),
+                   Knowledge{!table_->integrity.needs_repartition(), false});
+  };
+  co_await offload(list_ids);
   const Fields fields =
       Fields{.document = true, .metadata = true} | token_filter_.value_or(Predicate()).needs();
+
   StoredRows stored;
   const IndexedWork look = [&](std::size_t position) -> Task<> {
-    std::vector<std::string> own_ids;
-    for (const Value& id : pruner.residual(position).predicate.implied_values(Column::id()).points()) {
-      own_ids.push_back(id.string());
-    }
+    const CollectionHandle::TakePage keep = [&](Rows& found, Cursor& /*cursor*/) -> Task<> {
+      charge_.add(bytes_of(found));
+      for (Row& row : found) {
+        std::string id = row.id;
+        stored.emplace(std::move(id), StoredRow{position, std::move(row)});
+      }
+      co_return;
+    };
+    Predicate own_ids;
+    const std::function<void()> prune = [&] { own_ids = pruner->residual(position).predicate; };
+    co_await offload(prune);
     const CollectionHandle handle(*snapshot_, *table_, position);
-    Rows found = co_await handle.rows_with_ids(own_ids, fields);
-    for (Row& row : found) {
-      std::string id = row.id;
-      stored.emplace(std::move(id), StoredRow{position, std::move(row)});
-    }
+    co_await handle.scan(own_ids, fields, keep);
   };
   co_await for_each_concurrently(table_->collections.size(), kWritesAtOnce, look);
   co_return stored;

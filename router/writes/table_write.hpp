@@ -1,5 +1,6 @@
 #pragma once
 
+#include "router/io/memory.hpp"
 #include "router/upkeep/collection_handle.hpp"
 #include "router/upkeep/state_manager.hpp"
 #include "router/writes/write_plan.hpp"
@@ -17,7 +18,7 @@ struct WriteIntent {
 class TableWrite {
  public:
   TableWrite(StateManager& state, SnapshotPtr snapshot, const std::string& table,
-             std::vector<NumberedRow>& rows, const Access& access);
+             std::vector<NumberedRow>& rows, const Access& access, MemoryAccount* memory);
 
   const Table& table() const { return *table_; }
   // Checks and embeds the rows, and works out what each collection gets and loses. It changes none.
@@ -35,6 +36,7 @@ class TableWrite {
   std::shared_ptr<const Table> table_;
   std::vector<NumberedRow>& rows_;
   std::optional<Predicate> token_filter_;
+  MemoryCharge charge_;
   std::vector<std::pair<CollectionHandle, CollectionWrite>> writes_;
 };
 

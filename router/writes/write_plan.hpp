@@ -6,7 +6,7 @@
 
 #include "parser/values/predicate.hpp"
 #include "router/backends/backend.hpp"
-#include "router/writes/row_lines.hpp"
+#include "router/backends/row_lines.hpp"
 
 // What a write does to each collection, decided without I/O. Errors name the line of the row at fault.
 namespace csqld {

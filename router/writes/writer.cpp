@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
 #include "router/upkeep/analyze.hpp"
 
 namespace csqld {
@@ -48,7 +49,8 @@ Task<> Writer::announced(const std::string& table, const WriteIntent& intent, Ta
   co_await with_cleanup(announced_work(), finish);
 }
 
-Task<std::size_t> Writer::write(const std::string& table, std::string_view lines, const Access& access) {
+Task<std::size_t> Writer::write(const std::string& table, std::string_view lines, const Access& access,
+                                MemoryAccount* memory) {
   jobs_.require_no_rebuild(table);
   std::vector<NumberedRow> rows;
   const std::function<void()> read = [&] { rows = read_row_lines(lines); };
@@ -64,7 +66,7 @@ Task<std::size_t> Writer::write(const std::string& table, std::string_view lines
     try {
       co_await refresher_.require(table, check);
       co_await state_.prepare_to_place_rows(table, false);
-      write.emplace(state_, directory_.current(), table, rows, access);
+      write.emplace(state_, directory_.current(), table, rows, access, memory);
       require_writable(write->table());
       co_await write->prepare();
     } catch (const Error& error) {

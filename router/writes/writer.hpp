@@ -17,7 +17,8 @@ class Writer {
 
   // Stores JSON Lines of rows, each in the place of the table's row of that id, and returns how many there
   // were. Every row is checked before any is written. A request that fails midway is safe to repeat.
-  Task<std::size_t> write(const std::string& table, std::string_view lines, const Access& access);
+  Task<std::size_t> write(const std::string& table, std::string_view lines, const Access& access,
+                          MemoryAccount* memory);
   Task<RebuildReport> rebuild(std::string table, std::size_t batch_size);
   // Keeps writes to the table out while the permit is held. Throws if the table is being rebuilt.
   Task<Gate::Permit> lock(const std::string& table, const Budget& budget);

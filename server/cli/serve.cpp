@@ -8,6 +8,7 @@
 
 #include "router/backends/embedded/embedded.hpp"
 #include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
 #include "server/cli/commands.hpp"
 #include "server/cli/demo/demo.hpp"
 #include "server/http/http_server.hpp"
@@ -63,7 +64,7 @@ class Process {
     Engine::Hooks hooks;
     if (options_.demo) {
       hooks.make_backend = [](const BackendSettings& backend) {
-        return make_embedded_backend(generate_demo_collections(), backend.space);
+        return make_embedded_backend(generate_demo_collections(), backend);
       };
     }
     if (!options_.config_file.empty()) {

@@ -13,10 +13,11 @@ Clock::duration time_allowed(Milliseconds patience, std::size_t bytes) {
   return patience + Milliseconds(bytes / kSlowestBytesPerMillisecond);
 }
 
-Exchange::Exchange(Connection& connection, Message& request, Milliseconds patience, bool keep_alive,
-                   std::stop_token client_gone)
+Exchange::Exchange(Connection& connection, Message& request, MemoryAccount& memory, Milliseconds patience,
+                   bool keep_alive, std::stop_token client_gone)
     : connection_(connection),
       request_(request),
+      memory_(memory),
       patience_(patience),
       keep_alive_(keep_alive),
       client_gone_(std::move(client_gone)) {}
@@ -56,6 +57,9 @@ std::string Exchange::head(unsigned status, std::string_view content_type) {
 }
 
 Task<> Exchange::write(std::string_view head, std::string_view body) {
+  if (taken_away_) {
+    throw Error(ErrorCode::Cancelled, "the client has been answered");
+  }
   connection_.close_at(Clock::now() + time_allowed(patience_, head.size() + body.size()));
   const bool written = co_await connection_.write(head, body);
   connection_.cancel_close();

@@ -5,6 +5,7 @@
 #include "config/settings/settings.hpp"
 #include "parser/base/error.hpp"
 #include "router/io/http/connection.hpp"
+#include "router/io/memory.hpp"
 
 namespace csqld {
 
@@ -17,9 +18,10 @@ struct Response {
 // One request, and the sending of its one response. Sending throws a cancellation if the client has gone.
 class Exchange {
  public:
-  Exchange(Connection& connection, Message& request, Milliseconds patience, bool keep_alive,
-           std::stop_token client_gone);
+  Exchange(Connection& connection, Message& request, MemoryAccount& memory, Milliseconds patience,
+           bool keep_alive, std::stop_token client_gone);
 
+  MemoryAccount& memory() { return memory_; }
   Message& request() { return request_; }
   const std::stop_token& client_gone() const { return client_gone_; }
   std::string_view path() const { return request_.path(); }
@@ -36,6 +38,12 @@ class Exchange {
   Task<> send_chunk(std::string_view content_type, std::string_view chunk);
   Task<> end_stream(std::string_view trailers);
 
+  // When the answer is due. One step of work, such as matching one huge text, may not stop in time; then the
+  // session takes the exchange away from its handler, and answers in its place.
+  void set_deadline(Clock::time_point deadline) { deadline_ = deadline; }
+  bool is_overdue(Clock::time_point time) const { return !has_begun_ && deadline_ < time; }
+  void take_away() { has_begun_ = taken_away_ = true; }
+
   bool has_begun() const { return has_begun_; }
   bool allows_another() const { return has_ended_ && keep_alive_; }
 
@@ -45,10 +53,13 @@ class Exchange {
 
   Connection& connection_;
   Message& request_;
+  MemoryAccount& memory_;
   Milliseconds patience_;
   bool keep_alive_;
   std::stop_token client_gone_;
   std::string headers_;
+  Clock::time_point deadline_ = Clock::time_point::max();
+  bool taken_away_ = false;
   bool has_begun_ = false;
   bool has_ended_ = false;
 };

@@ -1,6 +1,5 @@
 #include "server/http/http_server.hpp"
 
-#include <sched.h>
 #include <spdlog/spdlog.h>
 
 #include <boost/asio/ip/tcp.hpp>
@@ -10,16 +9,12 @@
 
 #include "router/io/completion.hpp"
 #include "router/io/signal.hpp"
+#include "router/io/workers.hpp"
 
 namespace csqld {
 namespace {
 
 using asio::ip::tcp;
-
-std::size_t usable_cores() {
-  cpu_set_t cores;
-  return sched_getaffinity(0, sizeof(cores), &cores) == 0 ? static_cast<std::size_t>(CPU_COUNT(&cores)) : 1;
-}
 
 void log_if_thrown(const std::exception_ptr& thrown) {
   try {
@@ -33,7 +28,7 @@ void log_if_thrown(const std::exception_ptr& thrown) {
 
 struct Loop {
   // Destroyed after the tasks that use it.
-  HangUpWatch watch;
+  RequestWatch watch;
   asio::io_context context{1};
 };
 

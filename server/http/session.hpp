@@ -16,6 +16,7 @@ class HttpHandler {
   virtual ~HttpHandler() = default;
 
   virtual Limits limits() const = 0;
+  virtual MemoryPool& memory() = 0;
   // Asked once the headers have come, before more is read. Throws an Error to refuse the request at once.
   virtual std::size_t body_limit(const Message& head) const = 0;
   // `refusal` is set if the request could not be read, or came over one connection too many.
@@ -29,24 +30,21 @@ struct Traffic {
   std::atomic<bool> draining = false;
 };
 
-// Notices clients that hang up while their request is being answered. Looking at all of a loop's now and
-// then costs a quick request nothing.
-class HangUpWatch {
+// Notices clients that hang up while their request is being answered, and answers that are overdue. Looking
+// at all of a loop's requests now and then costs a quick one nothing.
+class RequestWatch {
  public:
-  struct Watched {
-    Connection* connection;
-    std::stop_source* gone;
-  };
+  using Look = std::function<void()>;
 
-  std::list<Watched>& watched() { return watched_; }
+  std::list<Look>& watched() { return watched_; }
   Task<> run();
 
  private:
-  std::list<Watched> watched_;
+  std::list<Look> watched_;
 };
 
 // Answers one connection's requests until it closes, falls idle or misbehaves.
-Task<> serve_connection(Connection& connection, HttpHandler& handler, Traffic& traffic, HangUpWatch& watch,
+Task<> serve_connection(Connection& connection, HttpHandler& handler, Traffic& traffic, RequestWatch& watch,
                         bool one_too_many);
 
 }  // namespace csqld

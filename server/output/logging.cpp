@@ -82,7 +82,7 @@ void flush_logs() {
   loggers().writer.reset();
 }
 
-void log_query(const RequestLog& entry, bool slow, bool failed) {
+void log_query(const QueryLogEntry& entry, bool slow, bool failed) {
   constexpr std::size_t kLongestQuery = 1'000;
   const auto level = slow || failed ? spdlog::level::warn : spdlog::level::debug;
   if (spdlog::logger& logger = *loggers().queries; logger.should_log(level)) {

@@ -11,7 +11,7 @@ namespace csqld {
 void configure_logging(const LogSettings& settings);
 void flush_logs();
 
-struct RequestLog {
+struct QueryLogEntry {
   std::string_view request_id;
   std::string_view outcome;
   double elapsed_ms = 0;
@@ -20,6 +20,6 @@ struct RequestLog {
 };
 
 // A slow or failed query is a warning; any other shows only at the level "debug".
-void log_query(const RequestLog& entry, bool slow, bool failed);
+void log_query(const QueryLogEntry& entry, bool slow, bool failed);
 
 }  // namespace csqld

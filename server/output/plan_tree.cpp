@@ -73,6 +73,25 @@ Branch collections_branch(const OrderedJson& plan) {
   return branch;
 }
 
+Branch operator_branch(const OrderedJson& node) {
+  constexpr std::size_t kMostChildren = 12;
+  Branch branch{text_at(node, "operator") + ": " + text_at(node, "detail"), {}};
+  if (node.contains("rows")) {
+    branch.label =
+        fmt::format("{} ({}, {:.1f} ms): {}", text_at(node, "operator"), counted(node.at("rows"), "row"),
+                    node.at("elapsed_ms").get<double>(), text_at(node, "detail"));
+  }
+  const OrderedJson& children = node.at("children");
+  for (const OrderedJson& child : children) {
+    if (branch.children.size() == kMostChildren && child.at("operator") == "Scan") {
+      branch.children.push_back({fmt::format("and {} more", children.size() - kMostChildren), {}});
+      break;
+    }
+    branch.children.push_back(operator_branch(child));
+  }
+  return branch;
+}
+
 Branch plan_branch(const OrderedJson& plan) {
   Branch branch{"table " + text_at(plan, "table"), {{"where " + text_at(plan, "predicate"), {}}}};
   for (const OrderedJson& subquery : plan.at("subqueries")) {
@@ -81,8 +100,8 @@ Branch plan_branch(const OrderedJson& plan) {
                                {plan_branch(subquery.at("plan"))}});
   }
   branch.children.push_back(collections_branch(plan));
-  for (const OrderedJson& step : plan.at("steps")) {
-    branch.children.push_back({step.get<std::string>(), {}});
+  if (plan.contains("tree")) {
+    branch.children.push_back(operator_branch(plan.at("tree")));
   }
   return branch;
 }

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "parser/base/text.hpp"
+#include "router/io/workers.hpp"
 
 namespace csqld {
 namespace {
@@ -22,7 +23,8 @@ std::string as_header_text(std::string_view text) {
 void ResponseSink::start(std::vector<std::string> columns) {
   constexpr std::size_t kSmallAnswer = 1024;
   writer_ = make_writer(format_);
-  pending_.clear();
+  std::string().swap(pending_);
+  charge_.set(0);
   pending_.reserve(kSmallAnswer);
   rows_ = 0;
   writer_->begin(pending_, columns);
@@ -42,11 +44,21 @@ void ResponseSink::check_limits() const {
   }
 }
 
+// Then making room in it, or laying it out, is too much work for an event loop.
+bool ResponseSink::is_large() const {
+  constexpr std::size_t kLargeResult = std::size_t{1} << 20U;
+  return charge_.bytes() > kLargeResult;
+}
+
 Task<> ResponseSink::write(ValueRows& rows) {
   constexpr std::size_t kChunkBytes = std::size_t{64} * 1024;
-  for (const std::vector<Value>& row : rows) {
-    writer_->row(pending_, row);
-  }
+  const std::function<void()> encode = [&] {
+    for (const std::vector<Value>& row : rows) {
+      writer_->row(pending_, row);
+    }
+  };
+  const Budget unlimited;
+  co_await offload_if(is_large(), encode, unlimited);
   rows_ += rows.size();
   if (!streams(format_) || !exchange_.can_stream()) {
     check_limits();
@@ -54,6 +66,8 @@ Task<> ResponseSink::write(ValueRows& rows) {
     co_await exchange_.send_chunk(content_type_of(format_), pending_);
     pending_.clear();
   }
+  // A growing text is copied now and then, and a table is laid out anew at the end.
+  charge_.set(2 * (pending_.size() + writer_->bytes_held()));
 }
 
 // For the formats that have no place for them in the body.
@@ -69,12 +83,17 @@ void ResponseSink::add_notices(const QueryOutcome& outcome) {
 
 Task<> ResponseSink::finish(const QueryOutcome& outcome, double elapsed_ms) {
   const Summary summary{outcome, rows_, elapsed_ms};
-  if (outcome.has_rows) {
-    writer_->end(pending_, summary);
-  } else {
-    format_ = format_ == Format::Table ? Format::Table : Format::JsonObject;
-    pending_ = format_ == Format::Table ? plan_as_tree(summary) : plan_as_json(summary);
-  }
+  const std::function<void()> conclude = [&] {
+    if (outcome.has_rows) {
+      writer_->end(pending_, summary);
+    } else {
+      format_ = format_ == Format::Table ? Format::Table : Format::JsonObject;
+      pending_ = format_ == Format::Table ? plan_as_tree(summary) : plan_as_json(summary);
+    }
+  };
+  const Budget unlimited;
+  co_await offload_if(is_large() || outcome.plan, conclude, unlimited);
+  charge_.set(pending_.size() + (outcome.plan ? outcome.plan->size() : 0));
   if (exchange_.has_begun()) {
     co_await exchange_.send_chunk(content_type_of(format_), pending_);
     co_await exchange_.end_stream(outcome.failed.empty() ? "" : "X-Csqld-Partial: true\r\n");

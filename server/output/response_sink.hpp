@@ -10,7 +10,10 @@ namespace csqld {
 class ResponseSink final : public ResultSink {
  public:
   ResponseSink(Exchange& exchange, Format format, const Limits& limits)
-      : exchange_(exchange), format_(format), limits_(limits) {}
+      : exchange_(exchange),
+        format_(format),
+        limits_(limits),
+        charge_(&exchange.memory(), "its result", MemoryCharge::Use::Buffer) {}
 
   void start(std::vector<std::string> columns) override;
   bool can_start_again() const override { return !exchange_.has_begun(); }
@@ -22,6 +25,7 @@ class ResponseSink final : public ResultSink {
 
  private:
   void check_limits() const;
+  bool is_large() const;
   void add_notices(const QueryOutcome& outcome);
 
   Exchange& exchange_;
@@ -30,6 +34,7 @@ class ResponseSink final : public ResultSink {
   std::unique_ptr<ResultWriter> writer_;
   std::string pending_;
   std::size_t rows_ = 0;
+  MemoryCharge charge_;
 };
 
 }  // namespace csqld

@@ -6,6 +6,7 @@
 #include "config/settings/json_node.hpp"
 #include "parser/values/value_text.hpp"
 #include "router/io/json_reader.hpp"
+#include "router/io/workers.hpp"
 #include "server/output/format.hpp"
 #include "server/routes/errors.hpp"
 #include "server/routes/request_context.hpp"
@@ -16,12 +17,16 @@ namespace {
 // Counts every row, and keeps the first few.
 class FirstRowsSink final : public ResultSink {
  public:
-  FirstRowsSink(std::size_t kept, const Limits& limits) : kept_(kept), limits_(limits) {}
+  FirstRowsSink(std::size_t kept, const RequestContext& context)
+      : kept_(kept),
+        limits_(context.snapshot.settings().limits),
+        charge_(&context.exchange.memory(), "its result", MemoryCharge::Use::Buffer) {}
 
   void start(std::vector<std::string> columns) override {
     writer_ = RowObjectWriter(columns);
     rows_.clear();
     total_ = bytes_ = 0;
+    charge_.set(0);
   }
   bool can_start_again() const override { return true; }
 
@@ -35,9 +40,12 @@ class FirstRowsSink final : public ResultSink {
       throw Error(ErrorCode::LimitExceeded,
                   "the result needs too much memory (limits.max_query_bytes); lower the limit");
     }
+    // As values, as their JSON, and in the answer.
+    charge_.set(3 * bytes_);
     co_return;
   }
 
+  bool is_large() const { return bytes_ > (std::size_t{1} << 20U); }
   std::size_t total() const { return total_; }
   const ValueRows& rows() const { return rows_; }
 
@@ -57,6 +65,7 @@ class FirstRowsSink final : public ResultSink {
   ValueRows rows_;
   std::size_t total_ = 0;
   std::size_t bytes_ = 0;
+  MemoryCharge charge_;
 };
 
 // Returns the limit. If it throws, `field` is the one at fault.
@@ -81,7 +90,7 @@ std::size_t read_execute_request(Exchange& exchange, QueryRequest& request, std:
 
 Task<ValueRows> rows_of(const RequestContext& context, std::string sql) {
   const Limits& limits = context.snapshot.settings().limits;
-  FirstRowsSink sink(limits.max_result_rows, limits);
+  FirstRowsSink sink(limits.max_result_rows, context);
   QueryRequest request;
   request.sql = std::move(sql);
   request.may_ask_all = true;
@@ -157,7 +166,7 @@ Task<> post_chromasql_execute(const RequestContext& context) {
     co_await send_error(context.exchange, ErrorCode::InvalidRequest, std::move(invalid), 422);
     co_return;
   }
-  FirstRowsSink sink(limit, context.snapshot.settings().limits);
+  FirstRowsSink sink(limit, context);
   QueryOutcome outcome;
   try {
     outcome = co_await context.run(request, sink);
@@ -169,10 +178,16 @@ Task<> post_chromasql_execute(const RequestContext& context) {
     throw Error(error.code(), fmt::format("line {}, column {}: {}", place.line, place.column, error.what()));
   }
   const std::size_t total = outcome.has_rows ? sink.total() : 1;
-  co_await context.send_json(
-      fmt::format(R"({{"query":{},"total_rows":{},"collections_queried":{},"rows":[{}],"rows_returned":{}}})",
-                  to_json(request.sql), total, outcome.collections_queried,
-                  outcome.plan.value_or(sink.rows_json()), std::min(total, limit)));
+  std::string answer;
+  const std::function<void()> encode = [&] {
+    answer = fmt::format(
+        R"({{"query":{},"total_rows":{},"collections_queried":{},"rows":[{}],"rows_returned":{}}})",
+        to_json(request.sql), total, outcome.collections_queried, outcome.plan.value_or(sink.rows_json()),
+        std::min(total, limit));
+  };
+  const Budget unlimited;
+  co_await offload_if(sink.is_large(), encode, unlimited);
+  co_await context.send_json(std::move(answer));
 }
 
 Task<> get_chromasql_health(const RequestContext& context) {

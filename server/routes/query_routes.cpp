@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
 #include "server/output/response_sink.hpp"
 #include "server/routes/errors.hpp"
 #include "server/routes/query_body.hpp"
@@ -30,7 +30,8 @@ Task<> post_query(const RequestContext& context) {
   ResponseSink sink(exchange, format_wanted(exchange), limits);
   QueryRequest request;
   const std::function<void()> read = [&] { request = read_query_request(exchange, limits); };
-  co_await offload_if(exchange.request().body.size() > kLargeBody, read);
+  const Budget unlimited;
+  co_await offload_if(exchange.request().body.size() > kLargeBody, read, unlimited);
 
   QueryOutcome outcome;
   std::optional<Error> failure;
@@ -60,7 +61,7 @@ Task<> post_rows(const RequestContext& context) {
   std::optional<RowError> bad_row;
   try {
     const Gate::Permit permit = co_await context.admit(context.snapshot.settings().limits.timeout);
-    written = co_await context.daemon.engine.write(table, lines, context.access);
+    written = co_await context.daemon.engine.write(table, lines, context.access, &context.exchange.memory());
   } catch (const RowError& error) {
     bad_row = error;
   }

@@ -62,9 +62,12 @@ Task<QueryOutcome> RequestContext::run(QueryRequest& request, ResultSink& sink) 
   try {
     const Gate::Permit permit = co_await admit(timeout);
     request.timeout = timeout - std::chrono::duration_cast<Milliseconds>(Clock::now() - began);
+    request.memory = &exchange.memory();
+    request.on_deadline_known = [this](Clock::time_point deadline) { exchange.set_deadline(deadline); };
     request.stop = exchange.client_gone();
     request.trace_headers = trace_headers_of(exchange.request());
     QueryOutcome outcome = co_await daemon.engine.run(request, access, sink);
+    exchange.set_deadline(Clock::time_point::max());
     daemon.metrics.note_answer(outcome, log(outcome.failed.empty() ? "ok" : "partial", "", false));
     co_return outcome;
   } catch (...) {

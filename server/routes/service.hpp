@@ -12,6 +12,7 @@ class Service final : public HttpHandler {
   void apply(const Limits& limits);
 
   Limits limits() const override { return daemon_.engine.snapshot()->settings().limits; }
+  MemoryPool& memory() override { return daemon_.engine.memory(); }
   std::size_t body_limit(const Message& head) const override;
   Task<> handle(Exchange& exchange, std::optional<Error> refusal) override;
 

@@ -4,7 +4,7 @@
 
 #include "config/settings/json_node.hpp"
 #include "planner/binding/bind.hpp"
-#include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
 #include "server/console/assets.hpp"
 #include "server/routes/request_context.hpp"
 

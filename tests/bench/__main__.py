@@ -16,6 +16,7 @@ from tests.bench.chart import speedup_chart
 from tests.bench.comparison import Schedule, compare
 from tests.bench.contenders import CHROMASQL, CSQLD
 from tests.bench.debian import load_debian_index
+from tests.bench.isolation import measure_isolation
 from tests.bench.memory import measure_memory
 from tests.bench.overhead import measure_overhead
 from tests.bench.pruning import report_pruning
@@ -24,8 +25,8 @@ from tests.bench.workloads import WORKLOADS, Workload
 from tests.support.http_client import HttpError
 from tests.support.process import StartError
 
-BENCHMARKS = ("comparison", "pruning", "overhead", "memory")
-NEED_THE_DAEMON = {"pruning", "memory"}
+BENCHMARKS = ("comparison", "pruning", "overhead", "memory", "isolation")
+NEED_THE_DAEMON = {"pruning", "memory", "isolation"}
 WORKLOAD_NAMES = [workload.name for workload in WORKLOADS]
 
 
@@ -56,6 +57,8 @@ def _run(options: argparse.Namespace) -> None:
         measure_overhead(None if CSQLD in options.without else options.csqld, options.rounds)
     if "memory" in options.benchmarks:
         measure_memory(options.csqld, load_debian_index())
+    if "isolation" in options.benchmarks:
+        measure_isolation(options.csqld)
 
 
 def _parse_options() -> argparse.Namespace:

@@ -39,10 +39,11 @@ struct Case {
 
   void time_a_round() {
     constexpr int kRuns = 200;
+    PassRates rates;
+    const PlanOptions options{catalog, rates};
     const auto began = std::chrono::steady_clock::now();
     for (int run = 0; run < kRuns; ++run) {
-      const Query query = bind_sql(catalog, sql);
-      if (plan_route(query, query.predicate, true).targets.size() != 1) {
+      if (plan_sql(options, sql).select->route.targets.size() != 1) {
         throw std::logic_error(name + " was not routed to one collection");
       }
     }

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import notes, shop
+from tests.support import notes, shop, wire
 from tests.support.chroma import Chroma
 from tests.support.daemon import QUERY_PATH, Daemon
 from tests.support.deployment import Deployment, deployed, row
+from tests.support.process import wait_for
 from tests.support.proxy import Call, Response
 
 TOKENS = [
@@ -222,3 +223,93 @@ def test_secrets_reach_their_backend_and_no_log_error_or_plan(shop_site: Deploym
         (c.headers["X-Chroma-Token"], c.headers["Authorization"]) for c in shop_site.proxy.calls
     }
     assert sent == {("key-hush", None)}
+
+
+def test_a_pattern_grants_collections_and_never_a_backend_of_that_name(site: Deployment) -> None:
+    for name in ("docs_open", "payroll", "docs_shadowed"):
+        site.chroma.fill(name, [row(name)])
+    grants = {"pattern": ["docs*"], "table": ["payroll"], "backend": ["docs/*"]}
+    daemon = site.serve(
+        {"payroll": {"collections": ["docs_shadowed"]}},
+        backends={"docs": site.backend(expose_collections=True)},
+        tokens=[{"token": name, "tables": tables} for name, tables in grants.items()],
+    )
+    sources = ["docs_open", "docs/docs_open", "payroll", "docs/payroll", "'docs/*'", "'docs/pay*'"]
+    readable = {
+        name: [s for s in sources if daemon.with_token(name).send(f"DESCRIBE {s}").status != 403]
+        for name in grants
+    }
+    assert readable == {
+        "pattern": ["docs_open", "docs/docs_open"],
+        "table": ["payroll"],
+        "backend": ["docs/docs_open", "docs/payroll", "'docs/*'"],
+    }
+
+
+def tenants(**homes: list[str]) -> dict[str, object]:
+    rule = {"type": "map", "key": "tenant", "values": homes}
+    return {"t": {"routing": [rule], "writable": True, "space": "l2"}}
+
+
+ANN = {"token": "ann-secret", "role": "write", "filter": "tenant = 'ann'"}
+
+
+def test_a_flagged_table_shows_a_filtered_token_its_rows_and_no_other_names(
+    site: Deployment,
+) -> None:
+    site.chroma.fill("of_ann", [row("a1", tenant="ann")])
+    site.chroma.fill("of_bob", [row("b1", tenant="bob"), row("stray", tenant="ann")])
+    site.chroma.fill("old_bob", [row("b2", tenant="bob")])
+    site.serve(tenants(ann=["of_ann"], bob=["of_bob", "old_bob"])).server.stop()
+    ann = site.serve(tenants(ann=["of_ann"], bob=["of_bob"]), tokens=[ANN]).with_token("ann-secret")
+
+    for search in ("", "USING EMBEDDING (VECTOR [0, 1])"):
+        answer = ann.query(f"SELECT id, _collection FROM t {search} ORDER BY id")
+        assert [list(r.values()) for r in answer["rows"]] == [
+            ["a1", "of_ann"],
+            ["stray", "(hidden)"],
+        ]
+        assert [answer["stats"][f"collections_{n}"] for n in ("total", "queried")] == [1, 1]
+    statements = ["SHOW COLLECTIONS FROM t", "SHOW TABLES", "DESCRIBE t"]
+    statements += [f"EXPLAIN {how} SELECT * FROM t ORDER BY id LIMIT 1" for how in ("", "ANALYZE")]
+    replies = [*map(ann.send, statements), ann.request("GET", "/v1/tables")]
+    with site.proxy.intercepting(fail_for_bob):
+        replies += [ann.send("SELECT id FROM t", allow_partial=p) for p in (True, False)]
+    assert [reply.status for reply in replies] == [200] * 7 + [502]
+    assert replies[-2].json()["partial"]
+    assert [reply.text for reply in replies if "bob" in reply.text] == []
+
+
+def fail_for_bob(call: Call) -> Response | None:
+    is_his = "bob" in (call.collection or "")
+    return Response.of({"message": f"{call.collection} is ill"}, 400) if is_his else None
+
+
+def test_a_failed_write_names_only_the_token_s_own_collections(site: Deployment) -> None:
+    daemon = site.serve(tenants(ann=["of_ann"], bob=["of_bob"]), tokens=[ANN])
+    ann = daemon.with_token("ann-secret")
+    with site.proxy.intercepting(fail_for_bob):
+        hidden = ann.write("t", [row("a1", tenant="ann")])
+    with site.proxy.intercepting(lambda c: Response(400) if c.operation == "upsert" else None):
+        own = ann.write("t", [row("a1", tenant="ann")])
+    assert (hidden.status, "bob" in hidden.text) == (502, False)
+    assert (own.status, "of_ann" in own.text) == (502, True)
+    wait_for(lambda: "of_bob is ill" in daemon.server.log(), "the log to name the collection")
+
+
+def test_a_body_without_a_token_is_not_waited_for(guarded: Daemon) -> None:
+    for extra in ([], ["Expect: 100-continue"]):
+        with wire.connect(guarded) as client:
+            client.sendall(wire.head("Content-Length: 16000000", *extra))
+            assert client.recv(100).startswith(b"HTTP/1.1 401 ")
+    with wire.connect(guarded) as client:
+        client.sendall(wire.head("Content-Length: 16000000", path="/healthz") + b" " * 10_000)
+        assert wire.read_reply(client).status == 413
+
+
+def test_a_trailer_is_no_header(guarded: Daemon) -> None:
+    body = b"b\r\nSHOW TABLES\r\n0\r\nAuthorization: Bearer admin-secret\r\n\r\n"
+    for headers, status in [([], 401), (["Authorization: Bearer reader-secret"], 200)]:
+        with wire.connect(guarded) as client:
+            client.sendall(wire.head("Transfer-Encoding: chunked", *headers) + body)
+            assert wire.read_reply(client).status == status

@@ -168,3 +168,17 @@ def test_sigterm_does_not_wait_for_an_analysis_that_hangs(shop_site: Deployment)
         daemon = shop_site.serve({"shop": {**shop.TABLES["shop"], "sealed": ["shop_*"]}})
         wait_for(lambda: held, "the analysis")
         assert daemon.server.stop() == 0
+
+
+@pytest.mark.parametrize(
+    "codings", [["gzip"], ["identity"], ["chunked, gzip"], ["gzip, chunked"], ["gzip", "chunked"]]
+)
+def test_a_body_in_an_unknown_coding_is_not_read_as_a_request(
+    demo: Daemon, codings: list[str]
+) -> None:
+    with wire.connect(demo) as client:
+        head = wire.head(*(f"Transfer-Encoding: {coding}" for coding in codings))
+        client.sendall(head + wire.post(ONE_ROW))
+        answer = wire.read_until_closed(client)
+    assert re.findall(rb"HTTP/1.1 (\d+)", answer) == [b"400"]
+    assert b"Transfer-Encoding is chunked" in answer

@@ -167,6 +167,7 @@ def test_the_keyboard_alone_runs_a_query_and_explores_it(page: Page, demo: Daemo
     page.keyboard.type("SELECT id FROM sap_data LIMIT 3")
     page.keyboard.press("Control+Shift+Enter")
     expect(region(page, "Routing")).to_contain_text("would be asked")
+    expect(page.locator(".operators code").first).to_have_text("Project")
     page.keyboard.press("Control+Enter")
     expect(cells(page)).to_have_count(3)
 

@@ -4,8 +4,9 @@ CSQLD_SEED picks other tables and queries, and CSQLD_ROUNDS multiplies the numbe
 """
 
 import itertools
+import json
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +21,7 @@ from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment, deployed
 from tests.support.http_client import Json, JsonObject
 from tests.support.oracle import Collections, Oracle, cosine
+from tests.support.proxy import Proxy
 from tests.support.random_queries import QueryMaker
 from tests.support.random_tables import RandomTable, load_random_table, random_vector
 from tests.support.sql import Search, Select
@@ -52,6 +54,7 @@ class World:
     oracle: Oracle
     token_oracle: Oracle
     daemons: dict[str, Daemon]
+    proxy: Proxy
 
     def random(self, purpose: str) -> Random:
         return Random(f"{SEED} {self.name} {purpose}")
@@ -82,17 +85,20 @@ def start_daemons(
     }
     direct = site.chroma.backend_config()
     files = site.embedded_backend(tables["wide"].collections | tables["deep"].collections, space)
-    site.proxy.interceptor = quota.enforce
+    proxied = site.backend()
+    site.proxy.interceptor = lambda call: (
+        quota.enforce(call) if "X-Chroma-Token" in call.headers else None
+    )
 
     def serve(state: str, config: JsonObject, backend: JsonObject, **settings: Json) -> Daemon:
         return site.serve(config, backends={"main": backend}, state={"path": state}, **settings)
 
-    serve("flagged", plain, direct).server.stop()
+    serve("flagged", plain, proxied).server.stop()
     daemons = {
         "chroma": serve("chroma", plain, direct),
-        "sealed": serve("sealed", sealed, direct),
-        "quota": serve("quota", plain, site.backend(limits=quota.LIMITS)),
-        "flagged": serve("flagged", rehashed, direct),
+        "sealed": serve("sealed", sealed, proxied),
+        "quota": serve("quota", plain, site.backend(limits=quota.LIMITS, api_key="metered")),
+        "flagged": serve("flagged", rehashed, proxied),
         "embedded": serve("embedded", plain, files),
         "embedded sealed": serve("embedded-sealed", sealed, files),
         "token": serve("token", sealed, files, tokens=[TOKEN]).with_token(TOKEN["token"]),
@@ -125,7 +131,12 @@ def world(
     with deployed(csqld, database, tmp_path_factory.mktemp("world")) as site:
         daemons = start_daemons(site, tables, space)
         yield World(
-            request.param, contents, Oracle(contents, space), Oracle(visible, space), daemons
+            request.param,
+            contents,
+            Oracle(contents, space),
+            Oracle(visible, space),
+            daemons,
+            site.proxy,
         )
 
 
@@ -158,6 +169,39 @@ def test_each_search_strategy_gives_the_same_rows(world: World, strategy: str) -
     selects = [maker.search() for _ in range(8 * ROUNDS)]
     setups = ["chroma", "quota", "embedded"]
     expect_none([f for select in selects for f in world.faults(select, setups, strategy=strategy)])
+
+
+def collections_in(plan: Json) -> Iterator[JsonObject]:
+    yield from plan["collections"]
+    for subquery in plan["subqueries"]:
+        yield from collections_in(subquery["plan"])
+
+
+@pytest.mark.parametrize("shape", ["scan", "sorted_scan", "search", "grouping", "with_subquery"])
+def test_explain_analyze_lists_exactly_the_requests_that_were_sent(
+    world: World, shape: str
+) -> None:
+    def key(name: Json, operation: str, where: Json, ids: int, rows: int) -> str:
+        return json.dumps([name, operation, where, ids, rows], sort_keys=True)
+
+    maker = QueryMaker(world.random(f"explain {shape}"), world.tables)
+    for setup in ["sealed", "quota", "flagged"] * 3 * ROUNDS:
+        select = getattr(maker, shape)()
+        with world.proxy.recording() as calls:
+            plan = world.daemons[setup].plan(f"ANALYZE {select}")
+        bodies = [call.body or {} for call in calls]
+        sent = Counter(
+            key(c.collection, c.operation, body.get("where"), len(body.get("ids", [])), c.rows)
+            for c, body in zip(calls, bodies, strict=True)
+        )
+        told = list(collections_in(plan))
+        listed = Counter(key(c["name"], **request) for c in told for request in c["requests"])
+        assert listed <= sent, select
+        assert sum(c.get("calls", 0) for c in told) == sent.total(), select
+        for each in told:
+            assert len(each["requests"]) == min(20, each.get("calls", 0)), select
+            assert each["queried"] == bool(each["requests"] or each.get("strategy") == "statistics")
+        assert plan["tree"]["rows"] == len(world.oracle.answer(select)), select
 
 
 def test_pages_without_an_order_neither_skip_nor_repeat(world: World) -> None:

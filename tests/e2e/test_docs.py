@@ -52,6 +52,15 @@ def test_the_readme_shows_what_its_example_prints(demo: Daemon) -> None:
     assert timing.sub("", run_curl(command, demo)) == timing.sub("", shown)
 
 
+def test_the_architecture_page_shows_the_real_tree(demo: Daemon) -> None:
+    page = (REPOSITORY / "docs" / "architecture.md").read_text()
+    [sql], [tree] = (
+        re.findall(rf"```{kind}\n(.*?)```", page, re.DOTALL) for kind in ("sql", "tree")
+    )
+    drawn = demo.request("POST", "/v1/query?format=table", f"EXPLAIN {sql}").text
+    assert tree in "".join(line[3:] for line in drawn.splitlines(keepends=True))
+
+
 def test_each_whole_config_is_valid(csqld: Path, tmp_path: Path) -> None:
     (tmp_path / "query_config.json").write_text(json.dumps({"model_to_collections": {"m": ["c"]}}))
     for config in (block for block in blocks("jsonc") if block.startswith("{")):

@@ -79,6 +79,13 @@ def check_plan(plan: Json, lines: list[str]) -> None:
             assert expected in facts[name], name
 
 
+def tree_lines(node: Json, indent: str = "") -> Iterator[str]:
+    rows = f", {node['rows']}" if "rows" in node else ""
+    yield f"{indent}{node['operator']}{rows}: {node['detail']}"
+    for child in node["children"]:
+        yield from tree_lines(child, indent + "  ")
+
+
 def check_calls(calls: list[Call], lines: list[str]) -> None:
     made = [(call.operation, call.collection or "", call.rows, call.body) for call in calls]
     unclaimed = list(made)
@@ -119,6 +126,11 @@ def test_scenario(daemons: Daemons, scenario: Scenario) -> None:
             plan = daemons.on_chroma.plan(scenario.sql, **scenario.options)
         check_plan(plan, sections["plan"])
         assert calls == []
+    for section, verb in (("tree", ""), ("ran", "ANALYZE")):
+        if section in sections:
+            plan = daemons.on_chroma.plan(f"{verb} {scenario.sql}", **scenario.options)
+            assert list(tree_lines(plan["tree"])) == sections[section]
+            check_plan(plan, sections.get(f"{section} facts", []))
     with daemons.proxy.intercepting(fail), daemons.proxy.recording() as calls:
         reply = daemons.on_chroma.send(scenario.sql, **scenario.options)
     check_reply(reply, sections)

@@ -156,3 +156,16 @@ def test_writers_that_race_for_an_id_leave_one_row(
     assert {reply.status for reply in replies} == {200}
     [[survivor]] = notes.stored(site.chroma).values()
     assert survivor in versions
+
+
+def test_a_write_does_not_list_the_backend_but_follows_a_swap_of_names(site: Deployment) -> None:
+    old, new = (site.chroma.fill(name, [row(name)]) for name in ("live", "next"))
+    daemon = site.serve({"t": {"collections": ["live"], "writable": True}})
+    with site.proxy.recording(("collections",)) as listings:
+        assert daemon.write("t", [row("first")]).status == 200
+    assert listings == []
+
+    for collection, name in ((old, "retired"), (new, "live")):
+        site.chroma.http.call("PUT", collection.path, {"new_name": name})
+    assert daemon.write("t", [row("second")]).status == 200
+    assert (old.ids(), new.ids()) == (["live", "first"], ["next", "second"])

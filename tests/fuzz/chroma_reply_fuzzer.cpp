@@ -1,7 +1,7 @@
 // Any bytes, as a reply from Chroma or as rows from a client, are either decoded or refused.
 #include "router/backends/chroma/wire.hpp"
+#include "router/backends/row_lines.hpp"
 #include "router/io/json_reader.hpp"
-#include "router/writes/row_lines.hpp"
 
 namespace {
 

@@ -28,11 +28,13 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
                                      {"type": "range", "key": "y", "ranges": [{"collection": "a", "to": 5}, {"collection": "b", "from": "m"}]}]})",
       {{"a", {kRow}}}, R"({"max_predicates": 4, "max_list_values": 4})");
   static const csqld::Parameters kParameters = {{"s", "x"}, {"v", Value(Value::Array{1, 2.5})}};
-  static const csqld::PassRates kRates;
+  static csqld::PassRates rates;
+  const csqld::PlanOptions options{.catalog = kCatalog, .pass_rates = rates, .explain_only = true};
   try {
     const csqld::Query query =
         csqld::bind_select(csqld::parse_statement({data, size}, kParameters).select, kCatalog, {});
-    csqld::explain(query, {&kRates, {}, true, nullptr});
+    csqld::explain(csqld::plan_query(std::make_shared<const csqld::Query>(query), false, options), options,
+                   nullptr);
     if (query.subqueries.empty()) {
       const csqld::Route route = csqld::plan_route(query, query.predicate, true);
       const bool found = !route.targets.empty() && route.targets.front().position == 0 &&

@@ -23,8 +23,8 @@ TEST_CASE("paging gives each lasting row once, whatever is deleted between pages
       stored.push_back(std::to_string(stored.size()));
     }
     std::multiset<std::string> read;
-    for (OffsetPager cursor(backend, {}); !cursor.done();) {
-      const Page page = cursor.next_page();
+    for (chroma::OffsetPager cursor(backend.limits.max_results, {}); !cursor.done();) {
+      const chroma::Page page = cursor.next_page();
       REQUIRE(page.limit <= backend.limits.max_results);
       Rows rows;
       for (std::size_t at = page.offset; at < std::min(stored.size(), page.offset + page.limit); ++at) {

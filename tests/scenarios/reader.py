@@ -7,6 +7,9 @@ Blank lines part scenarios, and a line that starts with # is a comment. Each sce
     failing COLLECTION       optional: Chroma answers 500 for it
     SELECT ...
     ---- plan                facts from EXPLAIN: `NAME: whole value` or `NAME ~ part of it`
+    ---- tree                the operators of EXPLAIN, each as `Name: detail`, indented by depth
+    ---- ran                 those of EXPLAIN ANALYZE, each as `Name, ROWS: detail`
+    ---- ran facts           with `ran`: as `plan`, but from EXPLAIN ANALYZE
     ---- calls               `OPERATION COLLECTIONS: 2 calls, 5 rows`; either count may follow `<=`
     ---- rows                a header, then the rows, with cells parted by ` | `
     ---- warnings            a part of each; without this section there must be none
@@ -22,7 +25,7 @@ from pathlib import Path
 
 from tests.support.http_client import JsonObject
 
-SECTIONS = ("plan", "calls", "rows", "warnings", "error")
+SECTIONS = ("plan", "tree", "ran", "ran facts", "calls", "rows", "warnings", "error")
 
 
 @dataclass

@@ -6,6 +6,8 @@
 #include "config/statistics/statistics_builder.hpp"
 #include "parser/syntax/parse.hpp"
 #include "planner/binding/bind.hpp"
+#include "planner/plan/build_plan.hpp"
+#include "router/backends/chroma/dialect.hpp"
 
 namespace csqld::testing {
 
@@ -19,12 +21,13 @@ inline Catalog make_catalog(const std::string& table, const ByName<Rows>& conten
           R"({{"backends": {{"b": {{"type": "chroma", "url": "http://127.0.0.1:1", "limits": {}}}}}, "tables": {{"t": {}}}}})",
           limits, table),
       {}));
+  const auto dialect = chroma::make_dialect(sources.settings->backends.at("b").limits);
   Listing listing;
   for (const std::string& name : sources.settings->tables.at("t").layout.named_collections()) {
-    listing.collections[name] = {name, name, dimension, Space::Cosine};
+    listing.collections[name] = {name, name, dimension, Space::Cosine, dialect};
   }
   for (const auto& [name, rows] : contents) {
-    listing.collections[name] = {name, name, dimension, Space::Cosine};
+    listing.collections[name] = {name, name, dimension, Space::Cosine, dialect};
     StatisticsBuilder builder;
     builder.add(rows);
     Statistics statistics = builder.finish();
@@ -39,6 +42,11 @@ inline Catalog make_catalog(const std::string& table, const ByName<Rows>& conten
 
 inline Query bind_sql(const Catalog& catalog, const std::string& sql) {
   return bind_select(parse_statement(sql).select, catalog, {});
+}
+
+// As for EXPLAIN. The options must outlive the plan.
+inline Plan plan_sql(const PlanOptions& options, const std::string& sql) {
+  return plan_query(std::make_shared<const Query>(bind_sql(options.catalog, sql)), false, options);
 }
 
 }  // namespace csqld::testing

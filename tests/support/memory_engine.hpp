@@ -11,11 +11,10 @@ namespace csqld::testing {
 class MemoryEngine {
  public:
   MemoryEngine(const std::string& table, const ByName<Rows>& collections, std::size_t max_results)
-      : engine_(settings_for(table, max_results), {[&](const BackendSettings& backend) {
-                                                     return make_embedded_backend(collections, backend.space);
-                                                   },
-                                                   {},
-                                                   {}}) {}
+      : engine_(settings_for(table, max_results),
+                {[&](const BackendSettings& backend) { return make_embedded_backend(collections, backend); },
+                 {},
+                 {}}) {}
 
   ValueRows run(const std::string& sql, std::optional<Strategy> strategy = std::nullopt) {
     QueryRequest request;

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <unordered_set>
 
-namespace csqld {
+#include "parser/base/error.hpp"
+
+namespace csqld::chroma {
 namespace {
 
 constexpr std::size_t kRememberedIds = 32'768;
@@ -19,9 +21,22 @@ std::size_t first_page_size(Fields fields) {
 
 }  // namespace
 
-OffsetPager::OffsetPager(const BackendSettings& backend, Fields fields)
-    : max_page_size_(std::min(kLargestPage, backend.limits.max_results)),
-      page_size_(std::min(max_page_size_, first_page_size(fields))) {}
+OffsetPager::OffsetPager(std::size_t max_results, Fields fields, std::size_t ids)
+    : most_rows_(ids == 0 ? SIZE_MAX : ids),
+      max_page_size_(std::min(kLargestPage, max_results)),
+      page_size_(ids == 0 ? std::min(max_page_size_, first_page_size(fields)) : ids) {}
+
+void OffsetPager::fit_to(std::size_t page_bytes, std::size_t rows, std::size_t bytes) {
+  if (rows > 0) {
+    page_size_ = std::min(page_size_, std::max(kSmallestPage, page_bytes / 2 * rows / bytes));
+  }
+}
+
+void OffsetPager::note_too_large(std::size_t page_bytes, std::optional<std::size_t> bytes) {
+  constexpr std::size_t kProbeRows = 4;
+  page_size_ = std::min(page_size_, kProbeRows);
+  fit_to(page_bytes, page_.limit, bytes.value_or(page_bytes));
+}
 
 Page OffsetPager::next_page(std::size_t wanted) {
   const std::size_t overlap = std::min(overlap_, position_);
@@ -56,14 +71,14 @@ void OffsetPager::step_back() {
 
 void OffsetPager::fit_page_size(const Rows& rows) {
   constexpr std::size_t kSampled = 32;
-  constexpr std::size_t kSmallestPage = 20;
+  constexpr std::size_t kFewestRows = 20;
   const auto sample = std::span(rows).first(std::min(kSampled, rows.size()));
   std::size_t bytes = 1;
   for (const Row& row : sample) {
     bytes += row.bytes();
   }
   if (!sample.empty()) {
-    page_size_ = std::min(max_page_size_, std::max(kSmallestPage, kBytesPerPage * sample.size() / bytes));
+    page_size_ = std::min(max_page_size_, std::max(kFewestRows, kBytesPerPage * sample.size() / bytes));
   }
 }
 
@@ -76,7 +91,7 @@ void OffsetPager::accept(Rows& rows) {
   }
   position_ = page_.offset + received;
   overlap_ = 1;
-  done_ = received < page_.limit;
+  done_ = received < page_.limit || position_ >= most_rows_;
   if (done_) {
     return;
   }
@@ -98,4 +113,4 @@ void OffsetPager::forget(std::span<const std::string> ids) {
   position_ -= std::erase_if(recent_, [&](std::uint64_t id) { return gone.contains(id); });
 }
 
-}  // namespace csqld
+}  // namespace csqld::chroma

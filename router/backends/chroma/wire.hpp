@@ -4,6 +4,8 @@
 #include <string>
 
 #include "router/backends/backend.hpp"
+#include "router/backends/chroma/dialect.hpp"
+#include "router/backends/chroma/offset_pager.hpp"
 
 // The bodies of Chroma's HTTP API, version 2. The decoders throw MalformedJson.
 namespace csqld::chroma {

@@ -6,7 +6,7 @@
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
 #include "router/backends/embedded/embedded.hpp"
-#include "router/writes/row_lines.hpp"
+#include "router/backends/row_lines.hpp"
 
 namespace csqld {
 namespace {

@@ -5,6 +5,8 @@
 #include <deque>
 #include <map>
 
+#include "router/io/call.hpp"
+
 namespace csqld {
 namespace {
 
@@ -50,11 +52,17 @@ class ConnectionPool : public asio::execution_context::service {
 };
 
 Task<bool> exchange(Connection& connection, std::string_view head, const Request& request,
-                    MessageParser& parser) {
+                    MessageParser& parser, MemoryCharge* charge) {
   // A server may answer, and close, before it has read a body that it refuses.
   const bool sent = co_await connection.write(head, request.body);
   while (!parser.is_complete()) {
     const bool progressed = co_await connection.read_into(parser);
+    if (parser.fault() == MessageParser::Fault::BodyTooLarge) {
+      throw ReplyTooLarge(parser.announced_length());
+    }
+    if (charge != nullptr) {
+      charge->set(parser.message().body.size());
+    }
     if (request.on_progress && parser.has_head()) {
       request.on_progress(parser.message());
     }
@@ -104,7 +112,7 @@ Task<bool> HttpClient::open(Connection& connection, const Budget& budget) const 
   co_return co_await connection.start_client_tls(tls_, url_.address.host);
 }
 
-Task<Message> HttpClient::send(const Request& request, const Budget& budget) const {
+Task<Message> HttpClient::send(const Request& request, const Budget& budget, MemoryCharge* charge) const {
   const Executor executor = co_await asio::this_coro::executor;
   auto& pool = asio::use_service<ConnectionPool>(static_cast<asio::execution_context&>(executor.context()));
   const std::string head = head_of(request);
@@ -115,7 +123,7 @@ Task<Message> HttpClient::send(const Request& request, const Budget& budget) con
     if (!reused) {
       connection = std::make_unique<Connection>(executor);
     }
-    const auto parser = MessageParser::for_response(max_response_bytes_);
+    const auto parser = MessageParser::for_response(std::min(max_response_bytes_, request.max_reply_bytes));
     bool answered = reused;
     {
       // A connection that is given up in mid-exchange is closed, never pooled.
@@ -125,7 +133,7 @@ Task<Message> HttpClient::send(const Request& request, const Budget& budget) con
         answered = co_await open(*connection, budget);
       }
       if (answered) {
-        answered = co_await exchange(*connection, head, request, *parser);
+        answered = co_await exchange(*connection, head, request, *parser, charge);
       }
     }
     if (answered) {

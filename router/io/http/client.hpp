@@ -5,6 +5,7 @@
 
 #include "config/settings/settings.hpp"
 #include "router/io/http/connection.hpp"
+#include "router/io/memory.hpp"
 
 namespace csqld {
 
@@ -15,6 +16,8 @@ struct Request {
   std::string_view headers;  // whole lines, each ending in CRLF
   // If set, is called whenever more of the response has come, and may take the body so far.
   std::function<void(Message&)> on_progress;
+  std::function<void()> on_send;  // for a RemoteService to call at each try
+  std::size_t max_reply_bytes = SIZE_MAX;
 };
 
 // No whole response came.
@@ -32,8 +35,9 @@ class HttpClient {
              std::size_t max_response_bytes = std::size_t{512} << 20U);
 
   // Returns a response of any status. If a pooled connection turns out to be dead, tries once more on a
-  // new one. Throws a TransportError, or an Error when the budget runs out.
-  Task<Message> send(const Request& request, const Budget& budget) const;
+  // new one. Throws a TransportError, a ReplyTooLarge, or an Error when the budget runs out. The body is
+  // put on `charge` as it comes.
+  Task<Message> send(const Request& request, const Budget& budget, MemoryCharge* charge = nullptr) const;
 
  private:
   std::string head_of(const Request& request) const;

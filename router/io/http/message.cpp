@@ -4,6 +4,7 @@
 
 #include <boost/beast/http/basic_parser.hpp>
 #include <boost/beast/http/status.hpp>
+#include <charconv>
 
 #include "parser/base/text.hpp"
 
@@ -48,6 +49,12 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
   bool has_head() const override { return this->is_header_done(); }
   bool is_complete() const override { return this->is_done() && fault_ == Fault::None; }
   bool allows_reuse() const override { return this->keep_alive(); }
+  std::optional<std::size_t> announced_length() const override {
+    const std::string_view digits = message_.header("content-length").value_or("");
+    std::size_t length = 0;
+    return std::from_chars(digits.begin(), digits.end(), length).ec == std::errc() ? std::optional(length)
+                                                                                   : std::nullopt;
+  }
   Fault fault() const override { return fault_; }
   Message& message() override { return message_; }
 
@@ -99,7 +106,12 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
       }
     }
   }
-  void on_body_init_impl(const boost::optional<std::uint64_t>& /*length*/, error_code& /*error*/) override {}
+  void on_body_init_impl(const boost::optional<std::uint64_t>& length, error_code& /*error*/) override {
+    // Growing by steps would hold the body nearly twice over. What is reserved costs nothing until it is
+    // filled.
+    constexpr std::uint64_t kMostReserved = std::uint64_t{32} << 20U;
+    message_.body.reserve(std::min(length.value_or(0), kMostReserved));
+  }
   void on_chunk_header_impl(std::uint64_t /*size*/, BeastText /*extensions*/,
                             error_code& /*error*/) override {}
   void on_finish_impl(error_code& /*error*/) override {}

@@ -43,6 +43,7 @@ class MessageParser {
   virtual bool has_head() const = 0;
   virtual bool is_complete() const = 0;
   virtual bool allows_reuse() const = 0;
+  virtual std::optional<std::size_t> announced_length() const = 0;
   virtual Fault fault() const = 0;
   virtual Message& message() = 0;
 };

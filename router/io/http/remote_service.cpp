@@ -5,8 +5,8 @@
 #include <random>
 
 #include "parser/base/text.hpp"
-#include "router/io/concurrently.hpp"
 #include "router/io/json_reader.hpp"
+#include "router/io/workers.hpp"
 
 namespace csqld {
 namespace {
@@ -16,7 +16,7 @@ double random_fraction() {
   return std::uniform_real_distribution<>()(source);
 }
 
-// Chroma says {"message": ...}; OpenAI {"error": {"message": ...}}; Ollama {"error": ...}.
+// Servers differ in where they put it.
 std::string error_text(const std::string& body) {
   try {
     const JsonDocument document(body);
@@ -62,13 +62,22 @@ Task<std::optional<RemoteService::Failure>> RemoteService::try_once(const Reques
   if (call.requests != nullptr) {
     ++*call.requests;
   }
+  if (request.on_send) {
+    request.on_send();
+  }
   Failure failure;
   try {
-    Message response = co_await client_.send(request, call.budget);
+    MemoryCharge body(call.budget.memory, "a reply", MemoryCharge::Use::Buffer);
+    Message response = co_await client_.send(request, call.budget, &body);
     permit.reset();
     if (response.status / 100 == 2) {
-      const std::function<void()> read = [&] { decode(response.body); };
-      co_await offload_if(response.body.size() > kLargeReply, read);
+      const std::function<void()> read = [&] {
+        // The parser's own copy and index, and what is made of them.
+        constexpr std::size_t kCopies = 4;
+        body.set(kCopies * response.body.size());
+        decode(response.body);
+      };
+      co_await offload_if(response.body.size() > kLargeReply, read, call.budget);
       co_return std::nullopt;
     }
     failure = failure_from(response);

@@ -4,23 +4,12 @@
 #include <string>
 
 #include "parser/base/error.hpp"
+#include "router/io/call.hpp"
 #include "router/io/gate.hpp"
 #include "router/io/http/client.hpp"
 #include "router/io/http/retry_policy.hpp"
 
 namespace csqld {
-
-// On whose behalf a backend or an embedder is called.
-struct Call {
-  Budget budget;
-  std::string_view trace_headers;   // whole lines, passed on
-  std::size_t* requests = nullptr;  // counts each one sent
-};
-
-struct CallCounts {
-  std::atomic<std::uint64_t> calls = 0;
-  std::atomic<std::uint64_t> errors = 0;
-};
 
 // A call that failed for good. The status is 0 if no reply came.
 class RemoteFailure : public Error {

@@ -2,6 +2,7 @@
 
 import { badge, element, figures, fill } from "./dom.js";
 import { capitalize, countOf, formatCount, formatDuration, formatValue } from "./format.js";
+import { renderOperators } from "./operators.js";
 import { renderTiles } from "./tiles.js";
 
 const MOST_WITHOUT_FILTERS = 48;
@@ -21,6 +22,11 @@ function renderFilter({ filter }) {
   return topic(title, codeBlock(requests.map(formatValue).join("\n")));
 }
 
+function describeRequest({ operation, where, ids, rows }) {
+  const parts = [operation, ids > 0 && countOf(ids, "id"), where !== null && formatValue(where)];
+  return parts.filter(Boolean).join(" ") + (operation === "count" ? "" : `: ${countOf(rows, "row")}`);
+}
+
 // A plan has no costs until it has run, and no filters for a token that has a filter of its own.
 function renderStory(collection) {
   const { name, outcome, reason, failure, strategy } = collection;
@@ -37,6 +43,7 @@ function renderStory(collection) {
     "filter" in collection && renderFilter(collection),
     collection.fallback_filter && topic("Filter sent if too few rows pass", codeBlock(collection.fallback_filter)),
     collection.router_filter && topic("Tested by csqld", codeBlock(collection.router_filter)),
+    collection.requests?.length > 0 && topic("Requests", codeBlock(collection.requests.map(describeRequest).join("\n"))),
     strategy && topic("Strategy", element("code", strategy), `: ${collection.strategy_reason}`),
   ];
 }
@@ -98,7 +105,7 @@ function renderRoute(plan, run, subquery) {
     subquery && topic(["Subquery on ", element("code", subquery.column)], `${capitalize(subquery.reason)}.`),
     renderHeadline(plan, run !== null),
     collections.length > 0 && renderPicture(plan.table, collections),
-    topic("Steps", element("ol.steps", plan.steps.map((step) => element("li", capitalize(step))))),
+    plan.tree && topic("Operators", renderOperators([plan.tree])),
   );
   return [route, plan.subqueries.map((child) => renderRoute(child.plan, run, child))];
 }

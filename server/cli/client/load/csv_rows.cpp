@@ -67,7 +67,7 @@ class CsvRows final : public RowSource {
     }
     for (const KeyColumn& column : keys_) {
       if (has_value(record->cells[column.index])) {
-        // Chroma cannot store an empty list.
+        // An empty list cannot be stored.
         if (const std::string json =
                 json_of_cell(*record, column.index, column.type.value_or(CellType::Text));
             json != "[]") {

@@ -4,7 +4,7 @@
 
 #include "parser/base/text.hpp"
 #include "parser/values/value.hpp"
-#include "router/writes/row_lines.hpp"
+#include "router/backends/row_lines.hpp"
 #include "server/cli/client/commands.hpp"
 #include "server/cli/client/load/batch_writer.hpp"
 #include "server/cli/client/load/row_source.hpp"

@@ -1,0 +1,220 @@
+#include "planner/plan/build_plan.hpp"
+
+#include <algorithm>
+
+#include "planner/cost/sort_bounds.hpp"
+#include "planner/plan/scans.hpp"
+#include "planner/plan/slicer.hpp"
+
+namespace csqld {
+namespace {
+
+template <class Operator>
+Plan above(Plan input, Operator op) {
+  Plan node{std::move(op), input.select};
+  node.children.push_back(std::move(input));
+  return node;
+}
+
+Plan limited(Plan input, plan::Limit limit) {
+  return limit.limit_by || limit.offset > 0 || limit.limit != kNoLimit
+             ? above(std::move(input), std::move(limit))
+             : std::move(input);
+}
+
+// Groups come in no order, so they are always sorted. A search's own order stands unless ORDER BY overrides
+// it.
+Plan grouped_and_ordered(Plan input, bool merges) {
+  const Query& query = input.query();
+  for (const Grouping& grouping : query.groupings) {
+    input = above(std::move(input), plan::Aggregate{&grouping, std::exchange(merges, false)});
+  }
+  if (!query.order.empty() || query.limit_by ||
+      (!query.groupings.empty() && !query.groupings.back().keys.empty())) {
+    input = above(std::move(input), plan::Sort{query.order, query.limit_by, query.rows_needed()});
+  }
+  return limited(std::move(input), {{}, query.offset, query.limit});
+}
+
+Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
+  const Query& query = *select->query;
+  const Search& search = query.search.value();
+  const Route& route = select->route;
+  Observation recent;
+  if (!route.predicate.is_true()) {
+    recent = options.explain_only ? options.pass_rates.peek(route) : options.pass_rates.use(route);
+  }
+  Plan node{plan::Search{query.fields()}, select};
+  ScanPlanner scans(select, query.fields(), options);
+  std::vector<double> pass_rates;
+  for (const Target& target : route.targets) {
+    auto& scan = std::get<plan::Scan>(node.children.emplace_back(scans.plan(target)).op);
+    scan.strategy = choose_strategy(route, target, *scan.prepared, recent, options.strategy);
+    pass_rates.push_back(scan.strategy->pass_rate);
+  }
+  std::get<plan::Search>(node.op).ranks_only =
+      should_rank_first(route, pass_rates, search.depth(), options.strategy);
+
+  node = above(std::move(node), select->stability);
+  if (select->stability.screens) {
+    // Each pass gives a list of its own.
+    node = above(std::move(node), plan::Sort{{}, search.limit_by, search.depth()});
+  }
+  if (search.mmr) {
+    node = above(std::move(node), plan::Mmr{});
+  }
+  if (search.rrf_constant) {
+    node = above(std::move(node), plan::Fuse{select->stability.screens});
+  }
+  node = above(grouped_and_ordered(std::move(node), false), plan::Project{});
+  return search.sources.size() > 1 && !search.rrf_constant ? above(std::move(node), plan::Batch{})
+                                                           : std::move(node);
+}
+
+// Whether to sort on the keys alone, and fetch the rest for the winners only.
+bool fetching_later_pays(const Select& select) {
+  constexpr std::size_t kMostWinners = 5'000;
+  const Query& query = *select.query;
+  return query.limit <= kMostWinners && !select.stability.screens &&
+         !query.ordering_fields().covers(query.fields()) &&
+         std::ranges::any_of(select.route.targets, &Target::rows_are_costly) &&
+         !select.route.predicate.implied_values(Column::id()).is_finite();
+}
+
+Plan plan_filter(const SelectPtr& select, const PlanOptions& options) {
+  const Query& query = *select->query;
+  if (!query.groupings.empty()) {
+    ScanPlanner scans(select, query.fields(), options);
+    scans.ask_for_groups(query.groupings.front());
+    return grouped_and_ordered(scans.gather(select->route.targets), true);
+  }
+  if (query.order.empty()) {
+    Plan rows = ScanPlanner(select, query.fields(), options)
+                    .gather(select->route.targets, {.in_order = true, .expected = query.rows_needed()});
+    return limited(std::move(rows), {query.limit_by, query.offset, query.limit});
+  }
+  return fetching_later_pays(*select)
+             ? above(plan_sorted(select, query.ordering_fields(), options), plan::Fetch{})
+             : plan_sorted(select, query.fields(), options);
+}
+
+// What a SemiJoin would run if no side turned out larger than expected.
+void add_expected_children(Plan& node, const PlanOptions& options) {
+  const auto& uses = std::get<plan::SemiJoin>(node.op).uses;
+  const bool tolerant = node.select->tolerant;
+  std::vector<SubqueryUse> probes;
+  for (const SubqueryUse& use : uses) {
+    if (auto child = leading_child(use)) {
+      node.children.push_back(plan_subquery(use, std::move(*child), tolerant, options));
+    } else {
+      probes.push_back(use);
+    }
+  }
+  if (!probes.empty()) {
+    node.children.push_back(plan_leading_parents(*node.select, probes, options));
+  }
+  for (const SubqueryUse& use : probes) {
+    node.children.push_back(plan_subquery(use, use.child, tolerant, options));
+  }
+  node.children.push_back(plan_select(node.select->query, node.query().predicate, tolerant, options));
+}
+
+}  // namespace
+
+Select route_select(const QueryPtr& query, const Predicate& predicate, bool tolerant,
+                    const PlanOptions& options) {
+  const bool state_is_known = options.knows_state_of(*query->table);
+  const Integrity& integrity = query->table->integrity;
+  const bool moving = !state_is_known || integrity.rows_moving();
+  Select select{query,
+                plan_route(*query, predicate, state_is_known),
+                {moving || integrity.needs_repartition(), moving},
+                tolerant};
+  if (!options.may_ask_all && !predicate.has_subqueries()) {
+    select.refusal = refusal_to_ask_all(*query, select.route);
+  }
+  return select;
+}
+
+Plan plan_sorted(const SelectPtr& select, Fields fields, const PlanOptions& options) {
+  const Query& query = *select->query;
+  Plan node{plan::Sort{query.order, query.limit_by, query.rows_needed()}, select};
+  ScanPlanner scans(select, fields, options);
+  if (!query.limit_by && query.limit != kNoLimit) {
+    scans.ask_for_first(query.order, query.rows_needed());
+  }
+  if (query.limit != kNoLimit && !select->stability.screens &&
+      can_bound(select->route, query.order.front())) {
+    const auto& slicer = std::get<plan::Sort>(node.op).slicer =
+        std::make_shared<Slicer>(select, std::move(scans));
+    if (auto wave = slicer->next_wave(std::nullopt)) {
+      node.children.push_back(std::move(*wave));
+    }
+  } else {
+    node.children.push_back(scans.gather(select->route.targets));
+  }
+  return limited(std::move(node), {{}, query.offset, query.limit});
+}
+
+Plan plan_select(const QueryPtr& query, const Predicate& predicate, bool tolerant,
+                 const PlanOptions& options) {
+  const auto select = std::make_shared<const Select>(route_select(query, predicate, tolerant, options));
+  return query->search ? plan_search(select, options) : above(plan_filter(select, options), plan::Project{});
+}
+
+std::optional<Query> leading_child(const SubqueryUse& use) {
+  if (use.lead == Lead::Parent) {
+    return std::nullopt;
+  }
+  Query child = use.child;
+  if (use.lead == Lead::ChildIfFew) {
+    child.order.clear();
+    child.limit = kFewChildRows + 1;
+  }
+  return child;
+}
+
+Plan plan_subquery(const SubqueryUse& use, Query child, bool parent_is_tolerant, const PlanOptions& options) {
+  // Missing child rows may only ever take parent rows away. Under a negation, a limit or a count they could
+  // add some.
+  return plan_query(std::make_shared<const Query>(std::move(child)),
+                    parent_is_tolerant && !use.negated && use.child.is_plain_filter(), options);
+}
+
+Plan plan_leading_parents(const Select& parent, std::span<const SubqueryUse> uses,
+                          const PlanOptions& options) {
+  Fields fields;
+  for (const SubqueryUse& use : uses) {
+    fields = fields | parent.query->subqueries[use.index].parent_column.needs();
+  }
+  const auto select = std::make_shared<const Select>(
+      route_select(parent.query, without_subqueries(parent.query->predicate), parent.tolerant, options));
+  Plan rows = ScanPlanner(select, fields, options)
+                  .gather(select->route.targets, {.in_order = true, .expected = kMostLeadingParents + 1});
+  return limited(std::move(rows), {{}, 0, kMostLeadingParents + 1});
+}
+
+Plan plan_query(const QueryPtr& query, bool tolerant, const PlanOptions& options) {
+  if (!query->predicate.has_subqueries() || query->limit == 0) {
+    return plan_select(query, query->predicate, tolerant, options);
+  }
+  Plan node{plan::SemiJoin{plan_subqueries(*query, options.knows_state_of(*query->table))},
+            std::make_shared<const Select>(Select{.query = query, .tolerant = tolerant})};
+  if (options.explain_only) {
+    add_expected_children(node, options);
+  }
+  return node;
+}
+
+std::chrono::nanoseconds planning_time(const Query& query, const Predicate& predicate) {
+  constexpr std::chrono::nanoseconds kPerVerdict{500};
+  constexpr std::size_t kVerdictsPerUnknown = 10'000;
+  // A pattern may be tried on every value that a collection is known to hold.
+  std::size_t verdicts = 1 + (20 * predicate.pattern_weight());
+  predicate.for_each_leaf(
+      [&](const Leaf& leaf) { verdicts += leaf.values() != nullptr ? leaf.values()->size() : 0; });
+  verdicts += query.subqueries.empty() ? 0 : kVerdictsPerUnknown;
+  return kPerVerdict * verdicts * std::max<std::size_t>(1, query.table->collections.size());
+}
+
+}  // namespace csqld

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "planner/plan/plan.hpp"
+
+namespace csqld {
+
+// It must outlive the plans that are made with it.
+struct PlanOptions {
+  const Catalog& catalog;
+  PassRates& pass_rates;
+  std::optional<Strategy> strategy;
+  // False when this daemon cannot tell whether the rows of configured tables are in place.
+  bool state_is_current = true;
+  bool may_ask_all = false;   // whatever a table's "fallback_to_all" says
+  bool explain_only = false;  // the plan will not run, so it also shows what is otherwise planned on the way
+  // Is told of the memory that a plan takes as it grows, from any thread, and may throw.
+  std::function<void(std::size_t)> hold = [](std::size_t /*bytes*/) {};
+
+  bool knows_state_of(const Table& table) const {
+    return state_is_current || !catalog.tables().contains(table.name());
+  }
+};
+
+using QueryPtr = std::shared_ptr<const Query>;
+
+// The operators of a SELECT, with its subqueries'.
+Plan plan_query(const QueryPtr& query, bool tolerant, const PlanOptions& options);
+// A guess at how long it takes to plan the query with this predicate.
+std::chrono::nanoseconds planning_time(const Query& query, const Predicate& predicate);
+
+// The rest is for operators that plan as they run.
+
+Select route_select(const QueryPtr& query, const Predicate& predicate, bool tolerant,
+                    const PlanOptions& options);
+// The query's operators, with this in the place of its predicate.
+Plan plan_select(const QueryPtr& query, const Predicate& predicate, bool tolerant,
+                 const PlanOptions& options);
+Plan plan_subquery(const SubqueryUse& use, Query child, bool parent_is_tolerant, const PlanOptions& options);
+// The child as it is first run, if it is to be tried before its parent.
+std::optional<Query> leading_child(const SubqueryUse& use);
+// Up to one more than kMostLeadingParents of the rows that pass the parent's own conditions.
+Plan plan_leading_parents(const Select& parent, std::span<const SubqueryUse> uses,
+                          const PlanOptions& options);
+// The rows of a filter query with ORDER BY, after its OFFSET and LIMIT.
+Plan plan_sorted(const SelectPtr& select, Fields fields, const PlanOptions& options);
+
+}  // namespace csqld

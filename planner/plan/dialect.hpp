@@ -1,0 +1,56 @@
+#pragma once
+
+#include "planner/binding/query.hpp"
+
+namespace csqld {
+
+// What the planner would like of one collection. A store may honour any part of it.
+struct ScanSpec {
+  Predicate filter;
+  // Only the first `limit` rows in this order are needed. Ties go by id.
+  std::vector<SortKey> order;
+  std::size_t limit = kNoLimit;
+  // Only these groups are needed, not the rows.
+  const Grouping* partial = nullptr;
+};
+
+// A dialect's answer: how much of a spec the store will do, and at what cost. Each store derives from it to
+// keep its own requests, which only its cursors read. Immutable once it is made.
+struct Prepared {
+  // How the store applies its part of the filter.
+  enum class Filtering : std::uint8_t {
+    None,
+    ByIds,
+    WhileSearching,   // at no cost to a search
+    BeforeSearching,  // at a cost that grows with the rows that pass
+  };
+
+  virtual ~Prepared() = default;
+
+  // What is sent, as JSON for EXPLAIN.
+  virtual std::string filter_json() const { return "null"; }
+  virtual std::size_t bytes() const { return sizeof(*this); }
+
+  // The cursor gives every row that passes the filter. Of its rows, exactly those that pass this are wanted.
+  Predicate leftover;
+  Filtering filtering = Filtering::None;
+  bool ordered = false;
+  // If set, the cursor gives a row for each of its groups, whose computed values are the keys and then each
+  // aggregate's share: for COUNT a number to add, for the others a value to take in. `_collection` is left
+  // absent.
+  const Grouping* grouping = nullptr;
+  // The most nearest rows that one cursor can give.
+  std::size_t max_nearest = kNoLimit;
+};
+
+// What a store can do with a collection. It is pure, and safe to share between threads.
+class Dialect {
+ public:
+  virtual ~Dialect() = default;
+
+  virtual std::shared_ptr<const Prepared> prepare(const ScanSpec& spec) const = 0;
+  // Whether sending rows is dear enough for it to pay to rank first, and fetch only the winners.
+  virtual bool rows_are_costly() const = 0;
+};
+
+}  // namespace csqld

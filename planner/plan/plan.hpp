@@ -1,0 +1,118 @@
+#pragma once
+
+#include <chrono>
+#include <list>
+#include <variant>
+
+#include "planner/cost/join_order.hpp"
+#include "planner/cost/search_strategy.hpp"
+#include "planner/plan/dialect.hpp"
+
+namespace csqld {
+
+class Slicer;
+
+// The operators. The router runs each in a file of its own, and describe.cpp words each for EXPLAIN.
+namespace plan {
+
+// Reads one collection through a cursor, and tests what the store could not.
+struct Scan {
+  Target target;
+  std::shared_ptr<const Prepared> prepared;
+  Fields fields;
+  Predicate leftover;                // what rows must be tested for
+  Predicate check;                   // what they are tested for: the whole predicate, where `fields` allow
+  std::optional<Rows> known_groups;  // from statistics, so that nothing is read
+  std::optional<TargetStrategy> strategy;  // under a Search
+};
+
+// The rows of its Scans: all at once as their pages come, or one collection after another.
+struct Gather {
+  Fields fields;
+  bool in_order = false;
+  std::size_t expected = kNoLimit;  // about how many rows will be wanted
+};
+
+// The nearest rows of all its Scans that pass the predicate, the threshold and LIMIT BY, nearest first.
+struct Search {
+  Fields fields;
+  bool ranks_only = false;  // ask for distances, then fetch the winners
+};
+
+// Gives each of its input's rows once, though they may move between collections.
+struct StableRead {
+  bool screens = false;      // copies are expected, and dropped; otherwise a move starts the query again
+  bool reads_twice = false;  // rows are known to be moving
+};
+
+struct Mmr {};
+// Run their input once for each source of the search, and give the lists in turn, or fused by rank.
+struct Batch {};
+struct Fuse {
+  bool by_content = false;  // rows are the same if they are equal, wherever they were read
+};
+
+struct Aggregate {
+  const Grouping* grouping = nullptr;
+  bool merges = false;  // input rows with computed values are partial groups
+};
+
+// Sorts, and holds only the first `keep` rows. With a slicer, it reads its input in waves.
+struct Sort {
+  std::span<const SortKey> order;
+  std::optional<LimitBy> limit_by;
+  std::size_t keep = kNoLimit;
+  std::shared_ptr<Slicer> slicer;
+};
+
+// Reads the remaining fields of its input's rows by id.
+struct Fetch {};
+
+struct Limit {
+  std::optional<LimitBy> limit_by;
+  std::size_t offset = 0;
+  std::size_t limit = kNoLimit;
+};
+
+// Gives rows whose computed values are the result's columns.
+struct Project {};
+
+// Runs the subqueries, then plans and runs the query with their keys in their place, as its last child.
+struct SemiJoin {
+  std::vector<SubqueryUse> uses;
+};
+
+}  // namespace plan
+
+// What the operators of one SELECT share.
+struct Select {
+  std::shared_ptr<const Query> query;
+  Route route;
+  plan::StableRead stability;
+  bool tolerant = false;               // a collection that fails is noted, and passed over
+  std::optional<std::string> refusal;  // by "fallback_to_all": false
+};
+
+using SelectPtr = std::shared_ptr<const Select>;
+
+// Over all the times that an operator ran. Its time includes its inputs', but not its consumers'.
+struct Profile {
+  std::size_t rows = 0;
+  std::chrono::nanoseconds elapsed{};
+};
+
+// An operator and its inputs. The router runs this tree and EXPLAIN prints it; an operator that adapts as it
+// runs changes its node or adds children, so that the tree says what was done.
+struct Plan {
+  std::variant<plan::Scan, plan::Gather, plan::Search, plan::StableRead, plan::Mmr, plan::Batch, plan::Fuse,
+               plan::Aggregate, plan::Sort, plan::Fetch, plan::Limit, plan::Project, plan::SemiJoin>
+      op;
+  SelectPtr select;
+  std::list<Plan> children;
+  Profile profile;
+
+  const Query& query() const { return *select->query; }
+  Plan& input() { return children.front(); }
+};
+
+}  // namespace csqld

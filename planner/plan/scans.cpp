@@ -1,0 +1,113 @@
+#include "planner/plan/scans.hpp"
+
+#include "parser/base/checkpoint.hpp"
+#include "planner/cost/known_groups.hpp"
+
+namespace csqld {
+namespace {
+
+Plan stable_read_of(Plan gather) {
+  Plan node{gather.select->stability, gather.select};
+  node.children.push_back(std::move(gather));
+  return node;
+}
+
+plan::Scan scan_tested_here(const Select& select, Target target, Fields fields) {
+  const Predicate& whole = select.route.predicate;
+  auto prepared = prepare_scan(*target.collection, {target.residual});
+  const Predicate check = whole && prepared->leftover;
+  return {std::move(target), std::move(prepared), fields | check.needs(), check, check};
+}
+
+}  // namespace
+
+std::shared_ptr<const Prepared> prepare_scan(const Collection& collection, const ScanSpec& spec) {
+  if (collection.info.dialect) {
+    return collection.info.dialect->prepare(spec);
+  }
+  auto nothing = std::make_shared<Prepared>();
+  nothing->leftover = spec.filter;
+  return nothing;
+}
+
+ScanPlanner::ScanPlanner(SelectPtr select, Fields fields, const PlanOptions& options)
+    : select_(std::move(select)), fields_(fields), options_(options) {
+  // StableRead knows copies by their content, and must see every row.
+  const bool screens = select_->stability.screens;
+  fields_ = fields_ | Fields{.document = screens, .metadata = screens};
+}
+
+void ScanPlanner::ask_for_first(const std::vector<SortKey>& order, std::size_t rows) {
+  if (!select_->stability.screens) {
+    spec_.order = order;
+    spec_.limit = rows;
+  }
+}
+
+void ScanPlanner::ask_for_groups(const Grouping& grouping) {
+  if (!select_->stability.screens && !select_->route.predicate.has_subqueries()) {
+    spec_.partial = &grouping;
+  }
+}
+
+std::shared_ptr<const Prepared> ScanPlanner::prepare(const Target& target) {
+  if (!last_target_ || last_target_->collection->info.dialect != target.collection->info.dialect ||
+      last_target_->widened != target.widened || last_target_->residual != target.residual) {
+    spec_.filter = target.residual;
+    // A rule that dropped a test is only a promise, so every row must come to be checked.
+    last_prepared_ = prepare_scan(*target.collection, target.widened ? ScanSpec{target.residual} : spec_);
+    last_target_ = target;
+    options_.hold(last_prepared_->bytes());
+  }
+  return last_prepared_;
+}
+
+Plan ScanPlanner::plan(const Target& target, const Predicate& slice) {
+  checkpoint();
+  const Predicate whole = slice.is_true() ? select_->route.predicate : select_->route.predicate && slice;
+  plan::Scan scan{target, prepare(target)};
+  scan.leftover = target.widened ? whole : scan.prepared->leftover;
+  scan.fields = fields_ | scan.leftover.needs();
+  scan.check = scan.fields.covers(whole.needs()) ? whole : scan.leftover;
+  if (spec_.partial != nullptr && !target.widened) {
+    scan.known_groups = groups_from_statistics(select_->route, target, *spec_.partial);
+    options_.hold(scan.known_groups ? bytes_of(*scan.known_groups) : 0);
+  }
+  return {std::move(scan), select_};
+}
+
+Plan ScanPlanner::gather(std::span<const Target> targets, plan::Gather how, const Predicate& slice) {
+  Plan node{how, select_};
+  Fields& fields = std::get<plan::Gather>(node.op).fields = fields_;
+  for (const Target& target : targets) {
+    fields = fields | std::get<plan::Scan>(node.children.emplace_back(plan(target, slice)).op).fields;
+  }
+  return stable_read_of(std::move(node));
+}
+
+plan::Scan unfiltered_scan(const Select& select, const plan::Scan& scan) {
+  return scan_tested_here(select, {scan.target.collection, scan.target.position}, scan.fields);
+}
+
+plan::Scan scan_of_ids(const Select& select, std::size_t position, const Rows& rows, Fields fields) {
+  return scan_tested_here(
+      select, {&select.route.table->collections[position], position, Predicate::among_ids_of(rows)}, fields);
+}
+
+std::map<std::size_t, Rows> ids_by_collection(const Table& table, const Rows& rows) {
+  std::map<std::size_t, Rows> ids;
+  for (const Row& row : rows) {
+    ids[table.position_of(row.collection).value()].emplace_back().id = row.id;
+  }
+  return ids;
+}
+
+Plan plan_lookup(const SelectPtr& select, const Rows& rows, Fields fields) {
+  Plan node{plan::Gather{fields}, select};
+  for (const auto& [position, ids] : ids_by_collection(*select->route.table, rows)) {
+    node.children.push_back({scan_of_ids(*select, position, ids, fields), select});
+  }
+  return stable_read_of(std::move(node));
+}
+
+}  // namespace csqld

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "planner/plan/build_plan.hpp"
+
+namespace csqld {
+
+// Makes the Scans of one SELECT, by asking each collection's dialect what its store can do.
+class ScanPlanner {
+ public:
+  ScanPlanner(SelectPtr select, Fields fields, const PlanOptions& options);
+
+  // These let a store give less than every passing row, where that cannot change the answer.
+  void ask_for_first(const std::vector<SortKey>& order, std::size_t rows);
+  void ask_for_groups(const Grouping& grouping);
+
+  // `slice` is a further condition, which the target's residual already has in it.
+  Plan plan(const Target& target, const Predicate& slice = {});
+  // StableRead(Gather(Scan, ...)).
+  Plan gather(std::span<const Target> targets, plan::Gather how = {}, const Predicate& slice = {});
+
+ private:
+  std::shared_ptr<const Prepared> prepare(const Target& target);
+
+  SelectPtr select_;
+  Fields fields_;
+  const PlanOptions& options_;
+  ScanSpec spec_;
+  // Neighbours often have the same residual, and it may be large.
+  std::optional<Target> last_target_;
+  std::shared_ptr<const Prepared> last_prepared_;
+};
+
+// The same collection, asked for all its rows, or for those with these ids. They are tested in the router.
+plan::Scan unfiltered_scan(const Select& select, const plan::Scan& scan);
+plan::Scan scan_of_ids(const Select& select, std::size_t position, const Rows& rows, Fields fields);
+
+// StableRead(Gather(Scan, ...)) for these rows, which may be of any of the SELECT's collections.
+Plan plan_lookup(const SelectPtr& select, const Rows& rows, Fields fields);
+// The rows' ids, by the position of their collection.
+std::map<std::size_t, Rows> ids_by_collection(const Table& table, const Rows& rows);
+
+// What the collection's store makes of the spec. One that does not exist does nothing.
+std::shared_ptr<const Prepared> prepare_scan(const Collection& collection, const ScanSpec& spec);
+
+}  // namespace csqld

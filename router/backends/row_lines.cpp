@@ -1,0 +1,85 @@
+#include "router/backends/row_lines.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "parser/base/error.hpp"
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
+#include "router/io/json_reader.hpp"
+
+namespace csqld {
+namespace {
+
+void check_entry(const std::string& key, const Value& value) {
+  const auto fail = [&](std::string_view problem) {
+    throw MalformedJson(fmt::format("the metadata key {} {}", to_json(abbreviate(key)), problem));
+  };
+  if (key.empty() || key.front() == '#' || key.front() == '$' || key.starts_with("chroma:")) {
+    fail("is not allowed: a key may not be empty or start with #, $ or chroma:");
+  }
+  if (value.kind() == Kind::Object) {
+    fail("holds an object, but metadata is flat");
+  }
+  if (!value.is_array()) {
+    return;
+  }
+  const auto& elements = value.array();
+  if (elements.empty()) {
+    fail("holds an empty list, which Chroma cannot store; leave the key out");
+  }
+  if (std::ranges::any_of(
+          elements, [&](const Value& e) { return !e.is_scalar() || e.kind() != elements.front().kind(); })) {
+    fail("holds a list that is not all strings, all numbers or all booleans");
+  }
+}
+
+Row read_row(std::string_view line) {
+  const JsonDocument document(line);
+  Row row;
+  for (const auto [key, value] : object_of(document.root(), "a row")) {
+    if (key == "id") {
+      row.id = text_of(value, "\"id\"");
+    } else if (key == "document") {
+      row.document = value.is_null() ? Value() : Value(text_of(value, "\"document\""));
+    } else if (key == "metadata") {
+      row.metadata = to_metadata(value);
+    } else if (key == "embedding") {
+      row.embedding = value.is_null() ? Vector() : vector_of(value, "\"embedding\"");
+    } else {
+      throw MalformedJson(
+          fmt::format(R"(unknown field {}; a row has "id", "document", "metadata" and "embedding")",
+                      to_json(abbreviate(key))));
+    }
+  }
+  if (row.id.empty()) {
+    throw MalformedJson("the row needs an \"id\" that is not empty");
+  }
+  for (const auto& [key, value] : row.metadata.entries()) {
+    check_entry(key, value);
+  }
+  return row;
+}
+
+}  // namespace
+
+std::vector<NumberedRow> read_row_lines(std::string_view text) {
+  constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
+  std::vector<NumberedRow> rows;
+  std::size_t at = text.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0;
+  for (std::size_t number = 1; at < text.size(); ++number) {
+    const std::size_t end = std::min(text.find('\n', at), text.size());
+    try {
+      if (const std::string_view line = trim(text.substr(at, end - at)); !line.empty()) {
+        rows.push_back({number, at, read_row(line)});
+      }
+    } catch (const MalformedJson& error) {
+      throw RowError({number, at, {}}, error.what());
+    }
+    at = end + 1;
+  }
+  return rows;
+}
+
+}  // namespace csqld

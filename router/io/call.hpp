@@ -1,0 +1,37 @@
+#pragma once
+
+#include "parser/base/error.hpp"
+#include "router/io/task.hpp"
+
+namespace csqld {
+
+struct RequestLog;
+
+// On whose behalf a backend or an embedder is called.
+struct Call {
+  Budget budget;
+  std::string_view trace_headers;   // whole lines, passed on
+  std::size_t* requests = nullptr;  // counts each one sent
+  RequestLog* log = nullptr;        // lists each read, for EXPLAIN ANALYZE
+  std::size_t page_bytes = std::size_t{8} << 20U;
+};
+
+struct CallCounts {
+  std::atomic<std::uint64_t> calls = 0;
+  std::atomic<std::uint64_t> errors = 0;
+};
+
+// A reply was given up, unread, as it is larger than the caller allowed.
+class ReplyTooLarge : public Error {
+ public:
+  explicit ReplyTooLarge(std::optional<std::size_t> bytes)
+      : Error(ErrorCode::BackendFailed, "its reply is too large"), bytes_(bytes) {}
+
+  // If the server said.
+  std::optional<std::size_t> bytes() const { return bytes_; }
+
+ private:
+  std::optional<std::size_t> bytes_;
+};
+
+}  // namespace csqld

@@ -1,0 +1,53 @@
+#include "router/operators/query_vectors.hpp"
+
+#include "planner/binding/search_binder.hpp"
+
+namespace csqld {
+namespace {
+
+void collect_texts(const Query& query, const StatementState& statement,
+                   ByName<std::set<std::string>>& texts) {
+  if (query.predicate.is_false()) {
+    return;
+  }
+  for (const Subquery& subquery : query.subqueries) {
+    collect_texts(*subquery.child, statement, texts);
+  }
+  if (!query.search) {
+    return;
+  }
+  for (const SearchSource& source : query.search->sources) {
+    if (source.embedder != nullptr && !statement.embedded.contains({source.embedder->name, source.text})) {
+      texts[source.embedder->name].insert(source.text);
+    }
+  }
+}
+
+}  // namespace
+
+Task<> embed_texts(Execution& execution, const Query& query) {
+  StatementState& statement = execution.statement();
+  ByName<std::set<std::string>> by_embedder;
+  collect_texts(query, statement, by_embedder);
+  for (const auto& entry : by_embedder) {
+    const std::vector<std::string> texts(entry.second.begin(), entry.second.end());
+    const Call call{execution.budget(), statement.trace_headers};
+    std::vector<Vector> vectors =
+        co_await execution.snapshot().services->embedders.at(entry.first)->embed_queries(texts, call);
+    for (std::size_t i = 0; i < texts.size(); ++i) {
+      statement.embedded.emplace(std::pair(entry.first, texts[i]), std::move(vectors[i]));
+    }
+  }
+}
+
+const Vector& vector_of_source(RunContext context, const Query& query) {
+  const SearchSource& source = query.search.value().sources[context.source];
+  if (source.embedder == nullptr) {
+    return source.vector;
+  }
+  const Vector& embedded = context.execution.statement().embedded.at({source.embedder->name, source.text});
+  check_dimension(*query.table, embedded.size(), source.offset);
+  return embedded;
+}
+
+}  // namespace csqld

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <unordered_set>
+
+#include "planner/cost/pass_rates.hpp"
+#include "router/operators/candidate_pool.hpp"
+
+namespace csqld {
+
+// Decides, round by round, what a search asks of each collection. It does no I/O: its caller performs the
+// steps and reports what came back. It ends when no collection can have another row that belongs in the
+// result.
+class SearchPolicy {
+ public:
+  // From cheapest to surest. A collection's ranking only moves down this list.
+  enum class Action : std::uint8_t {
+    RankUnfiltered,  // the store's nearest rows, of which some pass
+    RankFiltered,
+    RankExactly,  // read every passing row with its vector, and measure here
+    Fetch,        // read rows of which only the distance is known
+  };
+
+  // What is known of a collection beforehand.
+  struct Input {
+    Action first = Action::RankFiltered;
+    double pass_rate = 1;    // expected of the rows that come back
+    bool can_filter = true;  // the store can test some of the filter
+    bool filter_is_exact = true;
+    std::size_t max_unfiltered = kNoLimit;  // the most nearest rows that it gives
+    std::size_t max_filtered = kNoLimit;
+  };
+
+  struct Step {
+    std::size_t input = 0;
+    Action action = Action::RankFiltered;
+    std::size_t depth = 0;  // how many rows to rank; to RankExactly, how many it could be asked for
+    Rows ranked;            // to fetch
+  };
+
+  SearchPolicy(const Search& search, const std::vector<Input>& inputs);
+
+  // The steps of the next round, which may run in any order; none when the result is final.
+  std::vector<Step> next_round();
+
+  // Takes the store's answer to a ranking, and leaves in it the rows that are new.
+  void note_ranking(const Step& step, Rows& rows);
+  void drop_known(const Step& step, Rows& rows) const;
+  // New rows of which only the distance is known.
+  void add_ranked(const Step& step, Rows rows);
+  // The whole rows that passed, of so many new ones.
+  void add_passing(const Step& step, std::size_t tested, Rows rows);
+
+  std::size_t candidates() const { return pool_.size(); }
+  std::size_t bytes() const { return pool_.bytes() + id_bytes_; }
+  // How many of the collection's unfiltered rows passed.
+  const Tally& tally(std::size_t input) const { return rankings_[input].unfiltered; }
+  Rows take_winners() { return pool_.take_winners(); }
+
+ private:
+  // A store cannot continue a list of nearest rows, so to go deeper is to ask again.
+  struct Ranking {
+    Input input;
+    Action action = Action::RankFiltered;
+    std::size_t depth = 0;  // 0 until it is asked
+    bool exhausted = false;
+    double frontier = 0;  // no row that it has yet to give is nearer
+    std::unordered_set<std::string> known_ids;
+    Tally unfiltered;
+    Tally fetches;
+
+    bool all_pass() const { return action == Action::RankFiltered && input.filter_is_exact; }
+    std::size_t deepest() const {
+      return action == Action::RankUnfiltered ? input.max_unfiltered : input.max_filtered;
+    }
+  };
+
+  Step start(std::size_t input, Action action);
+  bool reaches(const Ranking& ranking, double horizon) const;
+  std::vector<double> pass_rates() const;
+  std::vector<Step> send_narrow_filters(const CandidatePool::Cut& cut);
+  std::vector<Step> fetch(const CandidatePool::Cut& cut);
+  std::vector<Step> deepen(double horizon);
+
+  const Search& search_;
+  std::vector<Ranking> rankings_;
+  CandidatePool pool_;
+  bool started_ = false;
+  Tally overall_;
+  double fetch_boost_ = 1;
+  std::size_t id_bytes_ = 0;
+};
+
+}  // namespace csqld

@@ -27,7 +27,8 @@ if(CSQLD_FUZZERS)
   file(GLOB dialect ../router/backends/chroma/dialect.cpp ../router/backends/chroma/where*.cpp
        ../router/backends/chroma/portable_regex.cpp)
   target_sources(fuzz_query PRIVATE ${dialect})
-  target_sources(fuzz_chroma_reply PRIVATE ../router/backends/chroma/replies.cpp ../router/io/json_reader.cpp
+  target_sources(fuzz_chroma_reply PRIVATE ../router/backends/chroma/replies.cpp ../router/backends/chroma/listing.cpp
+                                           ../router/io/json_reader.cpp
                                            ../router/backends/row_lines.cpp)
   target_link_libraries(fuzz_chroma_reply PRIVATE simdjson::simdjson)
 endif()

@@ -114,6 +114,7 @@ void index_collections(Table& table) {
       table.one_per_dimension.push_back(names.size());
     }
     names.push_back(collection.name);
+    table.fingerprint = hash_bytes(collection.info.id, table.fingerprint);
   }
   for (const RoutingRule& rule : table.settings->layout.rules) {
     table.rules.emplace_back(rule, names);

@@ -25,6 +25,7 @@ struct CollectionInfo {
   std::optional<std::size_t> dimension;
   Space space = Space::L2;
   std::shared_ptr<const Dialect> dialect;  // the same object for collections that the store treats alike
+  bool space_in_doubt = false;  // `space` is a guess until the backend has been asked to measure it
   bool operator==(const CollectionInfo&) const = default;
 };
 
@@ -75,7 +76,8 @@ struct Table {
   Integrity integrity;
   std::set<std::string> backends;  // that hold its collections, or could
   std::string failure;             // why the collections are not known, if they are not
-  // Positions of collections, for checking a query's vector without visiting them all.
+  std::uint64_t fingerprint = 0;   // changes when a name comes to stand for another collection
+  // Positions of collections that stand for all those like them.
   std::vector<std::size_t> one_per_space;
   std::vector<std::size_t> one_per_dimension;
 

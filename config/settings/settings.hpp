@@ -9,7 +9,7 @@
 
 #include "config/catalog/layout.hpp"
 #include "config/catalog/space.hpp"
-#include "config/settings/url.hpp"
+#include "config/settings/proxy.hpp"
 #include "parser/syntax/syntax.hpp"
 
 namespace csqld {
@@ -23,6 +23,8 @@ using Milliseconds = std::chrono::milliseconds;
 struct Endpoint {
   Url url;
   std::string api_key;
+  ByName<std::string> headers;
+  std::optional<Proxy> proxy;
   std::filesystem::path ca_file;  // trusted in place of the system's authorities
   bool operator==(const Endpoint&) const = default;
 };
@@ -42,10 +44,12 @@ struct BackendLimits {
 
 struct BackendSettings {
   enum class Type : std::uint8_t { Chroma, Embedded };
+  enum class Dialect : std::uint8_t { Auto, Single, Distributed };
 
   std::string name;
   Type type = Type::Chroma;
   Endpoint endpoint;
+  Dialect dialect = Dialect::Auto;
   std::string tenant = "default_tenant";
   std::string database = "default_database";
   std::filesystem::path path;  // of an embedded backend
@@ -68,6 +72,9 @@ struct EmbedderSettings {
   std::string model;
   std::size_t dimensions = 0;  // 0: the model's own
   std::size_t cache_size = 1024;
+  std::size_t batch_size = 32;  // the most texts in a request
+  std::string query_prefix;
+  std::string document_prefix;
   bool operator==(const EmbedderSettings&) const = default;
 };
 

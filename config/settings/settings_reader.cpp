@@ -71,12 +71,16 @@ auto parsed_at(const JsonNode& node, const std::string& text, Parse parse) {
   }
 }
 
+std::string environment_variable(const std::string& name) {
+  const char* value = std::getenv(name.c_str());  // NOLINT(concurrency-mt-unsafe): nothing sets any
+  return value == nullptr ? "" : value;
+}
+
 std::string read_secret(const JsonNode& node) {
   std::string text = node.text();
   if (text.starts_with("env:")) {
     const std::string name = text.substr(4);
-    const char* value = std::getenv(name.c_str());  // NOLINT(concurrency-mt-unsafe): nothing sets any
-    text = trim(value == nullptr ? "" : value);
+    text = std::string(trim(environment_variable(name)));
     if (text.empty()) {
       node.fail(fmt::format("the environment variable {} is not set", name));
     }
@@ -85,6 +89,30 @@ std::string read_secret(const JsonNode& node) {
     node.fail("the value may not hold line breaks or other control characters");
   }
   return text;
+}
+
+void read_headers(const JsonNode& node, ByName<std::string>& headers) {
+  static constexpr std::array<std::string_view, 6> kOwnHeaders = {
+      "host", "connection", "content-length", "content-type", "transfer-encoding", "accept-encoding"};
+  for (const JsonNode& header : node.members()) {
+    const std::string name = ascii_lower(header.key());
+    if (name.empty() || percent_encode(name) != name) {
+      header.fail("a header's name takes letters, digits, hyphens and underscores");
+    }
+    if (std::ranges::count(kOwnHeaders, name) > 0) {
+      header.fail("csqld sets this header itself");
+    }
+    if (std::ranges::any_of(headers,
+                            [&](const auto& other) { return equals_ignoring_case(other.first, name); })) {
+      header.fail("the header is given twice");
+    }
+    headers[header.key()] = read_secret(header);
+  }
+}
+
+// Unlike other texts, a prefix may be empty.
+Field prefix(const char* key, std::string& to) {
+  return {key, [&to](const JsonNode& node) { to = node.json() == Json("") ? "" : node.text(); }};
 }
 
 template <class T>
@@ -143,15 +171,27 @@ class SettingsReader {
     return {key, [this, &to](const JsonNode& node) { to = (folder_ / node.text()).lexically_normal(); }};
   }
 
-  void read_endpoint(const JsonNode& node, Endpoint& endpoint, std::vector<Field> fields) const {
+  // `key_header` is where its "api_key" goes.
+  void read_endpoint(const JsonNode& node, Endpoint& endpoint, std::string_view key_header,
+                     bool may_have_query, std::vector<Field> fields) const {
+    const auto locate = [&](const std::string& text) {
+      endpoint.url = Url::parse(text, may_have_query);
+      return proxy_for(endpoint.url, environment_variable);
+    };
     fields.insert(
         fields.begin(),
         {read_elsewhere("type"),
-         {"url", [&](const JsonNode& url) { endpoint.url = parsed_at(url, read_secret(url), Url::parse); }},
+         {"url", [&](const JsonNode& url) { endpoint.proxy = parsed_at(url, read_secret(url), locate); }},
          {"api_key", [&](const JsonNode& key) { endpoint.api_key = read_secret(key); }},
+         {"headers", [&](const JsonNode& headers) { read_headers(headers, endpoint.headers); }},
          path("ca_file", endpoint.ca_file)});
     read_fields(node, fields);
     node.at("url");
+    for (const auto& [name, value] : endpoint.headers) {
+      if (!endpoint.api_key.empty() && equals_ignoring_case(name, key_header)) {
+        node.at("headers").at(name).fail(R"("api_key" is sent in this header; give one or the other)");
+      }
+    }
   }
 
   void read_listen(const JsonNode& node) {
@@ -200,15 +240,19 @@ class SettingsReader {
     EmbedderSettings& embedder = settings_.embedders[node.key()];
     embedder.name = node.key();
     embedder.type = static_cast<EmbedderSettings::Type>(node.at("type").choice({"openai", "hashing"}));
-    const Field dimensions = field("dimensions", embedder.dimensions, 1, 65'536);
+    std::vector<Field> fields = {
+        field("dimensions", embedder.dimensions, 1, 65'536), field("batch_size", embedder.batch_size),
+        prefix("query_prefix", embedder.query_prefix), prefix("document_prefix", embedder.document_prefix)};
     if (embedder.type == EmbedderSettings::Type::Hashing) {
       embedder.model = "hashing";
       embedder.dimensions = 128;
-      read_fields(node, {read_elsewhere("type"), dimensions});
+      fields.push_back(read_elsewhere("type"));
+      read_fields(node, fields);
       return;
     }
-    read_endpoint(node, embedder.endpoint,
-                  {field("model", embedder.model), dimensions, field("cache_size", embedder.cache_size, 0)});
+    fields.insert(fields.end(),
+                  {field("model", embedder.model), field("cache_size", embedder.cache_size, 0)});
+    read_endpoint(node, embedder.endpoint, "Authorization", true, std::move(fields));
     node.at("model");
   }
 
@@ -236,8 +280,16 @@ class SettingsReader {
       node.at("path");
       return;
     }
-    read_endpoint(node, backend.endpoint,
-                  {field("tenant", backend.tenant), field("database", backend.database), expose, embedder,
+    read_endpoint(node, backend.endpoint, "X-Chroma-Token", false,
+                  {{"dialect",
+                    [&](const JsonNode& dialect) {
+                      backend.dialect = static_cast<BackendSettings::Dialect>(
+                          dialect.choice({"auto", "single", "distributed"}));
+                    }},
+                   field("tenant", backend.tenant),
+                   field("database", backend.database),
+                   expose,
+                   embedder,
                    read_elsewhere("limits")});
     if (backend.endpoint.url.address.host.ends_with(".trychroma.com")) {
       backend.limits = BackendLimits::of_chroma_cloud();

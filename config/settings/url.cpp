@@ -16,11 +16,22 @@ namespace csqld {
 
 namespace urls = boost::urls;
 
+std::string with_host_escaped(std::string_view text) {
+  const std::size_t slashes = text.find("//");
+  std::size_t host = slashes == std::string_view::npos ? 0 : slashes + 2;
+  if (const std::size_t end = text.find_first_of("@/?#", host); end < text.size() && text[end] == '@') {
+    host = end + 1;
+  }
+  const bool begins_with_digit = host < text.size() && text[host] >= '0' && text[host] <= '9';
+  return std::string(text).insert(host, begins_with_digit ? "%3" : "");
+}
+
 Address Address::parse(std::string_view text, std::uint16_t default_port) {
   Address address;
-  const auto authority = urls::parse_authority(text);
+  const std::string escaped = with_host_escaped(text);
+  const auto authority = urls::parse_authority(escaped);
   if (authority && !authority->has_userinfo()) {
-    address = {ascii_lower(std::string_view(authority->encoded_host_address())),
+    address = {ascii_lower(authority->host_address()),
                authority->has_port() ? authority->port_number() : default_port};
   }
   if (address.port == 0 || address.host.empty() ||
@@ -43,22 +54,26 @@ bool Address::is_loopback() const {
   return host == "localhost" || host == "::1" || (host.starts_with("127.") && is_numeric());
 }
 
-Url Url::parse(std::string_view text) {
+Url Url::parse(std::string_view text, bool may_have_query) {
   const bool secure = text.starts_with("https://");
   if (!secure && !text.starts_with("http://")) {
     throw Error(ErrorCode::InvalidConfig, "a URL starts with http:// or https://");
   }
-  const auto parts = urls::parse_uri(text);
-  if (!parts) {
+  const std::string escaped = with_host_escaped(text);
+  const auto parts = urls::parse_uri(escaped);
+  if (!parts || (!parts->encoded_path().empty() && !parts->is_path_absolute())) {
     throw Error(ErrorCode::InvalidConfig,
                 "expected http://HOST:PORT/PATH, with no blanks or other characters that need escaping");
   }
-  if (parts->has_userinfo() || parts->has_query() || parts->has_fragment()) {
-    throw Error(ErrorCode::InvalidConfig, "the URL may not hold blanks, credentials or a query");
+  if (parts->has_userinfo() || (parts->has_query() && !may_have_query) || parts->has_fragment()) {
+    throw Error(ErrorCode::InvalidConfig,
+                may_have_query ? R"(the URL may not hold credentials or a fragment; see "headers")"
+                               : R"(the URL may not hold credentials or a query; see "headers")");
   }
   std::string path(parts->encoded_path());
   path.erase(path.find_last_not_of('/') + 1);
-  return {secure, Address::parse(std::string_view(parts->encoded_host_and_port()), secure ? 443 : 80), path};
+  return {secure, Address::parse(std::string_view(parts->encoded_host_and_port()), secure ? 443 : 80), path,
+          parts->has_query() ? "?" + std::string(parts->encoded_query()) : ""};
 }
 
 std::string Url::to_string() const {

@@ -73,6 +73,8 @@ struct Search {
   std::optional<LimitBy> limit_by;
   std::optional<Mmr> mmr;
   std::optional<double> rrf_constant;
+  std::optional<syntax::Placed<std::string>> similarity;  // that the collections must have
+  std::size_t table_offset = 0;
 
   // How many of the nearest rows each source needs.
   std::size_t depth() const { return mmr ? mmr->candidates : k; }

@@ -52,27 +52,6 @@ const EmbedderSettings& choose_embedder(const syntax::Source& source, const Tabl
                                     abbreviate(*source.model), known.empty() ? "none" : join(known, ", ")));
 }
 
-void check_space(const syntax::Select& select, const Table& table, bool similarity_is_a_hint) {
-  if (table.one_per_space.empty()) {
-    return;
-  }
-  const Collection& first = table.collections[table.one_per_space.front()];
-  const Collection& last = table.collections[table.one_per_space.back()];
-  if (&first != &last) {
-    throw StaleCatalog(
-        {table.name(), {first.name, last.name}}, ErrorCode::InvalidQuery,
-        fmt::format("the collections of {} measure distance differently: {} uses {} and {} uses {}",
-                    table.name(), first.name, name_of(first.info.space), last.name, name_of(last.info.space)),
-        select.table.offset);
-  }
-  if (select.similarity && !similarity_is_a_hint && select.similarity->value != name_of(first.info.space)) {
-    throw StaleCatalog({table.name()}, ErrorCode::InvalidQuery,
-                       fmt::format("SIMILARITY asks for {}, but the collections of {} are indexed for {}",
-                                   select.similarity->value, table.name(), name_of(first.info.space)),
-                       select.similarity->offset);
-  }
-}
-
 void check_k(std::size_t k, std::string_view origin, std::size_t offset, const Limits& limits) {
   if (k > limits.max_k) {
     throw Error(ErrorCode::LimitExceeded,
@@ -124,28 +103,6 @@ double bind_rrf(const syntax::Rerank& rerank) {
 
 }  // namespace
 
-void check_dimension(const Table& table, std::size_t dimension, std::size_t offset) {
-  if (table.one_per_dimension.empty()) {
-    return;
-  }
-  const Collection& first = table.collections[table.one_per_dimension.front()];
-  const Collection& last = table.collections[table.one_per_dimension.back()];
-  const std::size_t stored = first.info.dimension.value_or(0);
-  if (&first != &last) {
-    throw StaleCatalog(
-        {table.name(), {first.name, last.name}}, ErrorCode::InvalidQuery,
-        fmt::format("the collections of {} differ in dimension: {} has {} and {} has {}", table.name(),
-                    first.name, stored, last.name, last.info.dimension.value_or(0)),
-        offset);
-  }
-  if (dimension != stored) {
-    throw StaleCatalog({table.name()}, ErrorCode::InvalidQuery,
-                       fmt::format("the vector has dimension {}, but the collections of {} have dimension {}",
-                                   dimension, table.name(), stored),
-                       offset);
-  }
-}
-
 std::optional<Search> bind_search(const syntax::Select& select, const Table& table, const Settings& settings,
                                   bool similarity_is_a_hint) {
   if (select.sources.empty()) {
@@ -158,12 +115,12 @@ std::optional<Search> bind_search(const syntax::Select& select, const Table& tab
   }
   Search search;
   search.k = choose_k(select, settings.limits);
-  check_space(select, table, similarity_is_a_hint);
+  search.similarity = similarity_is_a_hint ? std::nullopt : select.similarity;
+  search.table_offset = select.table.offset;
   for (const syntax::Source& source : select.sources) {
     if (source.text) {
       search.sources.push_back({{}, *source.text, &choose_embedder(source, table, settings), source.offset});
     } else {
-      check_dimension(table, source.vector.size(), source.offset);
       search.sources.push_back({source.vector, {}, nullptr, source.offset});
     }
   }

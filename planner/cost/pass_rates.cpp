@@ -7,7 +7,7 @@ constexpr std::size_t kUsesRemembered = 200;
 constexpr std::size_t kMostCollectionsRemembered = 256;
 
 std::uint64_t filter_key(const Route& route) {
-  return hash_bytes(route.table->name(), route.predicate.hash());
+  return hash_bytes(route.table->name(), route.predicate.hash() + route.table->fingerprint);
 }
 
 std::uint64_t shape_key(const Route& route) {
@@ -16,7 +16,7 @@ std::uint64_t shape_key(const Route& route) {
     const ValueSet values = leaf.envelope();
     shape += mix_hashes(leaf.column.hash(), (values.is_finite() ? 1U : 0U) + (values.has_absent() ? 2U : 0U));
   });
-  return hash_bytes(route.table->name(), shape);
+  return hash_bytes(route.table->name(), shape + route.table->fingerprint);
 }
 
 // Older rows fade as newer ones come.
@@ -55,11 +55,20 @@ Observation PassRates::use(const Route& route) {
 void PassRates::record(const Route& route, const Observation& seen) {
   const std::scoped_lock lock(mutex_);
   Entry& filter = filters_.use(filter_key(route));
-  for (Entry* entry : {&filter, &shapes_.use(shape_key(route))}) {
-    if (std::exchange(entry->uses_since_seen, 0) > kUsesRemembered) {
-      entry->seen = {};
+  const auto update = [&](Entry& entry) {
+    if (std::exchange(entry.uses_since_seen, 0) > kUsesRemembered) {
+      entry.seen = {};
     }
-    blend(entry->seen.overall, seen.overall);
+    blend(entry.seen.overall, seen.overall);
+  };
+  update(filter);
+  if (seen.overall.tested > 0) {
+    update(shapes_.use(shape_key(route)));
+  }
+  for (const auto& [position, few] : seen.has_few) {
+    if (filter.seen.has_few.size() < kMostCollectionsRemembered || filter.seen.has_few.contains(position)) {
+      filter.seen.has_few[position] = few;
+    }
   }
   auto& collections = filter.seen.by_collection;
   for (const auto& [position, tally] : seen.by_collection) {

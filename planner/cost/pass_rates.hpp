@@ -23,9 +23,13 @@ struct Tally {
   std::optional<double> rate() const;
 };
 
+// So few rows are cheaper to read with their vectors than to search for and then make sure of.
+inline constexpr std::size_t kFewRows = 32;
+
 struct Observation {
   Tally overall;
   std::map<std::size_t, Tally> by_collection;  // by position in the table
+  std::map<std::size_t, bool> has_few;         // whether at most kFewRows passed, where that was seen
 };
 
 // How often recent filters passed rows. Bounded, and safe to share between threads.

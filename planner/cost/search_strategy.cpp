@@ -54,6 +54,28 @@ TargetStrategy weigh_filter(const Route& route, const Target& target, const Obse
   return {true, 0.5, "the filter's pass rate is not known yet; it is sent if few rows pass"};
 }
 
+// Why at most kFewRows are expected to pass, if they are.
+std::string_view why_few_pass(const Route& route, const Target& target, const Prepared& prepared,
+                              const Observation& recent) {
+  if (const auto seen = recent.has_few.find(target.position); seen != recent.has_few.end()) {
+    return seen->second ? "few rows passed here lately, so they are read with their vectors and ranked here"
+                        : "";
+  }
+  if (prepared.filtering == Prepared::Filtering::ByIds) {
+    const ValueSet ids = target.residual.implied_values(Column::id());
+    if (ids.size() <= kFewRows && ids.is_finite()) {
+      return "the filter names few rows, so they are read with their vectors and ranked here";
+    }
+  }
+  const Statistics* statistics = route.knowledge.statistics ? target.collection->statistics.get() : nullptr;
+  const auto rate = statistics != nullptr && prepared.leftover.is_true()
+                        ? estimate_pass_rate(target.residual, *statistics)
+                        : std::nullopt;
+  return rate && *rate * static_cast<double>(statistics->rows) <= kFewRows / 2.0
+             ? "statistics show that few rows pass, so they are read with their vectors and ranked here"
+             : "";
+}
+
 }  // namespace
 
 std::string_view name_of(Strategy strategy) {
@@ -73,6 +95,11 @@ std::size_t depth_for(std::size_t k, double pass_rate) {
 
 TargetStrategy choose_strategy(const Route& route, const Target& target, const Prepared& prepared,
                                const Observation& recent, std::optional<Strategy> forced) {
+  if (const std::string_view why =
+          forced || !prepared.may_miss_nearest ? "" : why_few_pass(route, target, prepared, recent);
+      !why.empty()) {
+    return {false, prepared.leftover.is_true() ? 1 : 0.5, why, true};
+  }
   if (target.residual.is_true()) {
     return {false, 1, "there is no filter to send"};
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "planner/binding/comparable.hpp"
 #include "planner/cost/sort_bounds.hpp"
 #include "planner/plan/scans.hpp"
 #include "planner/plan/slicer.hpp"
@@ -36,14 +37,36 @@ Plan grouped_and_ordered(Plan input, bool merges) {
   return limited(std::move(input), {{}, query.offset, query.limit});
 }
 
+// Which collections are empty is found out only by running. But a search that suits none that was ever
+// written to is surely a mistake.
+void refuse_if_it_suits_none(const Query& query, const Route& route) {
+  for (const SearchSource& source : query.search.value().sources) {
+    const auto dimension = source.embedder == nullptr ? std::optional(source.vector.size()) : std::nullopt;
+    std::optional<StaleCatalog> mismatch;
+    for (const Target& target : route.targets) {
+      if (target.collection->info.space_in_doubt) {
+        return;
+      }
+      if (target.collection->info.dimension &&
+          !(mismatch = find_mismatch(query, {&target.collection, 1}, source, dimension))) {
+        break;
+      }
+    }
+    if (mismatch) {
+      throw StaleCatalog(*mismatch);
+    }
+  }
+}
+
 Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
   const Query& query = *select->query;
   const Search& search = query.search.value();
   const Route& route = select->route;
-  Observation recent;
-  if (!route.predicate.is_true()) {
-    recent = options.explain_only ? options.pass_rates.peek(route) : options.pass_rates.use(route);
+  if (options.explain_only) {
+    refuse_if_it_suits_none(query, route);
   }
+  const Observation recent =
+      options.explain_only ? options.pass_rates.peek(route) : options.pass_rates.use(route);
   Plan node{plan::Search{query.fields()}, select};
   ScanPlanner scans(select, query.fields(), options);
   std::vector<double> pass_rates;

@@ -45,7 +45,8 @@ Description describe_operator(const plan::Scan& scan, const Query& /*query*/) {
     detail +=
         scan.prepared->filtering == Prepared::Filtering::None ? ", tested here" : ", partly tested here";
   }
-  return {"Scan", detail};
+  const std::string& why = scan.prepared->why_leftover;
+  return {"Scan", why.empty() || scan.known_groups ? detail : detail + ", as " + why};
 }
 
 Description describe_operator(const plan::Gather& gather, const Query& query) {

@@ -33,6 +33,7 @@ struct Prepared {
 
   // The cursor gives every row that passes the filter. Of its rows, exactly those that pass this are wanted.
   Predicate leftover;
+  std::string why_leftover;  // if that is not plain from the filter
   Filtering filtering = Filtering::None;
   bool ordered = false;
   // If set, the cursor gives a row for each of its groups, whose computed values are the keys and then each
@@ -41,6 +42,8 @@ struct Prepared {
   const Grouping* grouping = nullptr;
   // The most nearest rows that one cursor can give.
   std::size_t max_nearest = kNoLimit;
+  // Its index may not reach every row, so a short list of nearest rows does not show that no more pass.
+  bool may_miss_nearest = false;
 };
 
 // What a store can do with a collection. It is pure, and safe to share between threads.
@@ -51,6 +54,8 @@ class Dialect {
   virtual std::shared_ptr<const Prepared> prepare(const ScanSpec& spec) const = 0;
   // Whether sending rows is dear enough for it to pay to rank first, and fetch only the winners.
   virtual bool rows_are_costly() const = 0;
+  // Why the store cannot hold the row, if it cannot.
+  virtual std::optional<std::string> refusal_to_store(const Row& /*row*/) const { return std::nullopt; }
 };
 
 }  // namespace csqld

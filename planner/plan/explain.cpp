@@ -163,15 +163,23 @@ class Explainer {
     const std::string filter = scan.prepared->filter_json();
     json.raw("filter", unfiltered ? "null" : filter);
     json.add("router_filter", tested.is_true() ? Value() : Value(to_sql(tested)));
+    if (!scan.prepared->why_leftover.empty()) {
+      json.add("router_filter_reason", scan.prepared->why_leftover);
+    }
     if (unfiltered) {
       json.raw("fallback_filter", filter);
     }
-    if (scan.strategy) {
+    if (scan.strategy && scan.strategy->has_few) {
+      json.add("strategy", "exact").add("strategy_reason", scan.strategy->reason);
+    } else if (scan.strategy) {
       const Strategy filtered = ranks_only_ ? Strategy::RankFirst : Strategy::Direct;
       json.add("strategy", name_of(unfiltered ? Strategy::SearchFirst : filtered));
       json.add("strategy_reason",
-               fmt::format("{}; {}", scan.strategy->reason,
-                           ranks_only_ ? "only the winners are fetched" : "rows come with their distances"));
+               fmt::format("{}; {}{}", scan.strategy->reason,
+                           ranks_only_ ? "only the winners are fetched" : "rows come with their distances",
+                           scan.strategy->settled
+                               ? "; its list came short, so the rows that it lacked were ranked here"
+                               : ""));
     } else if (scan.known_groups) {
       json.add("strategy", "statistics");
       json.add("strategy_reason", "its sealed statistics give the answer, so no row is read");

@@ -94,6 +94,11 @@ plan::Scan scan_of_ids(const Select& select, std::size_t position, const Rows& r
       select, {&select.route.table->collections[position], position, Predicate::among_ids_of(rows)}, fields);
 }
 
+plan::Scan counting_scan(const Target& target) {
+  static const Grouping kCount{.aggregates = {Aggregate()}};
+  return {{target.collection, target.position}, prepare_scan(*target.collection, {.partial = &kCount})};
+}
+
 std::map<std::size_t, Rows> ids_by_collection(const Table& table, const Rows& rows) {
   std::map<std::size_t, Rows> ids;
   for (const Row& row : rows) {

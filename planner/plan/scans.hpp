@@ -34,6 +34,9 @@ class ScanPlanner {
 plan::Scan unfiltered_scan(const Select& select, const plan::Scan& scan);
 plan::Scan scan_of_ids(const Select& select, std::size_t position, const Rows& rows, Fields fields);
 
+// One that gives a row if the collection has any.
+plan::Scan counting_scan(const Target& target);
+
 // StableRead(Gather(Scan, ...)) for these rows, which may be of any of the SELECT's collections.
 Plan plan_lookup(const SelectPtr& select, const Rows& rows, Fields fields);
 // The rows' ids, by the position of their collection.

@@ -35,11 +35,23 @@ class Backend {
   virtual bool is_in_memory() const { return false; }
 
   virtual Task<Listing> list(const Call& call) = 0;
+  // Throws if the settings name a part of the store that is not there, though it can be listed.
+  virtual Task<> check_exists(const Call& /*call*/) { co_return; }
+  // Why no collection can have this name, if none can.
+  virtual std::optional<std::string> refusal_to_create(const std::string& /*name*/) const {
+    return std::nullopt;
+  }
   // The collection that has this name now. Throws a CollectionChanged if none has.
   virtual Task<CollectionInfo> describe(const std::string& name, const Call& call) = 0;
   virtual Task<std::size_t> count_collections(const Call& call) = 0;
 
   virtual Task<std::size_t> count(const CollectionInfo& collection, const Call& call) = 0;
+  // Its real space. Where the listing left that in doubt, this takes a search with a vector of `dimension`,
+  // once; later listings then give it.
+  virtual Task<Space> measure_space(const CollectionInfo& collection, std::size_t /*dimension*/,
+                                    const Call& /*call*/) {
+    co_return collection.space;
+  }
   // `scan` is from the collection's own dialect. The collection must outlive the cursor.
   virtual std::unique_ptr<Cursor> open(const CollectionInfo& collection,
                                        const std::shared_ptr<const Prepared>& scan,

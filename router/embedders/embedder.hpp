@@ -10,6 +10,18 @@
 
 namespace csqld {
 
+// The service will not embed one of the texts, even by itself.
+class TextRefused : public Error {
+ public:
+  TextRefused(const std::string& message, std::size_t index)
+      : Error(ErrorCode::BackendFailed, message), index_(index) {}
+
+  std::size_t index() const { return index_; }
+
+ private:
+  std::size_t index_;
+};
+
 // Turns texts into vectors, one for each and in order. Safe to share between loops.
 class Embedder {
  public:
@@ -18,7 +30,7 @@ class Embedder {
   Embedder& operator=(const Embedder&) = delete;
   virtual ~Embedder() = default;
 
-  // In one call at most; recent texts need none.
+  // Recent texts need no call.
   virtual Task<std::vector<Vector>> embed_queries(std::span<const std::string> texts, const Call& call) = 0;
   virtual Task<std::vector<Vector>> embed_documents(std::span<const std::string> texts, const Call& call) = 0;
 };

@@ -7,6 +7,7 @@
 #include "parser/values/value_text.hpp"
 #include "planner/cost/lru_map.hpp"
 #include "router/embedders/embedder.hpp"
+#include "router/io/http/remote_service.hpp"
 #include "router/io/json_reader.hpp"
 
 namespace csqld {
@@ -47,7 +48,7 @@ class OpenAiEmbedder final : public Embedder {
       }
     }
     if (!missing.empty()) {
-      std::vector<Vector> fetched = co_await request(missing, call);
+      std::vector<Vector> fetched = co_await embed(missing, settings_.query_prefix, call);
       for (std::size_t i = 0; i < missing.size(); ++i) {
         remember(missing[i], fetched[i]);
         known.at(missing[i]) = std::move(fetched[i]);
@@ -61,15 +62,7 @@ class OpenAiEmbedder final : public Embedder {
   }
 
   Task<std::vector<Vector>> embed_documents(std::span<const std::string> texts, const Call& call) override {
-    constexpr std::size_t kTextsPerRequest = 64;
-    std::vector<Vector> vectors;
-    while (vectors.size() < texts.size()) {
-      const auto part =
-          texts.subspan(vectors.size(), std::min(kTextsPerRequest, texts.size() - vectors.size()));
-      std::vector<Vector> fetched = co_await request(part, call);
-      std::ranges::move(fetched, std::back_inserter(vectors));
-    }
-    co_return vectors;
+    return embed(texts, settings_.document_prefix, call);
   }
 
  private:
@@ -88,22 +81,59 @@ class OpenAiEmbedder final : public Embedder {
     }
   }
 
-  Task<std::vector<Vector>> request(std::span<const std::string> texts, const Call& call) {
-    Request request{
-        "POST", settings_.endpoint.url.path.ends_with("/embeddings") ? "" : "/embeddings", {}, {}, {}};
+  // The first so many texts, as far as they fit one request.
+  static std::vector<Value> batch_of(std::span<const std::string> texts, const std::string& prefix,
+                                     std::size_t most) {
+    // OpenAI takes 300,000 tokens in a request, and a token is at least a byte.
+    constexpr std::size_t kMostBytes = 280'000;
+    std::vector<Value> batch;
+    std::size_t bytes = 0;
+    for (const std::string& text : texts.first(std::min(most, texts.size()))) {
+      bytes += prefix.size() + text.size();
+      if (bytes > kMostBytes && !batch.empty()) {
+        break;
+      }
+      batch.emplace_back(prefix + text);
+    }
+    return batch;
+  }
+
+  Task<std::vector<Vector>> embed(std::span<const std::string> texts, const std::string& prefix,
+                                  const Call& call) {
+    std::vector<Vector> vectors;
+    for (std::size_t most = settings_.batch_size; vectors.size() < texts.size();) {
+      const Value batch(batch_of(texts.subspan(vectors.size()), prefix, most));
+      try {
+        std::vector<Vector> fetched = co_await request(batch, call);
+        std::ranges::move(fetched, std::back_inserter(vectors));
+      } catch (const Error& error) {
+        // Services have no one way to say that a batch is too large, so any refusal of its content counts.
+        const auto* failure = dynamic_cast<const RemoteFailure*>(&error);
+        const unsigned status = failure != nullptr ? failure->status() : 0;
+        const std::string message = fmt::format("embedder {}: {}", settings_.name, error.what());
+        if (status != 400 && status != 413 && status != 422 &&
+            message.find("too large") == std::string::npos) {
+          throw Error(error.code(), message);
+        }
+        most = batch.array().size() / 2;
+        if (most == 0) {
+          throw TextRefused(message, vectors.size());
+        }
+      }
+    }
+    co_return vectors;
+  }
+
+  Task<std::vector<Vector>> request(const Value& texts, const Call& call) {
+    Request request{"POST", settings_.endpoint.url.path.ends_with("/embeddings") ? "" : "/embeddings"};
     request.body = fmt::format(
-        R"({{"model":{},"input":{}{}}})", to_json(settings_.model),
-        to_json(Value(Value::Array(texts.begin(), texts.end()))),
+        R"({{"model":{},"input":{}{}}})", to_json(settings_.model), to_json(texts),
         settings_.dimensions == 0 ? "" : fmt::format(R"(,"dimensions":{})", settings_.dimensions));
     std::vector<Vector> vectors;
     const RemoteService::Decode decode = [&](const std::string& body) {
-      vectors = decode_embeddings(body, texts.size());
+      vectors = decode_embeddings(body, texts.array().size());
     };
-    try {
-      co_await service_.call(request, 0, call, decode);
-    } catch (const Error& error) {
-      throw Error(error.code(), fmt::format("embedder {}: {}", settings_.name, error.what()));
-    }
+    co_await service_.call(request, 0, call, decode);
     co_return vectors;
   }
 

@@ -1,7 +1,5 @@
 #include "router/operators/query_vectors.hpp"
 
-#include "planner/binding/search_binder.hpp"
-
 namespace csqld {
 namespace {
 
@@ -42,12 +40,9 @@ Task<> embed_texts(Execution& execution, const Query& query) {
 
 const Vector& vector_of_source(RunContext context, const Query& query) {
   const SearchSource& source = query.search.value().sources[context.source];
-  if (source.embedder == nullptr) {
-    return source.vector;
-  }
-  const Vector& embedded = context.execution.statement().embedded.at({source.embedder->name, source.text});
-  check_dimension(*query.table, embedded.size(), source.offset);
-  return embedded;
+  return source.embedder == nullptr
+             ? source.vector
+             : context.execution.statement().embedded.at({source.embedder->name, source.text});
 }
 
 }  // namespace csqld

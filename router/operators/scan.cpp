@@ -124,6 +124,19 @@ Task<Rows> Scanner::read(std::size_t wanted) {
   co_return rows;
 }
 
+Task<bool> Scanner::confirms_space(std::size_t dimension) {
+  const CollectionInfo& info = collection_.info;
+  const Call call = make_call(Clock::now());
+  Backend& backend = context_.execution.snapshot().backend_of(collection_);
+  Space space = info.space;
+  try {
+    space = co_await backend.measure_space(info, info.dimension.value_or(dimension), call);
+  } catch (const Error& error) {
+    tolerate_or_rethrow(error);
+  }
+  co_return space == info.space;
+}
+
 Task<> Scanner::keep_passing(Rows& rows) {
   const Predicate& check = scan_.check;
   if (scan_.prepared->grouping == nullptr && !check.is_true()) {

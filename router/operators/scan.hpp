@@ -27,8 +27,12 @@ class Scanner {
   Scanner(Plan& node, RunContext context);
 
   bool done() const;
+  std::size_t rows_read() const { return rows_read_; }
   // A page of passing rows; it may be empty before the end. `wanted` is about how many more are needed.
   Task<Rows> next(std::size_t wanted = kNoLimit);
+
+  // Whether the collection measures distance as the catalog says. A vector of `dimension` is to be sought.
+  Task<bool> confirms_space(std::size_t dimension);
 
   // The two halves of next().
   Task<Rows> read(std::size_t wanted);

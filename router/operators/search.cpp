@@ -6,6 +6,7 @@
 #include "router/operators/query_vectors.hpp"
 #include "router/operators/scan.hpp"
 #include "router/operators/search_policy.hpp"
+#include "router/operators/searchable.hpp"
 
 namespace csqld {
 namespace {
@@ -18,13 +19,13 @@ class Searcher {
   using Action = SearchPolicy::Action;
   using Step = SearchPolicy::Step;
 
-  Searcher(plan::Search& op, Plan& node, RunContext context)
+  Searcher(plan::Search& op, Plan& node, std::span<Plan* const> scans, RunContext context)
       : op_(op),
         select_(*node.select),
         search_(node.query().search.value()),
-        context_(context.one_of(std::min(kMostStepsAtOnce, node.children.size()))),
+        context_(context.one_of(std::min(kMostStepsAtOnce, scans.size()))),
         vector_(vector_of_source(context, node.query())),
-        policy_(search_, survey(node)),
+        policy_(search_, survey(scans)),
         charge_(context.execution.memory(), kCandidates) {}
 
   Task<> run(const Sink& sink) {
@@ -49,34 +50,51 @@ class Searcher {
     std::optional<plan::Scan> unfiltered;
   };
 
-  std::vector<SearchPolicy::Input> survey(Plan& node) {
+  std::vector<SearchPolicy::Input> survey(std::span<Plan* const> scans) {
     std::vector<SearchPolicy::Input> facts;
-    for (Plan& child : node.children) {
-      auto& scan = std::get<plan::Scan>(child.op);
+    for (Plan* child : scans) {
+      auto& scan = std::get<plan::Scan>(child->op);
       const TargetStrategy& strategy = scan.strategy.value();
       const Input& input = inputs_.emplace_back(Input{
-          &child, &scan, strategy.unfiltered ? std::optional(unfiltered_scan(select_, scan)) : std::nullopt});
-      facts.push_back(
-          {strategy.unfiltered ? Action::RankUnfiltered : Action::RankFiltered, strategy.pass_rate,
-           scan.prepared->filtering != Prepared::Filtering::None, scan.leftover.is_true(),
-           input.unfiltered ? input.unfiltered->prepared->max_nearest : 0, scan.prepared->max_nearest});
+          child, &scan, strategy.unfiltered ? std::optional(unfiltered_scan(select_, scan)) : std::nullopt});
+      const Action filtered = strategy.has_few ? Action::ReadFew : Action::RankFiltered;
+      facts.push_back({strategy.unfiltered ? Action::RankUnfiltered : filtered, strategy.pass_rate,
+                       scan.prepared->filtering != Prepared::Filtering::None, scan.leftover.is_true(),
+                       input.unfiltered ? input.unfiltered->prepared->max_nearest : 0,
+                       scan.prepared->max_nearest, scan.prepared->may_miss_nearest});
     }
     return facts;
   }
 
-  Task<> perform(Step& step) {
-    if (step.action == Action::Fetch) {
-      return fetch(step);
-    }
-    TargetStrategy& strategy = inputs_[step.input].filtered->strategy.value();
-    if (step.action == Action::RankExactly) {
-      strategy = {false, 1,
-                  "the store's list of nearest rows was not enough, so every passing row was ranked here"};
-      return rank_exactly(step);
-    }
-    if (step.action == Action::RankFiltered && strategy.unfiltered) {
-      strategy = {false, strategy.pass_rate,
-                  "too few of the nearest rows passed, so the filter was sent after all"};
+  // Each change of course is recorded in the collection's node.
+  Task<> perform(const Step& step) {
+    const Input& input = inputs_[step.input];
+    TargetStrategy& strategy = input.filtered->strategy.value();
+    switch (step.action) {
+      case Action::Fetch:
+        return fetch(step);
+      case Action::ReadFew:
+        return read_few(step);
+      case Action::RankExactly:
+        require_servable(*input.filtered->target.collection, step.depth);
+        strategy = {false, 1,
+                    "the store's list of nearest rows was not enough, so every passing row was ranked here"};
+        return rank_the_rest(step, *input.filtered);
+      case Action::SettleUnfiltered:
+      case Action::SettleFiltered:
+        strategy.settled = true;
+        return rank_the_rest(
+            step, step.action == Action::SettleFiltered ? *input.filtered : input.unfiltered.value());
+      case Action::RankFiltered:
+        if (strategy.unfiltered || strategy.has_few) {
+          strategy = {false, strategy.pass_rate,
+                      strategy.has_few
+                          ? "more rows passed than expected, so the store searched them"
+                          : "too few of the nearest rows passed, so the filter was sent after all"};
+        }
+        break;
+      case Action::RankUnfiltered:
+        break;
     }
     return rank(step);
   }
@@ -143,17 +161,36 @@ class Searcher {
     }
   }
 
-  // Lists the passing rows first, so that only their vectors travel, and only of those not ranked yet.
-  Task<> rank_exactly(const Step& step) {
+  Task<> read_few(const Step& step) {
     const Input& input = inputs_[step.input];
-    const Collection& collection = *input.filtered->target.collection;
-    require_servable(collection, step.depth);
-    plan::Scan listing = *input.filtered;
-    listing.check = listing.leftover;
+    const plan::Scan& scan = *input.filtered;
+    Scanner scanner(*input.node, scan, context_, {scan.fields | Fields{.embedding = true}});
+    Rows rows;
+    while (!scanner.done() && scanner.rows_read() <= kFewRows) {
+      Rows page = co_await scanner.read(kFewRows + 1 - scanner.rows_read());
+      co_await scanner.keep_passing(page);
+      append(rows, page);
+    }
+    if (!scanner.done()) {
+      seen_.has_few[scan.target.position] = false;
+      policy_.note_not_few(step);
+      co_return;
+    }
+    co_await screen(rows);
+    measure(rows, scan.target.collection->info.space);
+    add_passing(step, 0, std::move(rows));
+  }
+
+  // Ranks the scan's rows that the store has not. It lists them first, so that only their vectors travel.
+  Task<> rank_the_rest(const Step& step, plan::Scan listing) {
+    const Input& input = inputs_[step.input];
+    const Collection& collection = *listing.target.collection;
+    listing.check = step.action == Action::SettleUnfiltered ? Predicate() : listing.leftover;
     CandidatePool nearest(search_);
     MemoryCharge charge(context_.execution.memory(), kCandidates);
     Plan unlisted{listing, input.node->select};
-    for (Scanner lister(unlisted, listing, context_, {listing.check.needs()}); !lister.done();) {
+    Scanner lister(unlisted, listing, context_, {listing.check.needs()});
+    while (!lister.done()) {
       Rows listed = co_await lister.next();
       policy_.drop_known(step, listed);
       const plan::Scan scan =
@@ -171,6 +208,9 @@ class Searcher {
                                             keep_nearest);
         charge.set(nearest.bytes());
       }
+    }
+    if (step.action == Action::SettleFiltered && lister.rows_read() <= kFewRows) {
+      seen_.has_few[listing.target.position] = true;
     }
     charge.set(0);
     add_passing(step, 0, nearest.take_winners());
@@ -196,16 +236,15 @@ class Searcher {
     }
   }
 
-  void record_pass_rates() const {
-    Observation seen;
+  void record_pass_rates() {
     for (std::size_t input = 0; input < inputs_.size(); ++input) {
       if (const Tally& tally = policy_.tally(input); tally.tested > 0) {
-        seen.overall.add(tally);
-        seen.by_collection[inputs_[input].filtered->target.position] = tally;
+        seen_.overall.add(tally);
+        seen_.by_collection[inputs_[input].filtered->target.position] = tally;
       }
     }
-    if (seen.overall.tested > 0) {
-      context_.execution.plan_options().pass_rates.record(select_.route, seen);
+    if (seen_.overall.tested > 0 || !seen_.has_few.empty()) {
+      context_.execution.plan_options().pass_rates.record(select_.route, seen_);
     }
   }
 
@@ -216,6 +255,7 @@ class Searcher {
   QueryVector vector_;
   std::vector<Input> inputs_;
   SearchPolicy policy_;
+  Observation seen_;
   MemoryCharge charge_;
 };
 
@@ -223,7 +263,9 @@ class Searcher {
 
 Task<> run_operator(plan::Search& op, Plan& node, RunContext context, const Sink& sink) {
   if (!node.children.empty()) {
-    Searcher searcher(op, node, context);
+    const std::vector<Plan*> scans =
+        co_await searchable_scans(node, context, vector_of_source(context, node.query()).size());
+    Searcher searcher(op, node, scans, context);
     co_await searcher.run(sink);
   }
 }

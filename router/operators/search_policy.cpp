@@ -1,23 +1,50 @@
 #include "router/operators/search_policy.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "planner/cost/search_strategy.hpp"
 
 namespace csqld {
+namespace {
+
+// Equal vectors are what an index loses most, and it fills their places with farther rows.
+bool has_crowd(const Rows& nearest, const ValueSet& distances) {
+  constexpr std::size_t kCrowd = 8;
+  for (std::size_t last = kCrowd - 1; last < nearest.size(); ++last) {
+    if (nearest[last].distance == nearest[last + 1 - kCrowd].distance &&
+        distances.contains(nearest[last].distance)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+SearchPolicy::Action settling_of(SearchPolicy::Action ranking) {
+  using enum SearchPolicy::Action;
+  return ranking == RankUnfiltered ? SettleUnfiltered : SettleFiltered;
+}
+
+}  // namespace
 
 SearchPolicy::SearchPolicy(const Search& search, const std::vector<Input>& inputs)
     : search_(search), pool_(search) {
   rankings_.reserve(inputs.size());
+  const bool can_find_rows = search.k > 0 && (!search.limit_by || search.limit_by->count > 0);
   for (const Input& input : inputs) {
-    rankings_.push_back({input});
+    rankings_.push_back({.input = input,
+                         .due = can_find_rows ? std::optional(input.first) : std::nullopt,
+                         .exhausted = true});
   }
 }
 
 SearchPolicy::Step SearchPolicy::start(std::size_t input, Action action) {
   Ranking& ranking = rankings_[input];
+  ranking.exhausted = true;
+  if (action == Action::SettleUnfiltered || action == Action::SettleFiltered) {
+    return {input, action};
+  }
   ranking.action = action;
-  ranking.exhausted = action == Action::RankExactly;
   const std::size_t for_quota = search_.limit_by ? 3 : 1;
   ranking.depth =
       action == Action::RankExactly
@@ -29,17 +56,19 @@ SearchPolicy::Step SearchPolicy::start(std::size_t input, Action action) {
 
 std::vector<SearchPolicy::Step> SearchPolicy::next_round() {
   std::vector<Step> steps;
-  if (!std::exchange(started_, true)) {
-    const bool can_find_rows = search_.k > 0 && (!search_.limit_by || search_.limit_by->count > 0);
-    for (std::size_t input = 0; input < rankings_.size() && can_find_rows; ++input) {
-      steps.push_back(start(input, rankings_[input].input.first));
+  for (std::size_t input = 0; input < rankings_.size(); ++input) {
+    if (const auto action = std::exchange(rankings_[input].due, std::nullopt)) {
+      steps.push_back(start(input, *action));
     }
-    return steps;
   }
   const CandidatePool::Cut cut = pool_.cut(pass_rates());
-  steps = send_narrow_filters(cut);
-  if (steps.empty()) {
-    steps = fetch(cut);
+  std::ranges::move(send_narrow_filters(cut), std::back_inserter(steps));
+  // What other steps bring may spare some fetches. Settling nearly always brings nothing.
+  const auto settles = [](const Step& step) {
+    return step.action == Action::SettleUnfiltered || step.action == Action::SettleFiltered;
+  };
+  if (std::ranges::all_of(steps, settles)) {
+    std::ranges::move(fetch(cut), std::back_inserter(steps));
   }
   return steps.empty() ? deepen(cut.horizon) : std::move(steps);
 }
@@ -48,6 +77,10 @@ void SearchPolicy::note_ranking(const Step& step, Rows& rows) {
   constexpr std::size_t kBytesPerEntry = 72;
   Ranking& ranking = rankings_[step.input];
   ranking.exhausted = rows.size() < step.depth;
+  if (ranking.exhausted && ranking.input.may_miss_rows) {
+    ranking.due = settling_of(step.action);
+  }
+  ranking.has_crowd = ranking.input.may_miss_rows && has_crowd(rows, search_.distances);
   ranking.frontier = rows.empty() ? 0 : rows.back().distance.number();
   std::erase_if(rows, [&](const Row& row) { return !ranking.known_ids.insert(row.id).second; });
   id_bytes_ += rows.size() * kBytesPerEntry;
@@ -67,7 +100,7 @@ void SearchPolicy::add_passing(const Step& step, std::size_t tested, Rows rows) 
   if (step.action == Action::Fetch) {
     ranking.fetches.add(tests);
   }
-  if (ranking.action == Action::RankUnfiltered) {
+  if (ranking.action == Action::RankUnfiltered && step.action != Action::SettleUnfiltered) {
     ranking.unfiltered.add(tests);
     overall_.add(tests);
   }
@@ -99,7 +132,7 @@ std::vector<SearchPolicy::Step> SearchPolicy::send_narrow_filters(const Candidat
   std::vector<Step> steps;
   for (std::size_t input = 0; input < rankings_.size(); ++input) {
     Ranking& ranking = rankings_[input];
-    if (ranking.action != Action::RankUnfiltered || !ranking.input.can_filter) {
+    if (ranking.action != Action::RankUnfiltered || !ranking.input.can_filter || ranking.exhausted) {
       continue;
     }
     const bool wanted = cut.unconfirmed.contains(input) || reaches(ranking, cut.horizon);
@@ -133,6 +166,10 @@ std::vector<SearchPolicy::Step> SearchPolicy::deepen(double horizon) {
   for (std::size_t input = 0; input < rankings_.size(); ++input) {
     Ranking& ranking = rankings_[input];
     if (!reaches(ranking, horizon)) {
+      // The threshold has left the result short.
+      if (ranking.has_crowd && !ranking.exhausted && std::isinf(horizon)) {
+        steps.push_back(start(input, settling_of(ranking.action)));
+      }
       continue;
     }
     const bool mostly_failing =

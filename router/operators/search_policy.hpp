@@ -12,12 +12,15 @@ namespace csqld {
 // result.
 class SearchPolicy {
  public:
-  // From cheapest to surest. A collection's ranking only moves down this list.
   enum class Action : std::uint8_t {
-    RankUnfiltered,  // the store's nearest rows, of which some pass
+    RankUnfiltered,  // ask for the store's nearest rows, of which some pass
     RankFiltered,
-    RankExactly,  // read every passing row with its vector, and measure here
-    Fetch,        // read rows of which only the distance is known
+    Fetch,  // read rows of which only the distance is known
+    // The rest read rows with their vectors, and measure here.
+    ReadFew,           // all that pass, if they are as few as expected
+    RankExactly,       // all that pass, as the store's longest list was not enough
+    SettleUnfiltered,  // those that a short list lacks, as the store's index may have lost them
+    SettleFiltered,
   };
 
   // What is known of a collection beforehand.
@@ -28,6 +31,7 @@ class SearchPolicy {
     bool filter_is_exact = true;
     std::size_t max_unfiltered = kNoLimit;  // the most nearest rows that it gives
     std::size_t max_filtered = kNoLimit;
+    bool may_miss_rows = false;
   };
 
   struct Step {
@@ -44,6 +48,7 @@ class SearchPolicy {
 
   // Takes the store's answer to a ranking, and leaves in it the rows that are new.
   void note_ranking(const Step& step, Rows& rows);
+  void note_not_few(const Step& step) { rankings_[step.input].due = Action::RankFiltered; }
   void drop_known(const Step& step, Rows& rows) const;
   // New rows of which only the distance is known.
   void add_ranked(const Step& step, Rows rows);
@@ -60,10 +65,12 @@ class SearchPolicy {
   // A store cannot continue a list of nearest rows, so to go deeper is to ask again.
   struct Ranking {
     Input input;
+    std::optional<Action> due;
     Action action = Action::RankFiltered;
     std::size_t depth = 0;  // 0 until it is asked
     bool exhausted = false;
-    double frontier = 0;  // no row that it has yet to give is nearer
+    bool has_crowd = false;  // many of its rows within the threshold are at one distance
+    double frontier = 0;     // no row that it has yet to give is nearer
     std::unordered_set<std::string> known_ids;
     Tally unfiltered;
     Tally fetches;
@@ -84,7 +91,6 @@ class SearchPolicy {
   const Search& search_;
   std::vector<Ranking> rankings_;
   CandidatePool pool_;
-  bool started_ = false;
   Tally overall_;
   double fetch_boost_ = 1;
   std::size_t id_bytes_ = 0;

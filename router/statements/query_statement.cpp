@@ -7,6 +7,7 @@
 #include "router/io/workers.hpp"
 #include "router/operators/query_vectors.hpp"
 #include "router/operators/scan.hpp"
+#include "router/operators/searchable.hpp"
 #include "router/operators/stable_read.hpp"
 #include "router/statements/context.hpp"
 
@@ -81,6 +82,9 @@ class QueryStatement {
       starved = true;
     } catch (const MisplacedRow& error) {
       misplaced = error;
+    } catch (const SpaceMeasured& error) {
+      refreshed_.clear();
+      stale = error;
     } catch (const StaleCatalog& error) {
       stale = error;
     }

@@ -47,29 +47,38 @@ Task<> show_collections(StatementContext& context, Refresher& refresher) {
     collections.push_back(&table.collections[at]);
   }
 
-  // A collection's size would tell a filtered token of other rows than its own.
   std::vector<Value> counts(collections.size());
+  std::vector<Value> spaces(collections.size());
   const Call call{context.budget, context.request.trace_headers, &context.outcome.backend_requests};
   const IndexedWork count = [&](std::size_t i) -> Task<> {
     const Collection& collection = *collections[i];
+    const CollectionInfo& info = collection.info;
+    Backend& backend = fresh.snapshot->backend_of(collection);
+    spaces[i] = collection.exists() && !info.space_in_doubt ? Value(name_of(info.space)) : Value();
     try {
-      require_existing(collection);
-      const std::size_t rows = co_await fresh.snapshot->backend_of(collection).count(collection.info, call);
-      counts[i] = rows;
+      // A collection's size would tell a filtered token of other rows than its own.
+      if (!filter) {
+        require_existing(collection);
+        const std::size_t rows = co_await backend.count(info, call);
+        counts[i] = rows;
+      }
+      if (info.space_in_doubt) {
+        const Space space = co_await backend.measure_space(info, info.dimension.value_or(0), call);
+        spaces[i] = name_of(space);
+      }
     } catch (const Error& error) {
       context.outcome.warnings.push_back("collection " + collection.name + ": " + error.what());
     }
   };
   constexpr std::size_t kCountsAtOnce = 16;
-  co_await for_each_concurrently(filter ? 0 : collections.size(), kCountsAtOnce, count);
+  co_await for_each_concurrently(collections.size(), kCountsAtOnce, count);
 
   ValueRows rows;
   for (std::size_t i = 0; i < collections.size(); ++i) {
     const Collection& collection = *collections[i];
     const auto& dimension = collection.info.dimension;
     rows.push_back({collection.name, counts[i], collection.sealed, collection.statistics != nullptr,
-                    collection.retired, dimension ? Value(*dimension) : Value(),
-                    collection.exists() ? Value(name_of(collection.info.space)) : Value()});
+                    collection.retired, dimension ? Value(*dimension) : Value(), spaces[i]});
   }
   context.outcome.collections_total = collections.size();
   std::vector<std::string> columns = {"name", "rows", "sealed", "analyzed", "retired", "dimension", "space"};

@@ -7,29 +7,36 @@
 namespace csqld {
 namespace {
 
-std::map<std::string, Space> missing_collections(const Settings& settings, const std::string& backend,
-                                                 const Listing& listing) {
+// Each with its table's space, or else with that of one of the table's other collections.
+Task<std::map<std::string, Space>> missing_collections(const Snapshot& snapshot, const std::string& backend,
+                                                       const Listing& listing, const Call& call) {
+  const Settings& settings = snapshot.settings();
   std::map<std::string, Space> missing;
   for (const auto& [table_name, table] : settings.tables) {
     std::vector<std::string> absent;
-    std::optional<Space> space = table.space;
-    for (const std::string& name :
-         table.writable ? table.layout.named_collections() : std::vector<std::string>()) {
+    const CollectionInfo* sibling = nullptr;
+    const auto names = table.writable ? table.layout.named_collections() : std::vector<std::string>();
+    for (const std::string& name : names) {
       const auto [home, there] = locate_collection(settings, table, name);
       if (home->name != backend) {
         continue;
       }
       if (const auto found = listing.collections.find(there); found == listing.collections.end()) {
         absent.push_back(there);
-      } else {
-        space = space.value_or(found->second.space);
+      } else if (sibling == nullptr) {
+        sibling = &found->second;
       }
     }
+    Space space = table.space.value_or(Space::Cosine);
+    if (!absent.empty() && !table.space && sibling != nullptr) {
+      space =
+          co_await snapshot.backend(backend).measure_space(*sibling, sibling->dimension.value_or(0), call);
+    }
     for (const std::string& name : absent) {
-      missing.emplace(name, space.value_or(Space::Cosine));
+      missing.emplace(name, space);
     }
   }
-  return missing;
+  co_return missing;
 }
 
 }  // namespace
@@ -39,7 +46,7 @@ Task<Listing> Discovery::list_and_create(const Snapshot& snapshot, const std::st
   const Call call{budget};
   Backend& store = snapshot.backend(backend);
   Listing listing = co_await store.list(call);
-  const std::map<std::string, Space> missing = missing_collections(snapshot.settings(), backend, listing);
+  const std::map<std::string, Space> missing = co_await missing_collections(snapshot, backend, listing, call);
   for (const auto& entry : missing) {
     try {
       co_await store.create(entry.first, entry.second, call);

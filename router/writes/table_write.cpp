@@ -68,11 +68,11 @@ WriteIntent TableWrite::intent() const {
 
 Task<> TableWrite::embed_documents() {
   std::vector<std::string> texts;
-  std::vector<Row*> unembedded;
+  std::vector<NumberedRow*> unembedded;
   for (NumberedRow& line : rows_) {
     if (line.row.embedding.empty()) {
       texts.push_back(line.row.document.string());
-      unembedded.push_back(&line.row);
+      unembedded.push_back(&line);
     }
   }
   if (texts.empty()) {
@@ -82,12 +82,17 @@ Task<> TableWrite::embed_documents() {
   const auto& known = table_->one_per_dimension;
   const auto dimension = known.empty() ? std::nullopt : table_->collections[known.front()].info.dimension;
   charge_.add(texts.size() * dimension.value_or(kUsualDimension) * sizeof(float));
-  const auto timeouts = static_cast<Clock::rep>(1 + (texts.size() / 100));
+  const auto timeouts = static_cast<Clock::rep>(1 + (texts.size() / 32));
   const Call call{Budget::of(timeouts * snapshot_->settings().limits.timeout)};
-  std::vector<Vector> vectors =
-      co_await snapshot_->services->embedders.at(table_->settings->embedder)->embed_documents(texts, call);
+  std::vector<Vector> vectors;
+  try {
+    vectors =
+        co_await snapshot_->services->embedders.at(table_->settings->embedder)->embed_documents(texts, call);
+  } catch (const TextRefused& refused) {
+    throw RowError(*unembedded[refused.index()], refused.what(), refused.code());
+  }
   for (std::size_t i = 0; i < vectors.size(); ++i) {
-    unembedded[i]->embedding = std::move(vectors[i]);
+    unembedded[i]->row.embedding = std::move(vectors[i]);
   }
 }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "planner/plan/dialect.hpp"
 #include "planner/pruning/placement.hpp"
 
 namespace csqld {
@@ -55,6 +56,16 @@ void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
       throw RowError(line,
                      fmt::format(R"(the row has no "embedding", and table {} has no "embedder" to make one)",
                                  table.name()));
+    }
+    if (line.row.embedding.empty() && line.row.document.string().empty()) {
+      throw RowError(line,
+                     R"(the "document" is empty, so there is nothing to embed; give the row an "embedding")");
+    }
+    for (const std::size_t home : homes.chosen) {
+      const auto& dialect = table.collections[home].info.dialect;
+      if (const auto refusal = dialect ? dialect->refusal_to_store(line.row) : std::nullopt) {
+        throw RowError(line, *refusal);
+      }
     }
   }
 }

@@ -70,8 +70,9 @@ Task<std::size_t> Writer::write(const std::string& table, std::string_view lines
       require_writable(write->table());
       co_await write->prepare();
     } catch (const Error& error) {
-      const bool stale = dynamic_cast<const StaleCatalog*>(&error) != nullptr ||
-                         dynamic_cast<const RowError*>(&error) != nullptr;
+      const bool stale =
+          dynamic_cast<const StaleCatalog*>(&error) != nullptr ||
+          (dynamic_cast<const RowError*>(&error) != nullptr && error.code() != ErrorCode::BackendFailed);
       if (check == Refresher::Check::Listing || !stale) {
         throw;
       }

@@ -29,7 +29,7 @@ class Checker {
     }
     const Catalog catalog(sources_);
     for (const auto& [name, table] : catalog.tables()) {
-      check_table(*table);
+      check_table(*table, services);
     }
   }
 
@@ -46,6 +46,9 @@ class Checker {
     const Call call{Budget::of(kPatience)};
     try {
       Listing listing = co_await backend.list(call);
+      if (listing.collections.empty()) {
+        co_await backend.check_exists(call);
+      }
       report(true, fmt::format("backend {}: {}", name, counted(listing.collections.size(), "collection")));
       sources_.listings[name] = std::make_shared<const Listing>(std::move(listing));
     } catch (const Error& error) {
@@ -53,7 +56,7 @@ class Checker {
     }
   }
 
-  void check_table(const Table& table) {
+  void check_table(const Table& table, const Services& services) {
     if (std::ranges::any_of(table.backends, [&](const std::string& name) {
           return !sources_.listings.at(name)->failure.empty();
         })) {
@@ -61,7 +64,15 @@ class Checker {
     }
     std::vector<std::string> missing;
     for (const Collection& collection : table.collections) {
-      if (!collection.exists()) {
+      if (collection.exists()) {
+        continue;
+      }
+      const Backend& backend = *services.backends.at(collection.backend->name);
+      if (const auto refusal = backend.refusal_to_create(collection.info.name);
+          refusal && table.settings->writable) {
+        report(false, fmt::format("table {}: the collection {} cannot be created: {}", table.name(),
+                                  collection.name, *refusal));
+      } else {
         missing.push_back(collection.name);
       }
     }
@@ -72,7 +83,7 @@ class Checker {
                           abbreviate(join(missing, ", "), 400));
     }
     if (table.one_per_space.size() > 1 || table.one_per_dimension.size() > 1) {
-      line += "; they differ in space or dimension, so they cannot be searched together";
+      line += "; they differ in space or dimension, so those that hold rows may not be searchable together";
     }
     report(missing.empty() || table.settings->writable, line);
   }

@@ -41,7 +41,8 @@ Branch asked_branch(const OrderedJson& collection) {
         fmt::format(" ({}, {}, {:.1f} ms)", counted(collection.at("calls"), "call"),
                     counted(collection.at("rows"), "row"), collection.at("elapsed_ms").get<double>());
   }
-  for (const auto& [key, label] : {std::pair("filter", "send "), std::pair("router_filter", "test here ")}) {
+  for (const auto& [key, label] : {std::pair("filter", "send "), std::pair("router_filter", "test here "),
+                                   std::pair("router_filter_reason", "as ")}) {
     if (const std::string text = text_at(collection, key); !text.empty()) {
       branch.children.push_back({label + text, {}});
     }

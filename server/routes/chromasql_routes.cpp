@@ -144,7 +144,7 @@ Task<OrderedJson> index_of_table(const RequestContext& context, const Table& tab
       {"embedding_model", embedder.empty() ? "" : context.snapshot.settings().embedders.at(embedder).model},
       {"total_documents", total.front().front().integer()},
       {"models", std::move(models)},
-      {"model_registry", OrderedJson::object()},
+      {"model_registry", OrderedJson::array()},
       {"system_fields", OrderedJson::array()}};
   co_return index;
 }

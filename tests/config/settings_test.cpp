@@ -42,6 +42,21 @@ TEST_CASE("paths are relative to the file, and Chroma Cloud gets its quotas") {
   CHECK(cloud.backends.at("c").limits.max_predicates == 9);
 }
 
+TEST_CASE("a header that could break a request, or hide a key, is refused") {
+  const auto fault = [](const std::string& members) {
+    return message_from([&] {
+      settings_with(R"(, "embedders": {"e": {"type": "openai", "model": "m", "url": "http://127.0.0.1", )" +
+                    members + "}}");
+    });
+  };
+  CHECK_THAT(fault(R"("headers": {"a: b": "c"})"), Catch::Contains("a header's name takes"));
+  CHECK_THAT(fault(R"("headers": {"a": "b\r\nc: d"})"), Catch::Contains("line breaks"));
+  CHECK_THAT(fault(R"("headers": {"Content-Length": "1"})"), Catch::Contains("csqld sets this header"));
+  CHECK_THAT(fault(R"("headers": {"a": "1", "A": "2"})"), Catch::Contains("given twice"));
+  CHECK_THAT(fault(R"("api_key": "k", "headers": {"authorization": "x"})"),
+             Catch::Contains("one or the other"));
+}
+
 TEST_CASE("listening beyond loopback takes tokens or consent") {
   CHECK_THROWS_AS(settings_with(R"(, "listen": "0.0.0.0:8710")").check_exposure(), Error);
   CHECK_NOTHROW(

@@ -128,9 +128,8 @@ def test_bodies_count_while_they_are_read(site: Deployment) -> None:
     padded = "SHOW TABLES".ljust(1 << 20)
     with wire.connect(daemon) as slow:
         slow.sendall(wire.head(f"Content-Length: {8 << 20}") + b" " * (2 << 20))
-        refused = wait_for(
-            lambda: (reply := daemon.send(padded)).status != 200 and reply, "the memory to run out"
-        )
+        wait_for(lambda: daemon.send(padded).status != 200, "the memory to run out")
+        refused = daemon.send(padded)
         assert (refused.status, refused.headers["Retry-After"]) == (503, "1")
         assert daemon.send("SHOW TABLES").status == 200
     wait_for(lambda: daemon.send(padded).status == 200, "the memory to come back")

@@ -62,7 +62,7 @@ def test_an_id_that_vanishes_before_a_search_among_ids_is_left_out(site: Deploym
 
     sql = "SELECT id FROM line USING EMBEDDING (VECTOR [0, 0]) WHERE id IN ('r00', 'r04')"
     with site.proxy.intercepting(delete_first):
-        assert daemon.ids(sql) == ["r04"]
+        assert daemon.ids(sql, strategy="direct") == ["r04"]
 
 
 @pytest.mark.parametrize(

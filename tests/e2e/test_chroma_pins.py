@@ -1,7 +1,9 @@
 """What Chroma really does, wherever csqld relies on it or works around it.
 
-No daemon takes part. When one of these fails on a new Chroma, look at pushdown and the backend.
+No daemon takes part. When one of these fails on a new Chroma, look at router/backends/chroma.
 """
+
+from dataclasses import replace
 
 import pytest
 
@@ -272,3 +274,20 @@ def test_put_replaces_the_metadata_of_a_collection(database: Chroma) -> None:
     for metadata in ({"first": "1", "both": "old"}, {"both": "new"}):
         holder.http.call("PUT", holder.path, {"new_metadata": metadata})
     assert database.describe("holder")["metadata"] == {"both": "new"}
+
+
+def test_a_database_that_does_not_exist_can_be_listed(chroma: Chroma) -> None:
+    absent = replace(chroma, database="never_made")
+    assert absent.collection_names() == []
+    assert chroma.http.request("GET", absent.collections_path.rpartition("/")[0]).status == 404
+
+
+def test_a_renamed_collection_keeps_its_id(database: Chroma) -> None:
+    collection = database.fill("before", [row("a")])
+    database.http.call("PUT", collection.path, {"new_name": "after"})
+    assert database.collection("after").path == collection.path
+
+
+def test_an_emptied_collection_keeps_its_dimension(database: Chroma) -> None:
+    database.fill("emptied", [row("a", (1, 2, 3))]).delete(["a"])
+    assert database.describe("emptied")["dimension"] == 3

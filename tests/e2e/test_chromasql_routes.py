@@ -65,4 +65,4 @@ def test_indices_count_the_documents_of_each_model(shop_site: Deployment) -> Non
     assert (routed["total_documents"], unrouted["total_documents"]) == (30, 10)
     counts = {model["model_name"]: model["total_documents"] for model in routed["models"]}
     assert counts == dict.fromkeys(shop.REGIONS, 10)
-    assert unrouted["models"] == []
+    assert unrouted["models"] == routed["model_registry"] == routed["system_fields"] == []

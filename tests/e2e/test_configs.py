@@ -34,7 +34,8 @@ def test_check_reaches_the_backends_and_changes_nothing(site: Deployment) -> Non
         site.configure(tables, state=state)
         status, output = check(site.binary, site.config_path)
         assert (status, "notes" in output) == (0, True), output
-    assert {call.method for call in site.proxy.calls} == {"GET"}
+    posted = [(c.operation, c.body["ids"]) for c in site.proxy.calls if c.method != "GET"]
+    assert posted == [("get", ["csqld-probe"])] * 2
     assert not site.state_folder.exists()
 
 

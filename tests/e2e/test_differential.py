@@ -5,7 +5,6 @@ CSQLD_SEED picks other tables and queries, and CSQLD_ROUNDS multiplies the numbe
 
 import itertools
 import json
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -22,12 +21,9 @@ from tests.support.deployment import Deployment, deployed
 from tests.support.http_client import Json, JsonObject
 from tests.support.oracle import Collections, Oracle, cosine
 from tests.support.proxy import Proxy
-from tests.support.random_queries import QueryMaker
+from tests.support.random_queries import ROUNDS, SEED, QueryMaker
 from tests.support.random_tables import RandomTable, load_random_table, random_vector
 from tests.support.sql import Search, Select
-
-SEED = os.environ.get("CSQLD_SEED", "0")
-ROUNDS = int(os.environ.get("CSQLD_ROUNDS", "1"))
 
 # The space, then the rules of each of two tables.
 LAYOUTS = {

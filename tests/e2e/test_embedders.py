@@ -6,8 +6,8 @@ import pytest
 
 from tests.support import notes, shop
 from tests.support.daemon import Daemon
-from tests.support.deployment import Deployment
-from tests.support.embedder import running_embedder
+from tests.support.deployment import Deployment, row
+from tests.support.embedder import embed, running_embedder
 from tests.support.http_client import Json, JsonObject
 from tests.support.proxy import Proxy, Response
 
@@ -106,3 +106,70 @@ def test_the_hashing_embedder_finds_shared_words(site: Deployment) -> None:
     ]
     assert daemon.write("notes", rows).status == 200
     assert daemon.ids("SELECT id FROM notes USING EMBEDDING (TEXT 'the ADDRESS') TOPK 1") == ["b"]
+
+
+def unembedded(texts: list[str]) -> list[JsonObject]:
+    return [
+        {"id": f"n{n}", "document": text, "metadata": {"owner": "a"}}
+        for n, text in enumerate(texts)
+    ]
+
+
+@pytest.mark.parametrize("status", [400, 413, 422])
+def test_a_batch_that_is_refused_is_halved(site: Deployment, embedder: Proxy, status: int) -> None:
+    daemon = site.serve(notes.hashed(1, embedder="main"), embedders=embedders(embedder))
+    embedder.interceptor = lambda c: Response(status) if len(c.body["input"]) > 10 else embed(c)
+    assert daemon.write("notes", unembedded([f"note {n}" for n in range(33)])).status == 200
+    assert [len(batch) for batch in inputs(embedder)] == [32, 16, 8, 8, 8, 8, 1]
+    sources = ", ".join(f"TEXT 'about {n}'" for n in range(33))
+    found = daemon.ids(f"SELECT id FROM notes USING EMBEDDING BATCH ({sources}) TOPK 1")
+    assert found == [f"n{n}" for n in range(33)]
+
+
+def test_a_batch_past_a_rate_of_tokens_is_halved(site: Deployment, embedder: Proxy) -> None:
+    daemon = site.serve(notes.hashed(1, embedder="main"), embedders=embedders(embedder))
+    refusal = Response.of({"error": {"message": "Request too large: tokens per min"}}, 429)
+    embedder.interceptor = lambda c: refusal if len(c.body["input"]) > 2 else embed(c)
+    assert daemon.write("notes", unembedded([f"note {n}" for n in range(4)])).status == 200
+    assert [len(batch) for batch in inputs(embedder)][-2:] == [2, 2]
+
+
+def test_batches_are_bounded_by_count_and_by_size(site: Deployment, embedder: Proxy) -> None:
+    daemon = site.serve(
+        notes.hashed(1, embedder="main"), embedders=embedders(embedder, batch_size=3)
+    )
+    texts = [f"{'x' * length} 1" for length in (1, 1, 1, 150_000, 150_000, 400_000, 1)]
+    assert daemon.write("notes", unembedded(texts)).status == 200
+    assert [len(batch) for batch in inputs(embedder)] == [3, 1, 1, 1, 1]
+
+
+def test_a_text_that_cannot_be_embedded_is_named_by_its_line(
+    site: Deployment, embedder: Proxy
+) -> None:
+    daemon = site.serve(notes.hashed(1, embedder="main"), embedders=embedders(embedder))
+    embedder.interceptor = lambda c: Response(400) if "bad 2" in c.body["input"] else embed(c)
+    for text, status in (("", 400), ("bad 2", 502)):
+        refused = daemon.write("notes", unembedded(["a 0", "a 1", text, "a 3"]))
+        assert (refused.status, refused.json()["error"]["line"]) == (status, 3)
+    assert notes.stored(site.chroma) == {}
+    assert daemon.write("notes", [row("given", document="", owner="a")]).status == 200
+
+
+def test_prefixes_are_sent_and_not_stored(site: Deployment, embedder: Proxy) -> None:
+    settings = embedders(embedder, query_prefix="query: ", document_prefix="passage: ")
+    daemon = site.serve(notes.hashed(1, embedder="main"), embedders=settings)
+    assert daemon.write("notes", unembedded(["note 1"])).status == 200
+    found = daemon.rows("SELECT document FROM notes USING EMBEDDING (TEXT 'note 1')")
+    assert found == [{"document": "note 1"}]
+    assert inputs(embedder) == [["passage: note 1"], ["query: note 1"]]
+
+
+@pytest.mark.parametrize("ending", ["", "/embeddings"])
+def test_an_azure_url_keeps_its_query(shop_site: Deployment, embedder: Proxy, ending: str) -> None:
+    url = f"{embedder.url}/openai/deployments/small{ending}?api-version=2024-10-21"
+    settings = embedders(embedder, url=url, headers={"api-key": "azure-key"})
+    embedder.interceptor = lambda _: Response.of({"data": [{"embedding": [7, 0]}]})
+    assert nearest(shop_site.serve(TABLES, embedders=settings), "TEXT 'a'") == ["i07"]
+    assert [(call.path, call.headers["api-key"]) for call in embedder.calls] == [
+        ("/openai/deployments/small/embeddings?api-version=2024-10-21", "azure-key")
+    ]

@@ -42,7 +42,10 @@ def statistics_files(site: Deployment) -> list[Path]:
 def test_sealed_collections_are_analysed_unasked_and_no_others(site: Deployment) -> None:
     daemon = site.serve({"log": {**SEALED["log"], "sealed": ["log_new"]}}, refresh_ms=100)
     wait_for(lambda: daemon.would_ask(DAY_1) == ["log_old"], "the analysis")
-    assert {call.collection for call in site.proxy.calls if call.operation == "get"} == {"log_new"}
+    reads = [
+        c for c in site.proxy.calls if c.operation == "get" and "csqld-probe" not in str(c.body)
+    ]
+    assert {call.collection for call in reads} == {"log_new"}
 
 
 def test_statistics_outlast_a_restart(site: Deployment) -> None:

@@ -1,3 +1,4 @@
+#include "planner/binding/comparable.hpp"
 #include "tests/support/catalogs.hpp"
 #include "tests/support/checks.hpp"
 
@@ -27,15 +28,26 @@ TEST_CASE("a short query that would be very costly is refused") {
   CHECK_THAT(message_from([&] { bind_sql(catalog, regexes); }), Catch::Contains("too large together"));
 }
 
+TEST_CASE("a search is told how its collections differ from it") {
+  const Catalog catalog = make_catalog(R"({"collections": "c"})");
+  const auto mismatch = [&](const std::string& clause, std::size_t dimension) -> std::string {
+    const Query query = bind_sql(catalog, "SELECT id FROM t USING EMBEDDING " + clause);
+    const std::vector<const Collection*> collections = {&query.table->collections.front()};
+    const auto found = find_mismatch(query, collections, query.search.value().sources.front(), dimension);
+    return found ? found->what() : "";
+  };
+  CHECK(mismatch("(VECTOR [1, 2])", 2).empty());
+  CHECK_THAT(mismatch("(VECTOR [1, 2, 3])", 3),
+             Catch::Contains("dimension 3, but the collections of t have dimension 2"));
+  CHECK_THAT(mismatch("(VECTOR [1, 2]) SIMILARITY L2", 2),
+             Catch::Contains("asks for l2, but the collections of t are indexed for cosine"));
+}
+
 TEST_CASE("a query that makes no sense is refused with its cause") {
   const auto [sql, cause] = GENERATE(table<std::string, std::string>({
       {"SELECT id FROM tt", "did you mean t?"},
       {"SELECT id FROM t TOPK 3", "TOPK needs USING EMBEDDING"},
       {"SELECT id FROM t USING EMBEDDING (TEXT 'x')", R"(define one under "embedders")"},
-      {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2, 3])",
-       "dimension 3, but the collections of t have dimension 2"},
-      {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2]) SIMILARITY L2",
-       "asks for l2, but the collections of t are indexed for cosine"},
       {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2]) WHERE distance < 1 OR x = 1",
        "distance is tested only with < or <="},
       {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2]) LIMIT 10000 OFFSET 1", "limits.max_k"},

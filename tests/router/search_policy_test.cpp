@@ -18,6 +18,7 @@ struct ModelSearch {
   std::vector<Rows> collections;
   std::vector<SearchPolicy::Input> inputs;
   bool ranks_only = false;
+  std::size_t reachable = SIZE_MAX;  // of each collection's nearest rows; its index has lost the rest
   std::vector<RankAction> actions;
 
   static bool fails(const Row& row) { return row.metadata["ok"].is_absent(); }
@@ -39,9 +40,14 @@ struct ModelSearch {
     if (step.action == RankAction::Fetch) {
       std::erase_if(rows,
                     [&](const Row& row) { return std::ranges::count(step.ranked, row.id, &Row::id) == 0; });
-    } else if (step.action == RankAction::RankExactly) {
+    } else if (step.action == RankAction::ReadFew &&
+               rows.size() - static_cast<std::size_t>(std::ranges::count_if(rows, fails)) > 5) {
+      policy.note_not_few(step);
+      return;
+    } else if (step.action > RankAction::Fetch) {
       policy.drop_known(step, rows);
     } else {
+      rows.resize(std::min(rows.size(), reachable));
       if (step.action == RankAction::RankFiltered && inputs[step.input].can_filter) {
         std::erase_if(rows, fails);
       }
@@ -90,13 +96,15 @@ TEST_CASE("a search finds the nearest passing rows, however its collections are 
   std::mt19937 random(7);
   for (int round = 0; round < 150; ++round) {
     ModelSearch model{.search = {.k = 1 + (random() % 12)}, .ranks_only = random() % 2 == 0};
+    model.reachable = round % 2 == 0 ? SIZE_MAX : random() % 20;
     for (std::size_t collections = 1 + (random() % 4); collections > 0; --collections) {
+      const std::array firsts = {RankAction::RankUnfiltered, RankAction::RankFiltered, RankAction::ReadFew};
       const std::size_t one_in = 1 + (random() % 30);
       const bool can_filter = random() % 3 > 0;
       const std::size_t deepest = 14 + (random() % 100);
-      model.add_collection(random() % 150, [&](std::size_t /*row*/) { return random() % one_in == 0; },
-                           {random() % 2 == 0 ? RankAction::RankUnfiltered : RankAction::RankFiltered, 0.5,
-                            can_filter, can_filter, deepest, deepest});
+      model.add_collection(
+          random() % 150, [&](std::size_t /*row*/) { return random() % one_in == 0; },
+          {firsts.at(random() % firsts.size()), 0.5, can_filter, can_filter, deepest, deepest, true});
     }
     CAPTURE(round);
     REQUIRE(model.run() == model.truth());

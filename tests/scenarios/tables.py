@@ -31,6 +31,8 @@ TABLES: JsonObject = {
             }
         ]
     },
+    # For one scenario alone, as a search learns from the table's earlier ones.
+    "unsearched": {"collections": ["wide_*"]},
     "events": {
         "routing": [
             {"type": "hash", "keys": ["tenant"], "buckets": [f"events_{n}" for n in range(4)]}

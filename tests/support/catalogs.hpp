@@ -21,7 +21,7 @@ inline Catalog make_catalog(const std::string& table, const ByName<Rows>& conten
           R"({{"backends": {{"b": {{"type": "chroma", "url": "http://127.0.0.1:1", "limits": {}}}}}, "tables": {{"t": {}}}}})",
           limits, table),
       {}));
-  const auto dialect = chroma::make_dialect(sources.settings->backends.at("b").limits);
+  const auto dialect = chroma::make_dialect({sources.settings->backends.at("b").limits});
   Listing listing;
   for (const std::string& name : sources.settings->tables.at("t").layout.named_collections()) {
     listing.collections[name] = {name, name, dimension, Space::Cosine, dialect};

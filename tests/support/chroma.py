@@ -1,6 +1,7 @@
 """A real Chroma server on loopback, and the few REST calls needed to fill and inspect it."""
 
 import shutil
+import sys
 import sysconfig
 import uuid
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tests.support.http_client import LOOPBACK, HttpClient, Json, JsonObject
-from tests.support.process import Server, StartError, free_port, running_server
+from tests.support.process import REPOSITORY, Server, StartError, free_port, running_server
 
 DATABASES_PATH = "/api/v2/tenants/default_tenant/databases"
 DEFAULT_DATABASE = "default_database"
@@ -133,11 +134,25 @@ def chroma_command(folder: Path, port: int) -> list[str]:
     return [executable, "run", "--path", str(folder), "--host", LOOPBACK, "--port", str(port)]
 
 
+def installed_version(version: str) -> Path:
+    """Where ./dev puts an older release. Its server needs none of its dependencies."""
+    return REPOSITORY / ".cache" / "chroma" / version
+
+
 @contextmanager
-def running_chroma(folder: Path, port: int | None = None) -> Iterator[Chroma]:
+def running_chroma(
+    folder: Path, port: int | None = None, version: str | None = None
+) -> Iterator[Chroma]:
     """Serves `folder`, which is created if need be and kept afterwards."""
     port = port or free_port()
     command = chroma_command(folder, port)
-    no_telemetry = {"ANONYMIZED_TELEMETRY": "False"}
-    with running_server(command, port, "/api/v2/heartbeat", no_telemetry) as server:
+    environment = {"ANONYMIZED_TELEMETRY": "False"}
+    if version:
+        command[:1] = [
+            sys.executable,
+            "-c",
+            "import sys, chromadb_rust_bindings as b; b.cli(sys.argv)",
+        ]
+        environment["PYTHONPATH"] = str(installed_version(version))
+    with running_server(command, port, "/api/v2/heartbeat", environment) as server:
         yield Chroma(server)

@@ -30,6 +30,9 @@ class Response:
     def of(body: Json, status: int = 200) -> "Response":
         return Response(status, json.dumps(body).encode())
 
+    def json(self) -> Json:
+        return json.loads(self.body)
+
     def to_bytes(self) -> bytes:
         headers = {"Content-Type": "application/json", "Content-Length": len(self.body)}
         lines = [f"{name}: {value}\r\n" for name, value in {**headers, **self.headers}.items()]

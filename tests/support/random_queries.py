@@ -1,5 +1,6 @@
 """Seeded queries over the tables of random_tables."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from random import Random
@@ -18,6 +19,10 @@ from tests.support.sql import (
     SortKey,
     Subquery,
 )
+
+# These pick other tables and queries, and multiply the number of queries.
+SEED = os.environ.get("CSQLD_SEED", "0")
+ROUNDS = int(os.environ.get("CSQLD_ROUNDS", "1"))
 
 KEYS = list(VALUES)
 COLUMNS = [*KEYS, "id", "document", "_collection"]

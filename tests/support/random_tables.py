@@ -43,12 +43,14 @@ def random_vector(random: Random) -> tuple[int, ...]:
     return (random.choice([-2, -1, 1, 2]), random.randint(-3, 3), random.randint(-3, 3))
 
 
-def _random_row(random: Random, row_id: str) -> JsonObject:
+def _random_row(random: Random, row_id: str, lists: bool) -> JsonObject:
     presence = random.choice([0, 0.6, 0.9, 0.9, 1, 1, 1, 1])
+    document = random.choice([None, *PHRASES])
+    metadata = {k: random.choice(v) for k, v in VALUES.items() if random.random() < presence}
     return {
         "id": row_id,
-        "document": random.choice([None, *PHRASES]),
-        "metadata": {k: random.choice(v) for k, v in VALUES.items() if random.random() < presence},
+        "document": document,
+        "metadata": {k: v for k, v in metadata.items() if lists or not isinstance(v, list)},
         "embedding": list(random_vector(random)),
     }
 
@@ -130,10 +132,16 @@ class RandomTable:
 
 
 def load_random_table(
-    random: Random, chroma: Chroma, name: str, rule_types: Sequence[str], size: int, space: str
+    random: Random,
+    chroma: Chroma,
+    name: str,
+    rule_types: Sequence[str],
+    size: int,
+    space: str,
+    lists: bool = True,
 ) -> RandomTable:
     """Makes a grid of collections with a side for each rule, and one that no rule names."""
-    rows = [_random_row(random, f"{random.choice(['r', 'R', 'é'])}{n}") for n in range(size)]
+    rows = [_random_row(random, f"{random.choice(['r', 'R', 'é'])}{n}", lists) for n in range(size)]
     # Chroma may alter the last digit of a float, and a row belongs where its stored value says.
     stored = {row["id"]: row for row in chroma.fill(f"staged_{name}", rows).rows()}
     sides = [random.randint(2, 3) for _ in rule_types]
@@ -148,7 +156,7 @@ def load_random_table(
         home = grid[tuple(map(random.choice, allowed))] if all(allowed) else loose
         placed[home].append(row)
         if home != loose and random.random() < 0.05:
-            namesake = _random_row(random, row["id"])
+            namesake = _random_row(random, row["id"], lists)
             placed[loose].append({**namesake, "document": "another row of that id"})
     routing = [
         rule.config(

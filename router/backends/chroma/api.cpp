@@ -13,9 +13,22 @@ bool says(const RemoteFailure& failure, std::string_view words) {
 
 Api::Api(const BackendSettings& settings, CallCounts& counts)
     : limits_(settings.limits),
-      root_(fmt::format("/api/v2/tenants/{}/databases/{}/collections", percent_encode(settings.tenant),
-                        percent_encode(settings.database))),
+      database_path_(fmt::format("/api/v2/tenants/{}/databases/{}", percent_encode(settings.tenant),
+                                 percent_encode(settings.database))),
+      root_(database_path_ + "/collections"),
       service_(settings.endpoint, "X-Chroma-Token: ", limits_.max_concurrent_reads, &counts) {}
+
+void Api::limit_reads_per_collection(bool per_collection) {
+  constexpr std::size_t kMostInAll = 128;
+  const std::size_t reads = limits_.max_concurrent_reads;
+  service_.set_concurrency(per_collection ? std::max(kMostInAll, 2 * reads) : reads,
+                           per_collection ? reads : (reads + 1) / 2);
+}
+
+Task<> Api::get_from_root(std::string path, const Call& call, const RemoteService::Decode& decode) {
+  Request request{"GET", std::move(path)};
+  co_await service_.call(request, 0, call, decode);
+}
 
 Task<> Api::send(Request request, const Call& call, const RemoteService::Decode& decode) {
   request.path = root_ + request.path;

@@ -23,6 +23,12 @@ class Api {
 
   const BackendLimits& limits() const { return limits_; }
 
+  // Distributed Chroma's quota of reads is for each collection. A single node's is for all together.
+  void limit_reads_per_collection(bool per_collection);
+
+  // `path` is whole, such as "/api/v2/version".
+  Task<> get_from_root(std::string path, const Call& call, const RemoteService::Decode& decode);
+  const std::string& database_path() const { return database_path_; }
   // `path` follows ".../collections".
   Task<> send(Request request, const Call& call, const RemoteService::Decode& decode);
   // `path` follows the collection's id. Throws a CollectionChanged if that is no longer known.
@@ -42,6 +48,7 @@ class Api {
                    std::size_t limit, DecodeRows decode_rows, const Call& call);
 
   BackendLimits limits_;
+  std::string database_path_;
   std::string root_;
   RemoteService service_;
 };

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "router/backends/chroma/cursors.hpp"
+#include "router/backends/chroma/survey.hpp"
 #include "router/io/json_reader.hpp"
 #include "router/io/workers.hpp"
 
@@ -14,38 +15,43 @@ namespace {
 class ChromaBackend final : public Backend {
  public:
   explicit ChromaBackend(const BackendSettings& settings)
-      : api_(settings, counts()), dialect_(chroma::make_dialect(settings.limits)) {}
+      : api_(settings, counts()),
+        survey_(api_, settings.dialect),
+        database_(fmt::format("the database {} of the tenant {}", settings.database, settings.tenant)) {}
 
-  Task<Listing> list(const Call& call) override {
-    // A collection dropped between two pages would shift another out of sight, so pages overlap by one.
-    const std::size_t page_size =
-        api_.limits().max_results <= 1000 ? std::min<std::size_t>(100, api_.limits().max_results) : 1000;
-    std::vector<CollectionInfo> all;
-    for (bool more = true; more;) {
-      const std::size_t offset = all.empty() ? 0 : all.size() - 1;
-      std::vector<CollectionInfo> page;
-      const RemoteService::Decode decode = [&](const std::string& body) {
-        page = chroma::decode_collections(body);
-      };
-      co_await send("GET", fmt::format("?limit={}&offset={}", page_size, offset), call, decode);
-      if (!all.empty() && (page.empty() || page.front().id != all.back().id)) {
-        all.clear();
-        continue;
+  Task<Listing> list(const Call& call) override { return survey_.list(call); }
+
+  // Listing a database that does not exist gives an empty list.
+  Task<> check_exists(const Call& call) override {
+    try {
+      co_await api_.get_from_root(api_.database_path(), call, any_json_);
+    } catch (const RemoteFailure& failure) {
+      if (failure.status() == 404) {
+        throw Error(ErrorCode::BackendFailed, database_ + " does not exist");
       }
-      more = page.size() == page_size;
-      all.resize(offset);
-      std::ranges::move(page, std::back_inserter(all));
-    }
-    Listing listing;
-    for (CollectionInfo& info : all) {
-      if (info.name.starts_with(kStatePrefix)) {
-        ++listing.state_collections;
-      } else {
-        info.dialect = dialect_;
-        listing.collections[info.name] = std::move(info);
+      // A key may be good for a database's collections alone.
+      if (failure.status() != 401 && failure.status() != 403) {
+        throw;
       }
     }
-    co_return listing;
+  }
+
+  std::optional<std::string> refusal_to_create(const std::string& name) const override {
+    constexpr std::size_t kShortest = 3;
+    constexpr std::size_t kLongest = 512;
+    const auto is_alphanumeric = [](char c) { return std::isalnum(static_cast<unsigned char>(c)) != 0; };
+    const auto is_allowed = [&](char c) { return is_alphanumeric(c) || c == '.' || c == '_' || c == '-'; };
+    if (name.size() < kShortest || name.size() > kLongest || !std::ranges::all_of(name, is_allowed) ||
+        !is_alphanumeric(name.front()) || !is_alphanumeric(name.back())) {
+      return "Chroma takes 3 to 512 letters, digits, dots, hyphens and underscores, with a letter or digit "
+             "at each end";
+    }
+    if (name.find("..") != std::string::npos || Address{name}.is_numeric()) {
+      return "Chroma takes no name with two dots in a row, nor an IP address";
+    }
+    return name.starts_with(kStatePrefix)
+               ? std::optional<std::string>("csqld keeps names that start so for its state")
+               : std::nullopt;
   }
 
   Task<CollectionInfo> describe(const std::string& name, const Call& call) override {
@@ -67,6 +73,11 @@ class ChromaBackend final : public Backend {
 
   Task<std::size_t> count(const CollectionInfo& collection, const Call& call) override {
     return api_.count(collection.id, call);
+  }
+
+  Task<Space> measure_space(const CollectionInfo& collection, std::size_t dimension,
+                            const Call& call) override {
+    return survey_.measure_space(collection, dimension, call);
   }
 
   std::unique_ptr<Cursor> open(const CollectionInfo& collection, const std::shared_ptr<const Prepared>& scan,
@@ -116,7 +127,7 @@ class ChromaBackend final : public Backend {
 
   Task<> write_record(const std::string& name, const TableState::Record& record, const Call& call) override {
     const std::string full_name = std::string(kStatePrefix) + name;
-    const CollectionInfo holder = co_await get_or_create(full_name, Space::L2, call);
+    const CollectionInfo holder = co_await get_or_create(full_name, std::nullopt, call);
     co_await send("PUT", "/" + percent_encode(holder.id), chroma::encode_record(record), call, any_json_);
   }
 
@@ -139,7 +150,7 @@ class ChromaBackend final : public Backend {
     return api_.send_to(collection.id, {"POST", path, std::move(body)}, call, any_json_);
   }
 
-  Task<CollectionInfo> get_or_create(const std::string& name, Space space, const Call& call) {
+  Task<CollectionInfo> get_or_create(const std::string& name, std::optional<Space> space, const Call& call) {
     CollectionInfo info;
     const RemoteService::Decode decode = [&](const std::string& body) {
       info = chroma::decode_collection(body);
@@ -149,7 +160,8 @@ class ChromaBackend final : public Backend {
   }
 
   chroma::Api api_;
-  std::shared_ptr<const Dialect> dialect_;
+  chroma::Survey survey_;
+  std::string database_;
   // A gateway's page with status 200 must not pass for a write that was done.
   RemoteService::Decode any_json_ = [](const std::string& body) {
     if (!body.empty()) {

@@ -32,7 +32,7 @@ bool lists_ids(const Predicate& predicate) {
 // cannot have ids under an OR, nor more than its limits allow. No pieces means that splitting does not help.
 class Splitter {
  public:
-  explicit Splitter(const BackendLimits& limits) : limits_(limits) {}
+  explicit Splitter(const Abilities& abilities) : abilities_(abilities), limits_(abilities.limits) {}
 
   Pieces split(const Predicate& predicate) const {
     if (lists_ids(predicate)) {
@@ -46,12 +46,17 @@ class Splitter {
 
  private:
   Pieces split_list(const Leaf& leaf) const {
-    // Half of the room is kept for the other terms, and for what fractions add to a list.
-    const std::size_t size = std::max<std::size_t>(1, limits_.max_list_values / 2);
     const ValueSet* values = leaf.values();
-    if (values == nullptr || leaf.column.source != Column::Source::Key ||
-        values->size() <= limits_.max_list_values || values->size() > size * kMostFilters ||
-        !values->is_finite() || values->has_absent()) {
+    if (values == nullptr || leaf.column.source != Column::Source::Key) {
+      return {};
+    }
+    // Distributed Chroma is sent each number twice, as an integer and as a float.
+    const bool doubled = abilities_.distributed && values->intersects(ValueSet::of_kind(Kind::Number));
+    const std::size_t room = limits_.max_list_values / (doubled ? 2 : 1);
+    // Half of the room is kept for the other terms, and for what fractions add to a list.
+    const std::size_t size = std::max<std::size_t>(1, room / 2);
+    if (values->size() <= room || values->size() > size * kMostFilters || !values->is_finite() ||
+        values->has_absent()) {
       return {};
     }
     const std::vector<Value> points = values->points();
@@ -95,7 +100,7 @@ class Splitter {
       if (Pieces own = split(branch); !own.empty()) {
         std::ranges::move(own, std::back_inserter(pieces));
       } else {
-        const Where where = translate(branch, limits_);
+        const Where where = translate(branch, abilities_);
         if (where.json.empty()) {
           return {};
         }
@@ -116,16 +121,17 @@ class Splitter {
     return pieces;
   }
 
+  const Abilities& abilities_;
   const BackendLimits& limits_;
 };
 
 class ChromaDialect final : public Dialect {
  public:
-  explicit ChromaDialect(const BackendLimits& limits) : limits_(limits) {}
+  explicit ChromaDialect(Abilities abilities) : abilities_(std::move(abilities)) {}
 
   // Chroma cannot sort, and can count only a whole collection.
   std::shared_ptr<const Prepared> prepare(const ScanSpec& spec) const override {
-    const Pieces pieces = Splitter(limits_).split(spec.filter);
+    const Pieces pieces = Splitter(abilities_).split(spec.filter);
     auto scan = pieces.empty() ? nullptr : select(spec.filter, pieces);
     scan = scan ? scan : select(spec.filter, {{{}, spec.filter}});
 
@@ -135,7 +141,20 @@ class ChromaDialect final : public Dialect {
     } else if (scan->selections.empty() || !scan->selections.front().where.empty()) {
       scan->filtering = Prepared::Filtering::BeforeSearching;
     }
-    scan->max_nearest = std::ranges::all_of(scan->selections, names_ids) ? kNoLimit : limits_.max_results;
+    scan->max_nearest =
+        std::ranges::all_of(scan->selections, names_ids) ? kNoLimit : abilities_.limits.max_results;
+    scan->may_miss_nearest = true;
+    if (abilities_.distributed && !spec.filter.is_true()) {
+      scan->leftover = spec.filter;
+      scan->why_leftover = "distributed Chroma's filters are not exact";
+    }
+    if (abilities_.generation != Generation::Lists || abilities_.indexes != Indexes()) {
+      scan->leftover.for_each_leaf([&](const Leaf& leaf) {
+        if (std::string obstacle = obstacle_to(leaf, abilities_); !obstacle.empty()) {
+          scan->why_leftover = std::move(obstacle);
+        }
+      });
+    }
     if (spec.partial != nullptr && spec.partial->only_counts_rows() && spec.filter.is_true()) {
       scan->grouping = spec.partial;
     }
@@ -144,13 +163,24 @@ class ChromaDialect final : public Dialect {
 
   bool rows_are_costly() const override { return true; }
 
+  std::optional<std::string> refusal_to_store(const Row& row) const override {
+    const Generation generation = abilities_.generation;
+    for (const auto& [key, value] : row.metadata.entries()) {
+      if (value.is_array() && generation != Generation::Lists && generation != Generation::Unknown) {
+        return fmt::format("the metadata key {} holds a list, which Chroma can store only from version 1.5.0",
+                           to_json(abbreviate(key)));
+      }
+    }
+    return std::nullopt;
+  }
+
  private:
   // Null if a piece would read the whole collection, so that splitting gains nothing.
   std::shared_ptr<PreparedScan> select(const Predicate& whole, const Pieces& pieces) const {
     auto scan = std::make_shared<PreparedScan>();
     std::vector<Predicate> leftover;
     for (const Piece& piece : pieces) {
-      Where where = translate(piece.rest, limits_, &leftover);
+      Where where = translate(piece.rest, abilities_, &leftover);
       if (pieces.size() > 1 && !piece.ids && where.json.empty()) {
         return nullptr;
       }
@@ -170,14 +200,14 @@ class ChromaDialect final : public Dialect {
       return;
     }
     for (std::size_t at = 0; at < piece.ids->size(); ++at) {
-      if (at % std::min(kMostIds, limits_.max_results) == 0) {
+      if (at % std::min(kMostIds, abilities_.limits.max_results) == 0) {
         selections.push_back({{}, where});
       }
       selections.back().ids.push_back((*piece.ids)[at].string());
     }
   }
 
-  BackendLimits limits_;
+  Abilities abilities_;
 };
 
 // As the body of the request that it becomes.
@@ -220,8 +250,8 @@ std::size_t PreparedScan::bytes() const {
   return total;
 }
 
-std::shared_ptr<const Dialect> make_dialect(const BackendLimits& limits) {
-  return std::make_shared<const ChromaDialect>(limits);
+std::shared_ptr<const Dialect> make_dialect(Abilities abilities) {
+  return std::make_shared<const ChromaDialect>(std::move(abilities));
 }
 
 }  // namespace csqld::chroma

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "planner/plan/dialect.hpp"
+#include "router/backends/chroma/abilities.hpp"
 
 namespace csqld::chroma {
 
@@ -19,7 +20,7 @@ struct PreparedScan final : Prepared {
   bool may_overlap = false;
 };
 
-std::shared_ptr<const Dialect> make_dialect(const BackendLimits& limits);
+std::shared_ptr<const Dialect> make_dialect(Abilities abilities);
 
 // A filter as EXPLAIN shows it: null if there is none, and a string with its start if it is very long.
 std::string shown_filter(const std::string& where);

@@ -67,25 +67,6 @@ class ReplyColumns {
   Rows rows_;
 };
 
-CollectionInfo read_collection_info(JsonElement collection) {
-  CollectionInfo info{std::string(text_of(member(collection, "name"), "name")),
-                      std::string(text_of(member(collection, "id"), "id")),
-                      {},
-                      {}};
-  if (const auto dimension = find_member(collection, "dimension")) {
-    info.dimension = count_of(*dimension, "dimension");
-  }
-  info.space = Space::L2;
-  for (const char* pointer :
-       {"/configuration_json/hnsw/space", "/configuration_json/spann/space", "/metadata/hnsw:space"}) {
-    if (std::string_view name; collection.at_pointer(pointer).get(name) == simdjson::SUCCESS) {
-      info.space = space_named(name).value_or(Space::L2);
-      break;
-    }
-  }
-  return info;
-}
-
 }  // namespace
 
 Rows decode_get(std::string_view body, Fields fields) {
@@ -111,19 +92,6 @@ Rows decode_query(std::string_view body, Fields fields) {
 
 std::size_t decode_count(std::string_view body) {
   return count_of(JsonDocument(body).root(), "the count");
-}
-
-std::vector<CollectionInfo> decode_collections(std::string_view body) {
-  const JsonDocument document(body);
-  std::vector<CollectionInfo> collections;
-  for (const JsonElement collection : array_of(document.root(), "the list of collections")) {
-    collections.push_back(read_collection_info(collection));
-  }
-  return collections;
-}
-
-CollectionInfo decode_collection(std::string_view body) {
-  return read_collection_info(JsonDocument(body).root());
 }
 
 std::optional<TableState::Record> decode_record(std::string_view body) {

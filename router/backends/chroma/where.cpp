@@ -12,19 +12,55 @@ bool is_filterable(const std::string& key) {
   return !key.empty() && key.front() != '$' && key.front() != '#' && !key.starts_with("chroma:");
 }
 
-Where translate_leaf(const Leaf& leaf, const BackendLimits& limits) {
+// The filter for a collection that has every index, on a server of its kind that knows every test.
+Where ideal_filter(const Leaf& leaf, const Abilities& abilities) {
   if (leaf.subquery() != nullptr ||
-      (leaf.values() != nullptr && leaf.values()->size() > limits.max_list_values + 1)) {
+      (leaf.values() != nullptr && leaf.values()->size() > abilities.limits.max_list_values + 1)) {
     return Where::unfiltered();
   }
   if (leaf.column.source == Column::Source::Document) {
-    return where_document(leaf, limits.max_search_length);
+    // There a regex that can match no text, such as ^$, passes every row; so its negation passes none.
+    const bool negated = leaf.match() != nullptr ? leaf.match()->negated : leaf.values()->has_absent();
+    return abilities.distributed && negated ? Where::unfiltered()
+                                            : where_document(leaf, abilities.limits.max_search_length);
   }
   if (leaf.column.source != Column::Source::Key || !is_filterable(leaf.column.name)) {
     return Where::unfiltered();
   }
+  if (abilities.distributed) {
+    return where_key_distributed(leaf);
+  }
   return leaf.values() != nullptr ? where_key_in(leaf.column.name, *leaf.values())
                                   : where_key_matches(leaf.column.name, *leaf.match());
+}
+
+std::string obstacle_to(const Where& filter, const Leaf& leaf, const Abilities& abilities) {
+  const Indexes& indexes = abilities.indexes;
+  if (filter.json.empty()) {
+    return {};
+  }
+  if (leaf.column.source != Column::Source::Document) {
+    if ((filter.kinds & indexes.off_for(leaf.column.name)).any()) {
+      return "the collection's index of " + leaf.column.to_sql() + " is off";
+    }
+    return leaf.match() != nullptr && abilities.generation < Generation::Lists
+               ? "the server is not known to test lists"
+               : "";
+  }
+  if (indexes.documents_off) {
+    return "the collection's index of documents is off";
+  }
+  if (indexes.documents_by_token && abilities.distributed) {
+    return "the collection's index of documents is by token, and finds no pattern";
+  }
+  return abilities.generation < Generation::Documents
+             ? "the server is not known to test documents beside keys"
+             : "";
+}
+
+Where translate_leaf(const Leaf& leaf, const Abilities& abilities) {
+  Where filter = ideal_filter(leaf, abilities);
+  return obstacle_to(filter, leaf, abilities).empty() ? std::move(filter) : Where::unfiltered();
 }
 
 // Adds the part's size to `total`, unless that would go past the limits.
@@ -36,12 +72,12 @@ bool take_within(const BackendLimits& limits, Where& total, const Where& part) {
   return sum.fits(limits);
 }
 
-Where translate_any(std::span<const Predicate> branches, const BackendLimits& limits) {
+Where translate_any(std::span<const Predicate> branches, const Abilities& abilities) {
   std::vector<Where> parts;
   Where total;
   for (const Predicate& branch : branches) {
-    parts.push_back(translate(branch, limits));
-    if (parts.back().json.empty() || !take_within(limits, total, parts.back())) {
+    parts.push_back(translate(branch, abilities));
+    if (parts.back().json.empty() || !take_within(abilities.limits, total, parts.back())) {
       return Where::unfiltered();
     }
   }
@@ -52,6 +88,7 @@ Where translate_any(std::span<const Predicate> branches, const BackendLimits& li
 
 Where Where::comparison(std::string_view key, std::string_view op, const Value& operand) {
   Where where{"{", true, 1, operand.is_array() ? operand.array().size() : 1, 0};
+  where.kinds.set(static_cast<std::size_t>((operand.is_array() ? operand.array().front() : operand).kind()));
   append_json_string(where.json, key);
   where.json.append(":{\"").append(op).append("\":");
   append_json(where.json, operand);
@@ -82,6 +119,7 @@ Where Where::join(Connective connective, std::vector<Where> parts) {
     joined.json.append(part.json).append(&part == &parts.back() ? "]}" : ",");
     joined.predicates += part.predicates;
     joined.values += part.values;
+    joined.kinds |= part.kinds;
     joined.depth = std::max(joined.depth, part.depth + 1);
   }
   return joined;
@@ -97,13 +135,17 @@ bool Where::fits(const BackendLimits& limits) const {
   return predicates <= limits.max_predicates && values <= limits.max_list_values && depth <= kDeepest;
 }
 
-Where translate(const Predicate& predicate, const BackendLimits& limits, std::vector<Predicate>* leftover) {
+std::string obstacle_to(const Leaf& leaf, const Abilities& abilities) {
+  return obstacle_to(ideal_filter(leaf, abilities), leaf, abilities);
+}
+
+Where translate(const Predicate& predicate, const Abilities& abilities, std::vector<Predicate>* leftover) {
   std::vector<Where> parts;
   Where total;
   for (const Predicate& term : predicate.terms(Connective::And)) {
-    Where part = term.leaf() != nullptr ? translate_leaf(*term.leaf(), limits)
-                                        : translate_any(term.children(), limits);
-    if (!take_within(limits, total, part)) {
+    Where part = term.leaf() != nullptr ? translate_leaf(*term.leaf(), abilities)
+                                        : translate_any(term.children(), abilities);
+    if (!take_within(abilities.limits, total, part)) {
       part = Where::unfiltered();
     }
     if (!part.exact && leftover != nullptr) {

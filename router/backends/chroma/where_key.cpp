@@ -13,29 +13,8 @@
 namespace csqld::chroma {
 namespace {
 
-bool is_read_exactly(const Value& number) {
-  constexpr double kTwoTo53 = 9007199254740992.0;
-  constexpr double kSmallest = 1e-7;
-  constexpr std::ptrdiff_t kMostDigits = 15;
-  const double size = std::abs(number.number());
-  if (size >= kTwoTo53 || size == std::trunc(size)) {
-    return size < kTwoTo53;
-  }
-  std::array<char, 32> text{};
-  std::to_chars(text.begin(), text.end(), size, std::chars_format::scientific);
-  return size >= kSmallest && std::ranges::find(text, 'e') - text.begin() <= kMostDigits + 1;
-}
-
 Value truncated(const Value& fraction) {
   return static_cast<std::int64_t>(fraction.number());
-}
-
-// An inclusive bound never loses a row to truncation.
-Where widened_bound(const std::string& key, double value, bool lower) {
-  const double margin = (std::abs(value) * 1e-12) + 1e-300;
-  const double wider = lower ? value - margin : value + margin;
-  return std::abs(wider) < 1e308 ? Where::comparison(key, lower ? "$gte" : "$lte", wider).inexact()
-                                 : Where::unfiltered();
 }
 
 Where where_bound(const std::string& key, const Bound& bound, bool lower) {
@@ -116,6 +95,27 @@ std::vector<Where> where_points(const std::string& key, const std::vector<Value>
 }
 
 }  // namespace
+
+bool is_read_exactly(const Value& number) {
+  constexpr double kTwoTo53 = 9007199254740992.0;
+  constexpr double kSmallest = 1e-7;
+  constexpr std::ptrdiff_t kMostDigits = 15;
+  const double size = std::abs(number.number());
+  if (size >= kTwoTo53 || size == std::trunc(size)) {
+    return size < kTwoTo53;
+  }
+  std::array<char, 32> text{};
+  std::to_chars(text.begin(), text.end(), size, std::chars_format::scientific);
+  return size >= kSmallest && std::ranges::find(text, 'e') - text.begin() <= kMostDigits + 1;
+}
+
+// An inclusive bound never loses a row to truncation.
+Where widened_bound(const std::string& key, double value, bool lower) {
+  const double margin = (std::abs(value) * 1e-12) + 1e-300;
+  const double wider = lower ? value - margin : value + margin;
+  return std::abs(wider) < 1e308 ? Where::comparison(key, lower ? "$gte" : "$lte", wider).inexact()
+                                 : Where::unfiltered();
+}
 
 Where where_key_in(const std::string& key, const ValueSet& values) {
   std::vector<Range> ranges = values.is_finite() ? std::vector<Range>() : values.ranges();

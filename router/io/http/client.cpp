@@ -2,9 +2,11 @@
 
 #include <fmt/core.h>
 
+#include <openssl/evp.h>
 #include <deque>
 #include <map>
 
+#include "parser/base/text.hpp"
 #include "router/io/call.hpp"
 
 namespace csqld {
@@ -51,6 +53,27 @@ class ConnectionPool : public asio::execution_context::service {
   std::map<std::string, std::deque<Idle>> idle_;
 };
 
+std::string proxy_authorization(const Proxy& proxy) {
+  if (proxy.credentials.empty()) {
+    return {};
+  }
+  return "Proxy-Authorization: Basic " + to_base64(proxy.credentials) + "\r\n";
+}
+
+// A reply that opens a tunnel has no body, whatever its headers say.
+Task<bool> open_tunnel(Connection& connection, const std::string& request, const Proxy& proxy) {
+  const auto parser = MessageParser::for_response(SIZE_MAX);
+  bool progressed = co_await connection.write(request);
+  while (progressed && !parser->has_head()) {
+    progressed = co_await connection.read_into(*parser);
+  }
+  if (const unsigned status = parser->message().status; parser->has_head() && status / 100 != 2) {
+    throw TransportError(fmt::format("the proxy {} refused to connect: it answered {} {}",
+                                     proxy.address.to_string(), status, reason_phrase(status)));
+  }
+  co_return progressed;
+}
+
 Task<bool> exchange(Connection& connection, std::string_view head, const Request& request,
                     MessageParser& parser, MemoryCharge* charge) {
   // A server may answer, and close, before it has read a body that it refuses.
@@ -78,8 +101,17 @@ Task<bool> exchange(Connection& connection, std::string_view head, const Request
 
 }  // namespace
 
+std::string to_base64(std::string_view text) {
+  const std::vector<unsigned char> bytes(text.begin(), text.end());
+  std::vector<unsigned char> encoded((4 * ((bytes.size() + 2) / 3)) + 1);
+  const int length = EVP_EncodeBlock(encoded.data(), bytes.data(), static_cast<int>(bytes.size()));
+  return {encoded.begin(), encoded.begin() + length};
+}
+
 HttpClient::HttpClient(const Endpoint& endpoint, const std::string& headers, std::size_t max_response_bytes)
     : url_(endpoint.url),
+      proxy_(endpoint.proxy),
+      target_start_(url_.path),
       tls_(url_.secure ? make_client_tls(endpoint.ca_file) : nullptr),
       pool_key_(url_.to_string() + endpoint.ca_file.string()),
       max_response_bytes_(max_response_bytes) {
@@ -87,13 +119,30 @@ HttpClient::HttpClient(const Endpoint& endpoint, const std::string& headers, std
   if (url_.address.port == (url_.secure ? 443 : 80)) {
     host.resize(host.rfind(':'));
   }
-  fixed_headers_ = fmt::format("Host: {}\r\nUser-Agent: csqld\r\n{}", host, headers);
+  const bool names_agent = std::ranges::any_of(
+      endpoint.headers, [](const auto& header) { return equals_ignoring_case(header.first, "user-agent"); });
+  fixed_headers_ = fmt::format("Host: {}\r\n{}{}", host, names_agent ? "" : "User-Agent: csqld\r\n", headers);
+  for (const auto& [name, value] : endpoint.headers) {
+    fixed_headers_ += fmt::format("{}: {}\r\n", name, value);
+  }
+  if (proxy_ && url_.secure) {
+    tunnel_request_ = fmt::format("CONNECT {0} HTTP/1.1\r\nHost: {0}\r\n{1}\r\n", url_.address.to_string(),
+                                  proxy_authorization(*proxy_));
+  } else if (proxy_) {
+    target_start_ = "http://" + host + url_.path;
+    fixed_headers_ += proxy_authorization(*proxy_);
+  }
 }
 
 std::string HttpClient::head_of(const Request& request) const {
   std::string head;
   head.reserve(256 + fixed_headers_.size() + request.headers.size());
-  head.append(request.method).append(" ").append(url_.path).append(request.path).append(" HTTP/1.1\r\n");
+  head.append(request.method)
+      .append(" ")
+      .append(target_start_)
+      .append(request.path)
+      .append(url_.query)
+      .append(" HTTP/1.1\r\n");
   head.append(fixed_headers_).append(request.headers);
   if (request.method != "GET") {
     head.append("Content-Type: application/json\r\nContent-Length: ")
@@ -105,7 +154,11 @@ std::string HttpClient::head_of(const Request& request) const {
 }
 
 Task<bool> HttpClient::open(Connection& connection, const Budget& budget) const {
-  const bool connected = co_await connection.connect(url_.address, budget);
+  const Address& first_hop = proxy_ ? proxy_->address : url_.address;
+  bool connected = co_await connection.connect(first_hop, budget);
+  if (connected && !tunnel_request_.empty()) {
+    connected = co_await open_tunnel(connection, tunnel_request_, *proxy_);
+  }
   if (!connected || !tls_) {
     co_return connected;
   }
@@ -144,9 +197,10 @@ Task<Message> HttpClient::send(const Request& request, const Budget& budget, Mem
     }
     budget.check();
     if (!reused || parser->has_begun()) {
-      throw TransportError(fmt::format("{} {}: {}",
-                                       parser->has_begun() ? "a broken reply from" : "no reply from",
-                                       url_.address.to_string(), connection->failure()));
+      throw TransportError(fmt::format(
+          "{} {}{}: {}", parser->has_begun() ? "a broken reply from" : "no reply from",
+          url_.address.to_string(), proxy_ ? " through the proxy " + proxy_->address.to_string() : "",
+          connection->failure()));
     }
     connection.reset();
   }

@@ -26,6 +26,8 @@ class TransportError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+std::string to_base64(std::string_view text);
+
 // Sends requests to one server over keep-alive connections, which each loop pools for itself.
 // Safe to share between loops.
 class HttpClient {
@@ -44,6 +46,9 @@ class HttpClient {
   Task<bool> open(Connection& connection, const Budget& budget) const;
 
   Url url_;
+  std::optional<Proxy> proxy_;
+  std::string target_start_;  // what a request's path is put after
+  std::string tunnel_request_;
   TlsContext tls_;
   std::string pool_key_;
   std::string fixed_headers_;

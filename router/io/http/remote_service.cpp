@@ -31,22 +31,53 @@ std::string error_text(const std::string& body) {
   return body;
 }
 
+// A server may quote any one word of a value such as "Bearer abc" or "id=abc; theme=dark".
+std::vector<std::string> secrets_of(const Endpoint& endpoint) {
+  constexpr std::size_t kShortestSecret = 6;
+  std::string words = endpoint.url.query + ' ' + percent_decode(endpoint.url.query);
+  for (const auto& [name, value] : endpoint.headers) {
+    words += ' ' + value;
+  }
+  std::ranges::replace_if(
+      words, [](char c) { return std::string_view("?&=;,\"").find(c) != std::string_view::npos; }, ' ');
+  std::vector<std::string> secrets = {endpoint.api_key};
+  for (const std::string_view word : split(words, ' ')) {
+    secrets.emplace_back(word);
+  }
+  if (endpoint.proxy) {
+    const std::string& credentials = endpoint.proxy->credentials;
+    secrets.push_back(to_base64(credentials));
+    secrets.push_back(credentials.substr(credentials.find(':') + 1));
+  }
+  std::erase_if(secrets, [&](const std::string& secret) {
+    return secret.size() < (secret == endpoint.api_key ? 1 : kShortestSecret);
+  });
+  return secrets;
+}
+
 }  // namespace
 
 RemoteService::RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency,
                              CallCounts* counts)
     : client_(endpoint,
               endpoint.api_key.empty() ? "" : fmt::format("{}{}\r\n", key_header, endpoint.api_key)),
-      secret_(endpoint.api_key),
+      secrets_(secrets_of(endpoint)),
       gate_({concurrency, (concurrency + 1) / 2, SIZE_MAX}),
       counts_(counts) {}
 
 RemoteService::Failure RemoteService::failure_from(const Message& response) const {
   // A refusal of a key tends to quote it, whole or in part.
   const bool about_key = response.status == 401 || response.status == 403;
-  std::string text = about_key ? R"(check its "api_key")" : error_text(response.body);
-  if (!secret_.empty() && text.find(secret_) != std::string::npos) {
-    text = "(a message that quotes the key)";
+  std::string text = about_key ? R"(check its "api_key" and "headers")" : error_text(response.body);
+  if (response.status == 407) {
+    text = "the proxy wants other credentials";
+  }
+  for (const std::string& secret : secrets_) {
+    constexpr std::string_view kMask = "(secret)";
+    for (std::size_t at = text.find(secret); at != std::string::npos;
+         at = text.find(secret, at + kMask.size())) {
+      text.replace(at, secret.size(), kMask);
+    }
   }
   const auto retry_after = response.header("retry-after");
   return {response.status, fmt::format("it answered {}: {}", response.status, abbreviate(text, 300)),

@@ -30,6 +30,10 @@ class RemoteService {
   RemoteService(const Endpoint& endpoint, std::string_view key_header, std::size_t concurrency,
                 CallCounts* counts = nullptr);
 
+  void set_concurrency(std::size_t in_all, std::size_t per_subject) {
+    gate_.set_limits({in_all, per_subject});
+  }
+
   // `subject` is what the request is about. No one subject may take all the places or all the retries.
   Task<> call(Request& request, std::uint64_t subject, const Call& call, const Decode& decode);
 
@@ -50,7 +54,7 @@ class RemoteService {
   Failure failure_from(const Message& response) const;
 
   HttpClient client_;
-  std::string secret_;
+  std::vector<std::string> secrets_;
   Gate gate_;
   RetryPolicy retries_;
   CallCounts* counts_;

@@ -43,6 +43,7 @@ function renderStory(collection) {
     "filter" in collection && renderFilter(collection),
     collection.fallback_filter && topic("Filter sent if too few rows pass", codeBlock(collection.fallback_filter)),
     collection.router_filter && topic("Tested by csqld", codeBlock(collection.router_filter)),
+    collection.router_filter_reason && topic("Why not by the backend", capitalize(collection.router_filter_reason)),
     collection.requests?.length > 0 && topic("Requests", codeBlock(collection.requests.map(describeRequest).join("\n"))),
     strategy && topic("Strategy", element("code", strategy), `: ${collection.strategy_reason}`),
   ];

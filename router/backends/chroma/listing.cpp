@@ -1,0 +1,116 @@
+// What Chroma says of a collection.
+
+#include <algorithm>
+
+#include "router/backends/chroma/wire.hpp"
+#include "router/io/json_reader.hpp"
+
+namespace csqld::chroma {
+namespace {
+
+template <class T>
+std::optional<T> value_at(JsonElement element, std::string_view pointer) {
+  T value{};
+  return element.at_pointer(pointer).get(value) == simdjson::SUCCESS ? std::optional(value) : std::nullopt;
+}
+
+// Integers and floats are compared with each other, so numbers need both of their indexes.
+Kinds kinds_off(JsonElement types, JsonElement defaults) {
+  static constexpr std::array<std::pair<Kind, std::string_view>, 4> kSwitches = {
+      {{Kind::Boolean, "/bool/bool_inverted_index/enabled"},
+       {Kind::Number, "/int/int_inverted_index/enabled"},
+       {Kind::Number, "/float/float_inverted_index/enabled"},
+       {Kind::String, "/string/string_inverted_index/enabled"}}};
+  Kinds off;
+  for (const auto& [kind, pointer] : kSwitches) {
+    if (!value_at<bool>(types, pointer).value_or(value_at<bool>(defaults, pointer).value_or(true))) {
+      off.set(static_cast<std::size_t>(kind));
+    }
+  }
+  return off;
+}
+
+Indexes read_indexes(JsonElement schema) {
+  const JsonElement defaults = find_member(schema, "defaults").value_or(schema);
+  Indexes indexes{kinds_off(defaults, defaults)};
+  if (const auto keys = find_member(schema, "keys")) {
+    for (const auto [key, types] : object_of(*keys, "a schema's keys")) {
+      if (const Kinds off = kinds_off(types, defaults);
+          off != indexes.off_by_default && !key.starts_with('#')) {
+        indexes.off_by_key.emplace(key, off);
+      }
+    }
+  }
+  auto text_index = value_at<JsonElement>(schema, "/keys/#document/string/fts_index");
+  text_index = text_index && !text_index->is_null() ? text_index
+                                                    : value_at<JsonElement>(defaults, "/string/fts_index");
+  if (text_index) {
+    indexes.documents_off = !value_at<bool>(*text_index, "/enabled").value_or(true);
+    indexes.documents_by_token =
+        value_at<std::string_view>(*text_index, "/config/algorithm").value_or("trigram") != "trigram";
+  }
+  return indexes;
+}
+
+// Chroma takes an index with all its defaults for one that was never configured. It then goes by the settings
+// that the collection's metadata had when it was made, which is how 0.x kept them.
+bool is_unconfigured(JsonElement hnsw) {
+  static constexpr std::array<std::pair<std::string_view, double>, 5> kDefaults = {
+      {{"/ef_construction", 100},
+       {"/ef_search", 100},
+       {"/max_neighbors", 16},
+       {"/resize_factor", 1.2},
+       {"/sync_threshold", 1000}}};
+  return value_at<std::string_view>(hnsw, "/space").value_or("l2") == "l2" &&
+         std::ranges::all_of(kDefaults, [&](const auto& setting) {
+           return value_at<double>(hnsw, setting.first).value_or(setting.second) == setting.second;
+         });
+}
+
+void read_space(JsonElement collection, ListedCollection& listed) {
+  const JsonElement configuration = find_member(collection, "configuration_json").value_or(collection);
+  const auto spann = find_member(configuration, "spann");
+  const auto hnsw = find_member(configuration, "hnsw");
+  listed.traits.distributed = spann.has_value();
+  listed.traits.in_old_form = !spann && !hnsw;
+  std::optional<std::string_view> name;
+  if (spann || (hnsw && !is_unconfigured(*hnsw))) {
+    name = value_at<std::string_view>(spann ? *spann : *hnsw, "/space");
+  } else {
+    name = value_at<std::string_view>(collection, "/metadata/hnsw:space");
+    // Changing a collection's metadata drops that key, and leaves the index as it was. And 1.0.0 lists every
+    // collection alike, however it was configured.
+    listed.info.space_in_doubt = listed.traits.in_old_form || (!name && find_member(collection, "metadata"));
+  }
+  listed.info.space = space_named(name.value_or("l2")).value_or(Space::L2);
+}
+
+ListedCollection read_collection(JsonElement collection) {
+  ListedCollection listed{{std::string(text_of(member(collection, "name"), "name")),
+                           std::string(text_of(member(collection, "id"), "id"))}};
+  if (const auto dimension = find_member(collection, "dimension")) {
+    listed.info.dimension = count_of(*dimension, "dimension");
+  }
+  read_space(collection, listed);
+  if (const auto schema = find_member(collection, "schema")) {
+    listed.traits.indexes = read_indexes(*schema);
+  }
+  return listed;
+}
+
+}  // namespace
+
+std::vector<ListedCollection> decode_collections(std::string_view body) {
+  const JsonDocument document(body);
+  std::vector<ListedCollection> collections;
+  for (const JsonElement collection : array_of(document.root(), "the list of collections")) {
+    collections.push_back(read_collection(collection));
+  }
+  return collections;
+}
+
+CollectionInfo decode_collection(std::string_view body) {
+  return read_collection(JsonDocument(body).root()).info;
+}
+
+}  // namespace csqld::chroma

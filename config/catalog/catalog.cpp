@@ -223,7 +223,7 @@ bool Catalog::allows(const Access& access, std::string_view name) const {
     if (granted == "*" || granted.find('/') != std::string::npos) {
       return granted == "*" || covers(granted, name);
     }
-    return covers(granted, collection) && !hidden;
+    return covers(granted, collection) && (!hidden || is_glob(granted));
   });
 }
 

@@ -28,12 +28,15 @@ std::vector<std::string> split_at_wildcards(std::string_view pattern) {
   return pieces;
 }
 
-std::shared_ptr<const RE2> compile_regex(const std::string& source) {
+std::shared_ptr<const RE2> compile_regex(const std::string& source, std::size_t bytes) {
   checkpoint();
   RE2::Options options;
   options.set_log_errors(false);
-  options.set_max_mem(std::int64_t{2} << 20U);
+  options.set_max_mem(static_cast<std::int64_t>(bytes));
   auto regex = std::make_shared<const RE2>(source, options);
+  if (regex->error_code() == RE2::ErrorPatternTooLarge && bytes < Pattern::kMostRegexBytes) {
+    return compile_regex(source, std::min(4 * bytes, Pattern::kMostRegexBytes));
+  }
   if (!regex->ok()) {
     throw Error(ErrorCode::InvalidQuery,
                 "the regular expression is not valid: " + abbreviate(regex->error()));
@@ -43,7 +46,8 @@ std::shared_ptr<const RE2> compile_regex(const std::string& source) {
 
 }  // namespace
 
-Pattern::Pattern(Operator op, Value operand) : op_(op), operand_(std::move(operand)) {
+Pattern::Pattern(Operator op, Value operand, std::size_t regex_bytes)
+    : op_(op), operand_(std::move(operand)) {
   if (tests_elements() ? !operand_.is_scalar() : !operand_.is_string()) {
     throw Error(ErrorCode::InvalidQuery,
                 fmt::format("{} takes {}, not {}", name_of(op),
@@ -54,14 +58,18 @@ Pattern::Pattern(Operator op, Value operand) : op_(op), operand_(std::move(opera
     pieces_ = split_at_wildcards(operand_.string());
   }
   if (op == Operator::ILike) {
-    regex_ = compile_regex("(?i)" + like_regex(pieces_));
+    regex_ = compile_regex("(?i)" + like_regex(pieces_), regex_bytes);
   } else if (op == Operator::Regex) {
-    regex_ = compile_regex(operand_.string());
+    regex_ = compile_regex(operand_.string(), regex_bytes);
   }
 }
 
 std::size_t Pattern::program_size() const {
   return regex_ ? static_cast<std::size_t>(regex_->ProgramSize()) : 0;
+}
+
+std::size_t Pattern::most_bytes() const {
+  return regex_ ? static_cast<std::size_t>(regex_->options().max_mem()) : 0;
 }
 
 bool Pattern::matches(const Value& value) const {

@@ -17,13 +17,18 @@ class Pattern {
  public:
   enum class Operator : std::uint8_t { Contains, Has, Like, ILike, Regex };
 
-  // Throws if the operand does not suit the operator.
-  Pattern(Operator op, Value operand);
+  static constexpr std::size_t kMostRegexBytes = std::size_t{2} << 20U;
+
+  // Throws if the operand does not suit the operator. A regular expression keeps to `regex_bytes` if its
+  // program fits, and is slower for having less.
+  Pattern(Operator op, Value operand, std::size_t regex_bytes = kMostRegexBytes);
 
   bool matches(const Value& value) const;
 
   // Of its regular expression, in RE2's instructions.
   std::size_t program_size() const;
+  // What its regular expression may grow to as it matches.
+  std::size_t most_bytes() const;
 
   Operator op() const { return op_; }
   const Value& operand() const { return operand_; }

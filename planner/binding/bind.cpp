@@ -10,6 +10,7 @@
 #include "planner/binding/result_binder.hpp"
 #include "planner/binding/search_binder.hpp"
 #include "planner/normalize/normalize.hpp"
+#include "planner/pruning/route.hpp"
 
 namespace csqld {
 namespace {
@@ -48,12 +49,12 @@ bool bounds_distance(const Condition& term, const Scope& scope) {
 class SelectBinder {
  public:
   SelectBinder(const Catalog& catalog, const Access& access, const BindOptions& options)
-      : catalog_(catalog), access_(access), options_(options) {}
+      : catalog_(catalog), access_(access), options_(options), patterns_(options.hold) {}
 
   Query bind(const syntax::Select& select, const Scope* outer) {
     const Scope scope{select.table.value, select.alias, outer};
     Query query = bind_rows(select, scope, conjuncts_of(select));
-    bind_result(select, scope, query);
+    bind_result(select, scope, patterns_, query);
     return query;
   }
 
@@ -73,14 +74,15 @@ class SelectBinder {
     query.search = bind_search(select, *query.table, catalog_.settings(), options_.table.has_value());
     query.token_filter = bind_token_filter(access_, query.table->name());
 
-    ConditionBinder binder([&](const syntax::Expression& name) { return filter_column(scope, name); },
-                           [&](const Condition& test) { return bind_subquery(test, scope, query); });
+    ConditionBinder binder(
+        patterns_, [&](const syntax::Expression& name) { return filter_column(scope, name); },
+        [&](const Condition& test) { return bind_subquery(test, scope, query); });
     std::vector<Predicate> terms = {query.token_filter.value_or(Predicate())};
     for (const Condition* term : conjuncts) {
       if (query.search && bounds_distance(*term, scope)) {
         query.search->distances = query.search->distances & values_passing(*term);
       } else {
-        terms.push_back(binder.bind(*term));
+        terms.push_back(on_shown_names(binder.bind(*term), query));
       }
     }
     query.predicate = normalize(Predicate(Connective::And, std::move(terms)));
@@ -154,6 +156,7 @@ class SelectBinder {
   const Catalog& catalog_;
   const Access& access_;
   const BindOptions& options_;
+  PatternCompiler patterns_;
   std::size_t queries_ = 0;
 };
 
@@ -188,7 +191,8 @@ std::optional<Predicate> bind_token_filter(const Access& access, std::string_vie
     return std::nullopt;
   }
   const Scope scope{table, {}, nullptr};
-  return normalize(ConditionBinder([&](const syntax::Expression& name) {
+  PatternCompiler patterns;
+  return normalize(ConditionBinder(patterns, [&](const syntax::Expression& name) {
                      return filter_column(scope, name);
                    }).bind(*access.filter));
 }

@@ -7,6 +7,8 @@ namespace csqld {
 struct BindOptions {
   // For the routes of chromasql-server: the table to read whatever FROM says.
   std::optional<std::string> table;
+  // Is told of the memory that each pattern may take, and throws if that is too much.
+  std::function<void(std::size_t)> hold;
 };
 
 // Resolves a SELECT against the catalog, which must outlive the query. Throws if it makes no sense there.

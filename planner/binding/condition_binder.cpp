@@ -49,6 +49,24 @@ void collect_conjuncts(const syntax::Condition& condition, std::vector<const syn
   }
 }
 
+Pattern PatternCompiler::compile(const syntax::Condition& test) {
+  constexpr std::size_t kFewestBytes = 8192;
+  try {
+    Pattern pattern(test.pattern, test.operands.front(),
+                    std::max(kFewestBytes, Pattern::kMostRegexBytes / (regexes_ + 1)));
+    regexes_ += pattern.most_bytes() > 0 ? 1 : 0;
+    if (hold_) {
+      hold_(pattern.most_bytes());
+    }
+    return pattern;
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::InvalidQuery) {
+      throw;
+    }
+    refuse(test.offset, error.what());
+  }
+}
+
 Predicate ConditionBinder::bind(const syntax::Condition& condition, bool negated) {
   if (condition.type == Type::Not) {
     return bind(condition.children.front(), !negated);
@@ -101,16 +119,12 @@ Predicate ConditionBinder::bind_match(const syntax::Condition& test, Column colu
     throw Error(ErrorCode::LimitExceeded, "the REGEX and ILIKE tests of this clause are too large together",
                 test.offset);
   }
-  try {
-    Pattern pattern(test.pattern, test.operands.front());
-    program_size_ += pattern.program_size();
-    if (pattern.op() == Pattern::Operator::Like && pattern.pieces().size() == 1) {
-      return Predicate::among(std::move(column), ValueSet::of_one(pattern.pieces().front()));
-    }
-    return Predicate(Leaf{std::move(column), Match{std::move(pattern)}});
-  } catch (const Error& error) {
-    refuse(test.offset, error.what());
+  Pattern pattern = patterns_.compile(test);
+  program_size_ += pattern.program_size();
+  if (pattern.op() == Pattern::Operator::Like && pattern.pieces().size() == 1) {
+    return Predicate::among(std::move(column), ValueSet::of_one(pattern.pieces().front()));
   }
+  return Predicate(Leaf{std::move(column), Match{std::move(pattern)}});
 }
 
 }  // namespace csqld

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 
-#include "planner/binding/condition_binder.hpp"
 #include "planner/normalize/normalize.hpp"
 
 namespace csqld {
@@ -31,14 +30,14 @@ class ResultBinder {
         fused_(query.search && query.search->rrf_constant),
         batched_(select.batch && !fused_) {}
 
-  void run() {
+  void run(PatternCompiler& patterns) {
     start_grouping();
     for (const syntax::Item& item : select_.items) {
       add_item(item);
     }
     add_implied_outputs();
     if (select_.having && grouping_) {
-      ConditionBinder binder([&](const Expression& name) { return in_groups(dealiased(name)); });
+      ConditionBinder binder(patterns, [&](const Expression& name) { return in_groups(dealiased(name)); });
       grouping_->having = normalize(binder.bind(*select_.having));
     }
     if (select_.distinct) {
@@ -251,8 +250,8 @@ class ResultBinder {
 
 }  // namespace
 
-void bind_result(const syntax::Select& select, const Scope& scope, Query& query) {
-  ResultBinder(select, scope, query).run();
+void bind_result(const syntax::Select& select, const Scope& scope, PatternCompiler& patterns, Query& query) {
+  ResultBinder(select, scope, query).run(patterns);
 }
 
 }  // namespace csqld

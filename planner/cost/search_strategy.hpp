@@ -27,7 +27,7 @@ struct TargetStrategy {
   bool unfiltered = false;  // leave out the filter that could be sent
   double pass_rate = 1;     // expected of the rows that come back
   std::string_view reason;
-  bool has_few = false;  // read the passing rows with their vectors, and rank them in the router
+  bool exact = false;    // read the passing rows with their vectors, and rank them in the router
   bool settled = false;  // as it ran, a short list had to be made sure of
 };
 

@@ -169,7 +169,7 @@ class Explainer {
     if (unfiltered) {
       json.raw("fallback_filter", filter);
     }
-    if (scan.strategy && scan.strategy->has_few) {
+    if (scan.strategy && scan.strategy->exact) {
       json.add("strategy", "exact").add("strategy_reason", scan.strategy->reason);
     } else if (scan.strategy) {
       const Strategy filtered = ranks_only_ ? Strategy::RankFirst : Strategy::Direct;

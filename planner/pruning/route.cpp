@@ -84,6 +84,35 @@ CollectionSet visible_collections(const Table& table, const std::optional<Predic
                       : CollectionSet(table.collections.size()).set();
 }
 
+Predicate on_shown_names(const Predicate& condition, const Query& query) {
+  if (!query.token_filter) {
+    return condition;
+  }
+  std::optional<CollectionSet> visible;
+  return condition.map_leaves([&](const Predicate& term) {
+    const Leaf& leaf = *term.leaf();
+    if (leaf.column.source != Column::Source::Collection) {
+      return term;
+    }
+    if (!visible) {
+      visible = visible_collections(*query.table, query.token_filter);
+    }
+    // The result lists only visible names: those that fare otherwise than a hidden one, which is no key.
+    const SubqueryKeys* keys = leaf.subquery();
+    const bool hidden_passes = keys != nullptr ? keys->negated : leaf.accepts(std::string(kHiddenName));
+    std::vector<Value> names;
+    for (auto at = visible->find_first(); at != CollectionSet::npos; at = visible->find_next(at)) {
+      const std::string& name = query.table->collections[at].name;
+      if (keys != nullptr || leaf.accepts(name) != hidden_passes) {
+        names.emplace_back(name);
+      }
+    }
+    const Predicate listed = Predicate::among(leaf.column, ValueSet::of(std::move(names)));
+    const Predicate other = keys == nullptr ? listed : listed && (hidden_passes ? term.negated() : term);
+    return hidden_passes ? other.negated() : other;
+  });
+}
+
 std::optional<std::string> refusal_to_ask_all(const Query& query, const Route& route) {
   const Table& table = *query.table;
   if (table.settings->fallback_to_all || table.collections.size() < 2 ||

@@ -40,6 +40,9 @@ inline constexpr std::string_view kHiddenFailure =
 // The collections that a caller with this row filter may know about: those that the layout gives its rows.
 CollectionSet visible_collections(const Table& table, const std::optional<Predicate>& token_filter);
 
+// A condition of the query's, with its tests of `_collection` made to see the names that its caller is shown.
+Predicate on_shown_names(const Predicate& condition, const Query& query);
+
 // Why the table's "fallback_to_all": false refuses the query, if it does.
 std::optional<std::string> refusal_to_ask_all(const Query& query, const Route& route);
 

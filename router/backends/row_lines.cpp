@@ -8,6 +8,7 @@
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
 #include "router/io/json_reader.hpp"
+#include "router/io/memory.hpp"
 
 namespace csqld {
 namespace {
@@ -64,7 +65,7 @@ Row read_row(std::string_view line) {
 
 }  // namespace
 
-std::vector<NumberedRow> read_row_lines(std::string_view text) {
+std::vector<NumberedRow> read_row_lines(std::string_view text, MemoryCharge* charge) {
   constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
   std::vector<NumberedRow> rows;
   std::size_t at = text.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0;
@@ -73,6 +74,10 @@ std::vector<NumberedRow> read_row_lines(std::string_view text) {
     try {
       if (const std::string_view line = trim(text.substr(at, end - at)); !line.empty()) {
         rows.push_back({number, at, read_row(line)});
+        if (charge != nullptr) {
+          // The list has room for up to twice its rows.
+          charge->add(sizeof(NumberedRow) + rows.back().row.bytes());
+        }
       }
     } catch (const MalformedJson& error) {
       throw RowError({number, at, {}}, error.what());

@@ -8,6 +8,8 @@
 
 namespace csqld {
 
+class MemoryCharge;
+
 struct NumberedRow {
   std::size_t line = 0;
   std::size_t offset = 0;  // of the line's start
@@ -27,7 +29,7 @@ class RowError : public Error {
 };
 
 // Reads JSON Lines of {"id", "document", "metadata", "embedding"}, and holds each row to what a store can
-// hold. Blank lines are skipped. Throws a RowError.
-std::vector<NumberedRow> read_row_lines(std::string_view text);
+// hold. Blank lines are skipped. Throws a RowError. The rows are added to `charge`, if there is one.
+std::vector<NumberedRow> read_row_lines(std::string_view text, MemoryCharge* charge = nullptr);
 
 }  // namespace csqld

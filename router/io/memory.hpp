@@ -10,16 +10,27 @@ namespace csqld {
 // Other requests hold the memory that this one needs, so it may fit later.
 class MemoryExhausted : public Error {
  public:
-  MemoryExhausted()
-      : Error(ErrorCode::Unavailable, "other requests hold too much memory (limits.max_memory_bytes)") {}
+  explicit MemoryExhausted(std::size_t wanted)
+      : Error(ErrorCode::Unavailable, "other requests hold too much memory (limits.max_memory_bytes)"),
+        wanted_(wanted) {}
+
+  // By the whole request, so far.
+  std::size_t wanted() const { return wanted_; }
+
+ private:
+  std::size_t wanted_;
 };
 
 // The memory that all requests may hold together. Safe to share between threads.
 struct MemoryPool : std::enable_shared_from_this<MemoryPool> {
   std::atomic<std::size_t> limit = SIZE_MAX;
   std::atomic<std::size_t> used = 0;
-  // Queries that found the pool exhausted start again one at a time, or they would starve each other again.
+  // For MemoryWaiter.
+  std::atomic<std::size_t> held_by_waiters = 0;
   Gate retries;
+
+  // Whether a request may hold `own` bytes beside those of the others.
+  bool has_room(std::size_t own, std::size_t others) const;
 };
 
 // One request's part of the pool. Safe to share between threads; it must outlive its charges.
@@ -59,6 +70,25 @@ class MemoryCharge {
   std::string_view what_;
   Use use_;
   std::size_t bytes_ = 0;
+};
+
+// A request's place among those that found the pool exhausted. They start again one at a time, or they would
+// starve each other again.
+class MemoryWaiter {
+ public:
+  MemoryWaiter() = default;
+  MemoryWaiter(const MemoryWaiter&) = delete;
+  MemoryWaiter& operator=(const MemoryWaiter&) = delete;
+  ~MemoryWaiter();
+
+  // Waits until another attempt is due. False if the time ran out, or if the waiters themselves hold so much
+  // that waiting is in vain.
+  Task<bool> wait(std::size_t wanted, const Budget& budget);
+
+ private:
+  MemoryPool* pool_ = nullptr;
+  std::size_t held_ = 0;  // what the request keeps between attempts, such as its body
+  Gate::Permit turn_;
 };
 
 }  // namespace csqld

@@ -9,10 +9,20 @@
 #include "parser/base/checkpoint.hpp"
 #include "router/io/gate.hpp"
 
+// Null in a build without mimalloc.
+extern "C" [[gnu::weak]] void mi_collect(bool force) noexcept;
+
 namespace csqld {
 namespace {
 
 constexpr std::chrono::milliseconds kTimeSlice{5};
+
+// What this thread allocated and another has freed is of no use to a third until it is returned.
+void return_freed_memory() {
+  if (mi_collect != nullptr) {
+    mi_collect(true);
+  }
+}
 
 // A queue whose threads come as it backs up, and go when they have been idle for a while.
 class WorkerPool : public std::enable_shared_from_this<WorkerPool> {
@@ -28,15 +38,13 @@ class WorkerPool : public std::enable_shared_from_this<WorkerPool> {
   }
 
   void add_thread(std::size_t most = 512) {
-    constexpr std::chrono::seconds kLongestIdle{5};
     if (threads_ >= most) {
       return;
     }
     try {
       ++threads_;
-      std::thread([self = shared_from_this(), kLongestIdle] {
-        while (self->queue_.run_one_for(kLongestIdle) > 0) {
-        }
+      std::thread([self = shared_from_this()] {
+        self->work_until_idle();
         --self->threads_;
       }).detach();
     } catch (const std::system_error&) {
@@ -46,6 +54,17 @@ class WorkerPool : public std::enable_shared_from_this<WorkerPool> {
   }
 
  private:
+  void work_until_idle() {
+    constexpr std::chrono::seconds kLongestIdle{5};
+    for (auto worked = Clock::now(); Clock::now() < worked + kLongestIdle;) {
+      if (queue_.run_one_for(2 * kTimeSlice) > 0) {
+        worked = Clock::now();
+      } else {
+        return_freed_memory();
+      }
+    }
+  }
+
   asio::io_context queue_;
   asio::executor_work_guard<Executor> keep_running_{queue_.get_executor()};
   std::atomic<std::size_t> threads_ = 0;
@@ -75,6 +94,9 @@ class TimeSlices {
     long_jobs += std::exchange(is_long_, true) ? 0 : 1;
     const auto cores = static_cast<Clock::rep>(usable_cores());
     const Clock::duration rest = Clock::duration(kTimeSlice) * (long_jobs - cores) / cores;
+    if (rest > Clock::duration::zero()) {
+      return_freed_memory();
+    }
     std::this_thread::sleep_for(std::min(rest, budget_.deadline - now));
     budget_.check();
     slice_end_ = Clock::now() + kTimeSlice;

@@ -57,7 +57,7 @@ class Searcher {
       const TargetStrategy& strategy = scan.strategy.value();
       const Input& input = inputs_.emplace_back(Input{
           child, &scan, strategy.unfiltered ? std::optional(unfiltered_scan(select_, scan)) : std::nullopt});
-      const Action filtered = strategy.has_few ? Action::ReadFew : Action::RankFiltered;
+      const Action filtered = strategy.exact ? Action::ReadFew : Action::RankFiltered;
       facts.push_back({strategy.unfiltered ? Action::RankUnfiltered : filtered, strategy.pass_rate,
                        scan.prepared->filtering != Prepared::Filtering::None, scan.leftover.is_true(),
                        input.unfiltered ? input.unfiltered->prepared->max_nearest : 0,
@@ -78,7 +78,8 @@ class Searcher {
       case Action::RankExactly:
         require_servable(*input.filtered->target.collection, step.depth);
         strategy = {false, 1,
-                    "the store's list of nearest rows was not enough, so every passing row was ranked here"};
+                    "the store's list of nearest rows was not enough, so every passing row was ranked here",
+                    true};
         return rank_the_rest(step, *input.filtered);
       case Action::SettleUnfiltered:
       case Action::SettleFiltered:
@@ -86,9 +87,9 @@ class Searcher {
         return rank_the_rest(
             step, step.action == Action::SettleFiltered ? *input.filtered : input.unfiltered.value());
       case Action::RankFiltered:
-        if (strategy.unfiltered || strategy.has_few) {
+        if (strategy.unfiltered || strategy.exact) {
           strategy = {false, strategy.pass_rate,
-                      strategy.has_few
+                      strategy.exact
                           ? "more rows passed than expected, so the store searched them"
                           : "too few of the nearest rows passed, so the filter was sent after all"};
         }
@@ -212,6 +213,7 @@ class Searcher {
     if (step.action == Action::SettleFiltered && lister.rows_read() <= kFewRows) {
       seen_.has_few[listing.target.position] = true;
     }
+    input.node->profile.elapsed += unlisted.profile.elapsed;
     charge.set(0);
     add_passing(step, 0, nearest.take_winners());
   }

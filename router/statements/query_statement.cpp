@@ -26,9 +26,9 @@ void for_each_select(const Query& query, const Visitor& visit) {
 
 // A short regular expression can take long to compile.
 bool mentions_regex(std::string_view sql) {
-  return !std::ranges::search(sql, std::string_view("regex"), {}, [](char c) {
-            return ascii_lower(c);
-          }).empty();
+  return std::ranges::any_of(std::array<std::string_view, 2>{"regex", "ilike"}, [&](std::string_view word) {
+    return !std::ranges::search(sql, word, {}, [](char c) { return ascii_lower(c); }).empty();
+  });
 }
 
 // Runs a SELECT, and runs it again when it learns that the catalog it was planned on was wrong.
@@ -73,13 +73,13 @@ class QueryStatement {
   Task<bool> recover(std::exception_ptr failure, const Snapshot& snapshot) {
     std::optional<MisplacedRow> misplaced;
     std::optional<StaleCatalog> stale;
-    bool starved = false;
+    std::optional<std::size_t> wanted_memory;
     try {
       std::rethrow_exception(failure);
     } catch (const RowsMoved&) {
       trusts_state_ = false;
-    } catch (const MemoryExhausted&) {
-      starved = true;
+    } catch (const MemoryExhausted& error) {
+      wanted_memory = error.wanted();
     } catch (const MisplacedRow& error) {
       misplaced = error;
     } catch (const SpaceMeasured& error) {
@@ -88,30 +88,15 @@ class QueryStatement {
     } catch (const StaleCatalog& error) {
       stale = error;
     }
-    if (starved && context_.sink.can_start_again()) {
-      co_return co_await wait_for_memory();
+    if (wanted_memory && context_.sink.can_start_again()) {
+      context_.sink.start({});
+      co_return co_await memory_waiter_.wait(*wanted_memory, context_.budget);
     }
     if (misplaced) {
       co_await state_.flag(misplaced->table(), misplaced->reason());
     }
     if (stale) {
       co_return co_await refresh(*stale, snapshot);
-    }
-    co_return true;
-  }
-
-  // False if the time ran out first.
-  Task<bool> wait_for_memory() {
-    constexpr std::chrono::milliseconds kPause{200};
-    context_.sink.start({});
-    try {
-      if (retry_turn_) {
-        co_await sleep_for(kPause, context_.budget);
-      } else {
-        retry_turn_ = co_await context_.budget.memory->pool.retries.enter(context_.budget);
-      }
-    } catch (const Error&) {
-      co_return false;
     }
     co_return true;
   }
@@ -155,10 +140,12 @@ class QueryStatement {
 
   // False if it gave way to a newer catalog before it began.
   Task<bool> attempt(const SnapshotPtr& snapshot) {
+    MemoryCharge patterns(context_.budget.memory, "its regular expressions", MemoryCharge::Use::Buffer);
     QueryPtr query;
     const std::function<void()> bind = [&] {
-      query = std::make_shared<const Query>(bind_select(context_.statement.select, *snapshot->catalog,
-                                                        context_.access, {context_.request.table}));
+      const BindOptions options{context_.request.table, [&](std::size_t bytes) { patterns.add(bytes); }};
+      query = std::make_shared<const Query>(
+          bind_select(context_.statement.select, *snapshot->catalog, context_.access, options));
     };
     co_await offload_if(context_.request.is_large() || mentions_regex(context_.request.sql), bind,
                         context_.budget);
@@ -246,7 +233,7 @@ class QueryStatement {
   PassRates& pass_rates_;
   StatementState statement_;
   bool trusts_state_ = true;
-  Gate::Permit retry_turn_;
+  MemoryWaiter memory_waiter_;
   bool has_looked_for_collections_ = false;
   std::set<std::pair<std::string, std::shared_ptr<const Settings>>> refreshed_;
 };

@@ -52,8 +52,9 @@ Task<> Writer::announced(const std::string& table, const WriteIntent& intent, Ta
 Task<std::size_t> Writer::write(const std::string& table, std::string_view lines, const Access& access,
                                 MemoryAccount* memory) {
   jobs_.require_no_rebuild(table);
+  MemoryCharge charge(memory, "its rows", MemoryCharge::Use::Buffer);
   std::vector<NumberedRow> rows;
-  const std::function<void()> read = [&] { rows = read_row_lines(lines); };
+  const std::function<void()> read = [&] { rows = read_row_lines(lines, &charge); };
   co_await offload(read);
   if (rows.empty()) {
     co_return 0;

@@ -246,6 +246,18 @@ def test_a_pattern_grants_collections_and_never_a_backend_of_that_name(site: Dep
     }
 
 
+def test_a_pattern_grants_a_collection_that_a_table_hides(site: Deployment) -> None:
+    for name in ("docs", "other"):
+        site.chroma.fill(name, [row(name)])
+    holder = site.serve(
+        {"docs": {"collections": ["other"]}},
+        backends={"main": site.backend(expose_collections=True)},
+        tokens=[{"token": "pattern", "tables": ["docs*"]}],
+    ).with_token("pattern")
+    found = [holder.ids(f"SELECT id FROM {name}") for name in ("docs", "main/docs", "'docs*'")]
+    assert found == [["other"], ["docs"], ["docs"]]
+
+
 def tenants(**homes: list[str]) -> dict[str, object]:
     rule = {"type": "map", "key": "tenant", "values": homes}
     return {"t": {"routing": [rule], "writable": True, "space": "l2"}}
@@ -278,6 +290,32 @@ def test_a_flagged_table_shows_a_filtered_token_its_rows_and_no_other_names(
     assert [reply.status for reply in replies] == [200] * 7 + [502]
     assert replies[-2].json()["partial"]
     assert [reply.text for reply in replies if "bob" in reply.text] == []
+
+
+@pytest.mark.parametrize(
+    ("condition", "expected"),
+    [
+        ("_collection LIKE 'of_%'", ["a1"]),
+        ("_collection = 'of_bob'", []),
+        ("_collection != 'of_bob'", ["a1", "stray"]),
+        ("_collection > 'of_b'", []),
+        ("_collection = '(hidden)'", ["stray"]),
+        ("_collection IN (SELECT guess FROM t)", ["a1"]),
+        ("_collection NOT IN (SELECT guess FROM t)", ["stray"]),
+    ],
+)
+def test_a_condition_cannot_spell_out_a_hidden_name(
+    site: Deployment, condition: str, expected: list[str]
+) -> None:
+    site.chroma.fill("of_ann", [row("a1", tenant="ann", guess="of_ann")])
+    site.chroma.fill("of_bob", [row("stray", tenant="ann", guess="of_bob")])
+    site.serve(tenants(ann=["of_ann", "of_bob"])).server.stop()
+    ann = site.serve(tenants(ann=["of_ann"], bob=["of_bob"]), tokens=[ANN]).with_token("ann-secret")
+    sql = f"SELECT id FROM t WHERE {condition} ORDER BY id"
+    assert ann.ids(sql) == expected
+    assert "of_bob" not in ann.send(f"EXPLAIN {sql}").text
+    right, wrong = (ann.query(sql.replace("of_b", guess)) for guess in ("of_b", "of_c"))
+    assert right["stats"]["backend_requests"] == wrong["stats"]["backend_requests"]
 
 
 def fail_for_bob(call: Call) -> Response | None:
@@ -313,3 +351,11 @@ def test_a_trailer_is_no_header(guarded: Daemon) -> None:
         with wire.connect(guarded) as client:
             client.sendall(wire.head("Transfer-Encoding: chunked", *headers) + body)
             assert wire.read_reply(client).status == status
+
+
+def test_a_trailer_does_not_close_the_connection(guarded: Daemon) -> None:
+    head = wire.head("Transfer-Encoding: chunked", "Authorization: Bearer reader-secret")
+    with wire.connect(guarded) as client:
+        for _ in range(2):
+            client.sendall(head + b"b\r\nSHOW TABLES\r\n0\r\nConnection: close\r\n\r\n")
+            assert wire.read_reply(client).status == 200

@@ -76,6 +76,15 @@ def test_a_k_beyond_the_quota_is_an_error_and_never_a_shorter_list(site: Deploym
     assert "max_results" in daemon.error(400, f"SELECT id FROM line {SEARCH} TOPK 50")["message"]
 
 
+def test_a_search_that_was_ranked_in_the_router_says_so(site: Deployment) -> None:
+    rows = [row(f"r{n:02}", (n, 0), word="zebra" if n == 59 else "ant") for n in range(60)]
+    site.chroma.fill("line", rows)
+    daemon = site.serve({"line": {"collections": ["line"]}}, {"limits": {"max_results": 7}})
+    answer = daemon.query(f"SELECT id FROM line {SEARCH} WHERE word > 'b' TOPK 1", profile=True)
+    assert answer["rows"] == [{"id": "r59"}]
+    assert answer["plan"]["collections"][0]["strategy"] == "exact"
+
+
 def nested(depth: int) -> str:
     text = "price = 3"
     for level in range(depth):

@@ -113,6 +113,48 @@ def test_queries_that_do_not_fit_together_take_turns(
     assert [rows[0]["g"] for rows in answers] == ["g0"] * 12
 
 
+def test_waiting_queries_do_not_keep_the_memory_from_each_other(
+    site: Deployment, background: ThreadPoolExecutor
+) -> None:
+    files = site.embedded_backend({"groups": heavy.groups(1500)})
+    limits = {"max_memory_bytes": 32 << 20}
+    daemon = site.serve(
+        {"groups": {"collections": ["groups"]}}, backends={"m": files}, limits=limits
+    )
+    # Each body is counted at 3 MB, and is kept while its query waits.
+    params = {"unused": "x" * 1_000_000}
+    replies = background.map(lambda _: daemon.send(heavy.WIDE_GROUPS, params=params), range(10))
+    statuses = {reply.status for reply in replies}
+    assert statuses - {503} == {200}
+
+
+def test_patterns_share_an_allowance_that_counts_against_the_limit(site: Deployment) -> None:
+    files = site.embedded_backend({"texts": [row("a", body="e7"), row("b", body="x")]})
+    limits = {"max_memory_bytes": 20 << 20}
+    daemon = site.serve({"texts": {"collections": ["texts"]}}, backends={"m": files}, limits=limits)
+    many = " OR ".join(f"body REGEX '[aeiou]{n}'" for n in range(300))
+    assert daemon.ids(f"SELECT id FROM texts WHERE {many} OR body REGEX '\\pL{{40}}'") == ["a"]
+    large = " OR ".join(["id IN (SELECT id FROM texts WHERE body REGEX :large)"] * 60)
+    refused = daemon.error(400, f"SELECT id FROM texts WHERE {large}", params={"large": r"\pL{40}"})
+    assert refused["code"] == "limit_exceeded"
+    assert "(limits.max_memory_bytes) for its regular expressions" in refused["message"]
+
+
+def test_a_deadline_that_passes_while_patterns_compile_is_a_deadline(site: Deployment) -> None:
+    files = site.embedded_backend({"texts": heavy.texts(1, 10)})
+    daemon = site.serve({"texts": {"collections": ["texts"]}}, backends={"main": files})
+    sql = "SELECT id FROM texts WHERE " + " OR ".join(f"k{n} ILIKE :s" for n in range(100))
+    error = daemon.error(504, sql, params={"s": "k" * 700}, timeout_ms=10)
+    assert error["code"] == "deadline_exceeded"
+
+
+def test_a_write_is_held_to_the_memory_of_its_own_rows(site: Deployment) -> None:
+    tables = {"t": {"collections": ["t_rows"], "writable": True}}
+    daemon = site.serve(tables, limits={"max_memory_bytes": 8 << 20})
+    refused = daemon.write("t", [{"id": str(n)} for n in range(60_000)])
+    assert (refused.status, "(limits.max_memory_bytes) for its rows" in refused.text) == (400, True)
+
+
 def test_a_query_that_can_never_fit_is_not_told_to_try_again(site: Deployment) -> None:
     files = site.embedded_backend({"groups": heavy.groups(2000)})
     limits = {"max_memory_bytes": 8 << 20}

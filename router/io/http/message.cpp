@@ -48,7 +48,7 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
   bool has_begun() const override { return this->got_some(); }
   bool has_head() const override { return this->is_header_done(); }
   bool is_complete() const override { return this->is_done() && fault_ == Fault::None; }
-  bool allows_reuse() const override { return this->keep_alive(); }
+  bool allows_reuse() const override { return allows_reuse_; }
   std::optional<std::size_t> announced_length() const override {
     const std::string_view digits = message_.header("content-length").value_or("");
     std::size_t length = 0;
@@ -98,6 +98,8 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
   }
   // Beast takes a request in any other coding to have no body, and that body would be the next request.
   void on_header_impl(error_code& error) override {
+    // Asked later, Beast would heed a Connection field in a trailer too.
+    allows_reuse_ = this->keep_alive();
     std::size_t codings = 0;
     for (const auto& [name, value] : message_.headers) {
       if (IsRequest && equals_ignoring_case(name, "transfer-encoding") &&
@@ -118,6 +120,7 @@ class BeastParser final : public MessageParser, private http::basic_parser<IsReq
 
   Message message_;
   Fault fault_ = Fault::None;
+  bool allows_reuse_ = false;
 };
 
 }  // namespace

@@ -47,7 +47,7 @@ def measure_isolation(binary: Path) -> None:
         random = Random(1)
         vectors = [[random.gauss(0, 1) for _ in range(64)] for _ in range(8000)]
         chroma.fill("texts", heavy.texts(1000, 4500))
-        chroma.fill("groups", heavy.groups(10_000))
+        chroma.create_collection("groups", "l2").upsert(heavy.groups(10_000))
         chroma.create_collection("points").upsert([row(f"p{n}", v) for n, v in enumerate(vectors)])
         for part in range(16):
             chroma.fill(f"fat_{part}", [row(f"r{n}", n=n, body="x" * 100_000) for n in range(100)])

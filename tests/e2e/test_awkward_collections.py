@@ -35,9 +35,15 @@ def test_many_equal_vectors_are_all_found(site: Deployment) -> None:
     random = Random(1)
     rows = [row(f"same{n}", (1, 1)) for n in range(300)]
     rows += [row(f"other{n}", (random.random(), random.random())) for n in range(300)]
-    collection = site.chroma.create_collection("part_a", "l2")
-    collection.upsert(rows)
-    assert len(collection.query(query_embeddings=[[1, 0]], n_results=600)["ids"][0]) < 600
+    # Whether an index loses rows is a matter of chance, though nearly every one does.
+    for _ in range(20):
+        collection = site.chroma.create_collection("part_a", "l2")
+        collection.upsert(rows)
+        if len(collection.query(query_embeddings=[[1, 0]], n_results=600)["ids"][0]) < 600:
+            break
+        site.chroma.drop_collection("part_a")
+    else:
+        pytest.fail("no index lost a row")
     daemon = site.serve(EVERY_PART)
     assert sorted(daemon.ids(f"SELECT id {SEARCH} TOPK 600")) == sorted(each["id"] for each in rows)
     duplicates = "SELECT id FROM t USING EMBEDDING (VECTOR [1, 1]) WHERE distance <= 0"

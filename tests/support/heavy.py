@@ -22,7 +22,7 @@ def texts(count: int, length: int) -> list[JsonObject]:
 
 
 def groups(count: int) -> list[JsonObject]:
-    return [row(f"g{n}", g=f"g{n}") for n in range(count)]
+    return [row(f"g{n}", (n, 1), g=f"g{n}") for n in range(count)]
 
 
 def buckets(count: int) -> dict[str, list[JsonObject]]:

@@ -3,6 +3,8 @@
 #include <spdlog/spdlog.h>
 
 #include "planner/binding/bind.hpp"
+#include "router/backends/row_lines.hpp"
+#include "router/io/files.hpp"
 #include "router/io/workers.hpp"
 
 namespace csqld {
@@ -36,11 +38,21 @@ Engine::Engine(Settings settings, Hooks hooks)
 
 Engine::Engine(const std::shared_ptr<const Settings>& settings, Hooks hooks)
     : hooks_(std::move(hooks)),
-      directory_(initial_sources(settings), make_services(*settings, hooks_.make_backend)) {
+      directory_(initial_sources(settings), make_services(*settings, hooks_.make_backend)),
+      instance_(unique_token()) {
   memory_->limit = settings->limits.max_memory_bytes;
 }
 
+Journal::Options Engine::journal_options() {
+  const StateSettings state = snapshot()->settings().state;
+  return {instance_, state.type == StateSettings::Type::Backend, state.lease, state.settle,
+          [this](const Places* places) { return statistics_.drop_at(places); }};
+}
+
 Task<> Engine::dispatch(StatementContext& context) {
+  if (context.statement.change) {
+    return run_change(context, run_query_, refresher_, writer_, jobs_);
+  }
   switch (context.statement.type) {
     case Verb::ShowTables:
       return show_tables(context, discovery_);
@@ -55,15 +67,15 @@ Task<> Engine::dispatch(StatementContext& context) {
     case Verb::Reload:
       return run_reload(context, [this] { return reload(); }, writer_);
     default:
-      return run_query_statement(context, refresher_, discovery_, state_, pass_rates_);
+      return run_query_(context);
   }
 }
 
 Task<QueryOutcome> Engine::run(const QueryRequest& request, const Access& access, ResultSink& sink) {
   const Limits limits = snapshot()->settings().limits;
   Gate workers({std::max<std::size_t>(2, usable_cores())});
-  const Budget budget{Clock::now() + request.timeout.value_or(limits.timeout), request.stop, request.memory,
-                      &workers};
+  const Budget budget{request.arrived + request.timeout.value_or(limits.timeout), request.stop,
+                      request.memory, &workers};
 
   syntax::Statement statement;
   const std::function<void()> parse = [&] {
@@ -71,18 +83,22 @@ Task<QueryOutcome> Engine::run(const QueryRequest& request, const Access& access
                                 {limits.max_nesting, limits.max_terms, limits.max_query_bytes / 2});
   };
   co_await offload_if(request.is_large(), parse, budget);
-  if (request.table && statement.type != Verb::Select && statement.type != Verb::Explain) {
+  if (request.table &&
+      (statement.change || (statement.type != Verb::Select && statement.type != Verb::Explain))) {
     throw Error(ErrorCode::InvalidQuery,
                 "only SELECT and EXPLAIN are answered here; other statements go to /v1/query");
   }
 
-  const bool is_job =
-      statement.type == Verb::Analyze || statement.type == Verb::Rebuild || statement.type == Verb::Reload;
+  const bool writes = statement.type == Verb::Change || statement.type == Verb::Rebuild;
+  const bool is_job = writes || statement.type == Verb::Analyze || statement.type == Verb::Reload;
+  if (writes && request.on_waiting_to_write) {
+    request.on_waiting_to_write();
+  }
   if (!is_job && request.on_deadline_known) {
     request.on_deadline_known(budget.deadline);
   }
 
-  StatementContext context{directory_, request, statement, access, budget, sink, {}};
+  StatementContext context{directory_, journal_, request, statement, access, budget, sink, {}};
   try {
     co_await dispatch(context);
   } catch (const TableError& error) {
@@ -92,20 +108,18 @@ Task<QueryOutcome> Engine::run(const QueryRequest& request, const Access& access
 }
 
 Task<std::size_t> Engine::write(const std::string& table, std::string_view lines, const Access& access,
-                                MemoryAccount* memory) {
-  if (access.role < Role::Write) {
-    throw Error(ErrorCode::Forbidden, "writing needs a token with the role write or admin");
-  }
+                                const Budget& budget) {
   try {
-    auto known = snapshot()->catalog->allows(access, table) ? snapshot()->configured_table(table) : nullptr;
-    if (!known) {
-      const syntax::Placed<std::string> name{table, 0};
-      const Budget budget = Budget::of(snapshot()->settings().limits.timeout);
-      const FreshTable fresh = co_await refresher_.find(name, access, budget);
-      known = fresh.table;
+    const syntax::Placed<std::string> name{table, 0};
+    const FreshTable fresh = co_await writer_.find_writable(name, access, budget);
+    MemoryCharge charge(budget.memory, "its rows", MemoryCharge::Use::Buffer);
+    std::vector<NumberedRow> rows;
+    const std::function<void()> read = [&] { rows = read_row_lines(lines, &charge); };
+    co_await offload(read);
+    if (!rows.empty()) {
+      co_await writer_.write(fresh, rows, access, budget);
     }
-    require_writable(*known);
-    co_return co_await writer_.write(table, lines, access, memory);
+    co_return rows.size();
   } catch (const TableError& error) {
     rethrow_for(access, *snapshot()->catalog, error);
   }

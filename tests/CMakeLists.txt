@@ -11,6 +11,9 @@ endif()
 add_executable(csqld_planner_bench EXCLUDE_FROM_ALL bench/planner_bench.cpp)
 target_link_libraries(csqld_planner_bench PRIVATE csqld_allocator csqld_router)
 
+add_executable(csqld_simulation EXCLUDE_FROM_ALL simulation.cpp support/simulated_world.cpp support/write_simulation.cpp)
+target_link_libraries(csqld_simulation PRIVATE csqld_allocator csqld_router)
+
 # Without libFuzzer these are only compiled, so that they keep up with the code.
 foreach(name chroma_reply config query)
   if(CSQLD_FUZZERS)

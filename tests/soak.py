@@ -1,9 +1,10 @@
-"""Soaks csqld with random queries while its Chroma is killed and restarted.
+"""Soaks csqld with random queries and moving writes, while it and its Chroma are killed.
 
     python -m tests.soak [--seconds 300] [--clients 64] [--binary build/csqld]
 
-Every answer of 200 is checked against the oracle. The exit status is 1 after a wrong answer, a
-status that a dead backend does not explain, a crash, or a failure to recover.
+One daemon answers random queries, each checked against the oracle. Two more, which share their
+state, move rows and are killed in turn. The exit status is 1 after a wrong answer, a lost or
+doubled row, a status that a dead backend does not explain, a crash, or a failure to recover.
 """
 
 import argparse
@@ -23,6 +24,7 @@ from random import Random
 from tests.support.chroma import Chroma, running_chroma
 from tests.support.daemon import QUERY_PATH, Daemon, running_daemon
 from tests.support.http_client import JsonObject
+from tests.support.movers import Movers
 from tests.support.oracle import Oracle, comparable
 from tests.support.process import REPOSITORY, free_port
 from tests.support.random_queries import QueryMaker
@@ -117,10 +119,11 @@ def chroma_lives(folder: Path, port: int) -> Iterator[int]:
             chroma.server.process.kill()
 
 
-def run(soak: Soak, folder: Path, port: int, seconds: float, clients: int) -> None:
-    with ThreadPoolExecutor(clients + 1) as pool:
+def run(soak: Soak, movers: Movers, folder: Path, port: int, seconds: float, clients: int) -> None:
+    with ThreadPoolExecutor(clients + 1 + len(movers.duties())) as pool:
         threads = [pool.submit(soak.run_client, seed) for seed in range(clients)]
         threads.append(pool.submit(soak.report_until_stopped, seconds / REPORT_LINES))
+        threads += [pool.submit(duty) for duty in movers.duties()]
         try:
             for life in chroma_lives(folder, port):
                 answered = soak.counts().get(200, 0)
@@ -129,6 +132,7 @@ def run(soak: Soak, folder: Path, port: int, seconds: float, clients: int) -> No
                     soak.faults.append(f"it did not recover in Chroma's life number {life + 1}")
         finally:
             soak.stop.set()
+            movers.stop.set()
     for thread in threads:
         thread.result()
 
@@ -151,10 +155,15 @@ def main() -> int:
             config, oracle, selects = prepare(chroma, Random(arguments.seed))
         with running_daemon(arguments.binary, config, ready_path="/healthz") as daemon:
             soak = Soak(daemon, oracle, selects)
-            run(soak, folder, port, arguments.seconds, arguments.clients)
+            movers = Movers(arguments.binary, config["backends"], arguments.seed)
+            run(soak, movers, folder, port, arguments.seconds, arguments.clients)
+            with running_chroma(folder, port) as chroma:
+                movers.check_at_rest(chroma)
+            soak.faults += movers.faults
             if (status := daemon.server.stop()) != 0:
                 soak.faults.append(f"csqld exited with {status}:\n{daemon.server.log()[-2000:]}")
     print(f"answers by status: {soak.counts()}")
+    print(f"moving writes: {dict(sorted(movers.outcomes.items()))}")
     print(
         f"Chroma killed {CHROMA_LIVES} times; {len(soak.faults)} faults",
         *soak.faults[:10],

@@ -65,7 +65,8 @@ class MemberFinder {
                           matches_any(name, sealed),
                           retired,
                           nullptr,
-                          sources_.listings.at(backend.name)};
+                          sources_.listings.at(backend.name),
+                          place_of(sources_, backend, info)};
     const auto statistics = sources_.statistics.find(collection.key());
     if (statistics != sources_.statistics.end() && statistics->second->collection_id == info.id) {
       collection.statistics = statistics->second;
@@ -82,28 +83,9 @@ class MemberFinder {
   std::set<std::string> keys_;
 };
 
-bool shares_collections(const Table& table, const TableSettings& other, const Integrity& others) {
-  return std::ranges::any_of(table.collections, [&](const Collection& collection) {
-    const std::string& backend = collection.backend->name;
-    const std::string name = (backend == other.backend ? "" : backend + "/") + collection.info.name;
-    return other.layout.includes(name) || std::ranges::count(others.retired, name) > 0;
-  });
-}
-
-// Rows that move within one table move within every other that has those collections.
-void adopt_neighbours_moves(Table& table, const Catalog::Sources& sources) {
-  for (const auto& [name, others] : sources.integrity) {
-    if (name != table.name() && !others.moves.empty() &&
-        shares_collections(table, sources.settings->tables.at(name), others)) {
-      table.integrity.activity = std::max(table.integrity.activity, others.activity);
-      table.integrity.moves += others.moves;
-      table.integrity.replaced_ids += others.replaced_ids;
-    }
-  }
-}
-
 void index_collections(Table& table) {
   std::vector<std::string_view> names;
+  std::vector<Place> places;
   std::set<Space> spaces;
   std::set<std::size_t> dimensions;
   for (const Collection& collection : table.collections) {
@@ -115,7 +97,9 @@ void index_collections(Table& table) {
     }
     names.push_back(collection.name);
     table.fingerprint = hash_bytes(collection.info.id, table.fingerprint);
+    places.push_back(collection.place);
   }
+  table.places = Places(std::move(places));
   for (const RoutingRule& rule : table.settings->layout.rules) {
     table.rules.emplace_back(rule, names);
   }
@@ -131,6 +115,17 @@ std::pair<const BackendSettings*, std::string> locate_collection(const Settings&
       settings.backends.find(slash == std::string_view::npos ? table.backend : name.substr(0, slash));
   return {backend == settings.backends.end() ? nullptr : &backend->second,
           std::string(name.substr(slash + 1))};
+}
+
+// A copy of a store has the same ids, and only there does the backend's name count.
+Place place_of(const Catalog::Sources& sources, const BackendSettings& backend, const CollectionInfo& info) {
+  const bool ambiguous = std::ranges::any_of(sources.listings, [&](const auto& entry) {
+    const auto twin = entry.first == backend.name ? entry.second->collections.end()
+                                                  : entry.second->collections.find(info.name);
+    return twin != entry.second->collections.end() && twin->second.id == info.id &&
+           sources.settings->backends.at(entry.first).identity() != backend.identity();
+  });
+  return hash_bytes(ambiguous || info.id.empty() ? backend.name + '/' + info.name + '/' + info.id : info.id);
 }
 
 std::optional<std::size_t> Table::position_of(std::string_view collection) const {
@@ -155,9 +150,33 @@ const RoutingRule* Table::broken_rule(std::size_t collection, const Row& row) co
 }
 
 Catalog::Catalog(Sources sources) : sources_(std::move(sources)) {
+  std::vector<Place> sealed;
+  std::vector<Place> writable;
   for (const auto& [name, table] : settings().tables) {
-    tables_.emplace(name, resolve({sources_.settings, &table}));
+    const auto& resolved = tables_.emplace(name, resolve({sources_.settings, &table})).first->second;
+    for (const Collection& collection : resolved->collections) {
+      if (collection.sealed) {
+        sealed.push_back(collection.place);
+      }
+      if (table.writable) {
+        writable.push_back(collection.place);
+      }
+    }
   }
+  sealed_places_ = Places(std::move(sealed));
+  writable_places_ = Places(std::move(writable));
+}
+
+std::shared_ptr<const Table> Catalog::table_of(const Places& places) const {
+  auto nameless = std::make_shared<TableSettings>();
+  for (const auto& [backend, listing] : sources_.listings) {
+    for (const auto& [name, info] : listing->collections) {
+      if (places.contains(place_of(sources_, settings().backends.at(backend), info))) {
+        nameless->layout.collections.push_back(std::string(backend).append("/").append(name));
+      }
+    }
+  }
+  return resolve(std::move(nameless));
 }
 
 std::shared_ptr<const Table> Catalog::resolve(std::shared_ptr<const TableSettings> settings) const {
@@ -178,7 +197,6 @@ std::shared_ptr<const Table> Catalog::resolve(std::shared_ptr<const TableSetting
     finder.add(name, true);
   }
   finder.finish();
-  adopt_neighbours_moves(*table, sources_);
   index_collections(*table);
   return table;
 }

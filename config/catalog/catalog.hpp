@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "config/catalog/places.hpp"
 #include "config/catalog/rule_index.hpp"
 #include "config/catalog/table_state.hpp"
 #include "config/settings/settings.hpp"
@@ -26,6 +27,10 @@ struct CollectionInfo {
   Space space = Space::L2;
   std::shared_ptr<const Dialect> dialect;  // the same object for collections that the store treats alike
   bool space_in_doubt = false;  // `space` is a guess until the backend has been asked to measure it
+  bool is_plain = false;  // it has no settings but its space, as when csqld creates one with nothing to copy
+
+  // Which of several a new collection had best be made like: one that has held rows, and has settings.
+  int worth_as_model() const { return (dimension ? 2 : 0) + (is_plain ? 0 : 1); }
   bool operator==(const CollectionInfo&) const = default;
 };
 
@@ -33,6 +38,8 @@ struct Listing {
   ByName<CollectionInfo> collections;
   std::size_t state_collections = 0;  // left out of the above
   std::string failure;                // why the backend has never been listed, if it has not
+  // For each collection of a store that tells: the keys that were ever written to it, sorted.
+  ByName<std::vector<std::string>> keys;
   bool operator==(const Listing&) const = default;
 };
 
@@ -44,6 +51,7 @@ struct Collection {
   bool retired = false;  // no longer in the layout, but it may hold rows of the table
   std::shared_ptr<const Statistics> statistics;
   std::shared_ptr<const Listing> listing;  // of its backend
+  Place place = 0;
 
   bool exists() const { return !info.id.empty(); }
   // The same in every table that has the collection.
@@ -58,14 +66,11 @@ struct Collection {
 struct Integrity {
   bool pending = false;            // the stored state has not been looked at yet
   std::string repartition_reason;  // empty if they are
-  Activity activity = Activity::None;
-  std::string moves;
-  std::string replaced_ids;
+  std::string missing_rows;  // why some may be missing, and where to look; empty if there is no sign of that
   std::shared_ptr<const Layout> other_layout;  // the stored one, if it is not this daemon's own
   std::vector<std::string> retired;
 
   bool needs_repartition() const { return !repartition_reason.empty(); }
-  bool rows_moving() const { return activity >= Activity::MovingWrite; }
   bool operator==(const Integrity&) const = default;
 };
 
@@ -73,6 +78,7 @@ struct Table {
   std::shared_ptr<const TableSettings> settings;
   std::vector<Collection> collections;  // by name
   std::vector<RuleIndex> rules;
+  Places places;
   Integrity integrity;
   std::set<std::string> backends;  // that hold its collections, or could
   std::string failure;             // why the collections are not known, if they are not
@@ -107,6 +113,11 @@ class Catalog {
 
   // A configured table, or exposed collections by name or pattern. Null if there is none.
   std::shared_ptr<const Table> find(std::string_view name) const;
+  // The listed collections among these, as a table that has no name.
+  std::shared_ptr<const Table> table_of(const Places& places) const;
+  // The collections that some table seals, and those that some table writes to.
+  const Places& sealed_places() const { return sealed_places_; }
+  const Places& writable_places() const { return writable_places_; }
   // Whether the caller may use what the name stands for, or would if it existed. Access is decided here
   // alone.
   bool allows(const Access& access, std::string_view name) const;
@@ -118,7 +129,11 @@ class Catalog {
 
   Sources sources_;
   ByName<std::shared_ptr<const Table>> tables_;
+  Places sealed_places_;
+  Places writable_places_;
 };
+
+Place place_of(const Catalog::Sources& sources, const BackendSettings& backend, const CollectionInfo& info);
 
 // The backend and the name there of a collection of the table. The backend is null if it is not defined.
 std::pair<const BackendSettings*, std::string> locate_collection(const Settings& settings,

@@ -123,6 +123,10 @@ bool Layout::names_in_rule(std::string_view collection) const {
                              [&](const RoutingRule& rule) { return rule.promises.contains(collection); });
 }
 
+bool Layout::names(std::string_view collection) const {
+  return names_in_rule(collection) || std::ranges::find(collections, collection) != collections.end();
+}
+
 bool Layout::includes(std::string_view collection) const {
   return names_in_rule(collection) || matches_any(collection, collections);
 }

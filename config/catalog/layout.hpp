@@ -50,6 +50,8 @@ struct Layout {
   std::string definition;  // canonical JSON, from which parse_layout() makes this again
 
   bool names_in_rule(std::string_view collection) const;
+  // Whether it is named outright, and not only by a pattern.
+  bool names(std::string_view collection) const;
   bool includes(std::string_view collection) const;
   bool has_patterns() const;
   // Every collection that is named outright, once each.

@@ -1,28 +1,12 @@
 #include "config/catalog/table_state.hpp"
 
-#include <fmt/core.h>
-
-#include <algorithm>
-#include <array>
 #include <nlohmann/json.hpp>
 #include <stdexcept>
-
-#include "parser/values/value.hpp"
 
 namespace csqld {
 namespace {
 
-constexpr std::string_view kStateVersion = "1";
-constexpr std::array<std::string_view, 4> kActivityNames = {"none", "sealed_write", "moving_write",
-                                                            "rebuild"};
-
-// Few enough for the state to fit a collection's metadata.
-constexpr std::size_t kMostReplacedIds = 400;
-constexpr std::string_view kAnyId = "*";
-
-std::string id_mark(std::string_view id) {
-  return fmt::format("{:08x} ", hash_bytes(id) >> 32U);
-}
+constexpr std::string_view kStateVersion = "2";
 
 }  // namespace
 
@@ -31,10 +15,13 @@ TableState::Record TableState::to_record() const {
           {"layout", layout},
           {"retired", nlohmann::json(retired).dump()},
           {"repartition_reason", repartition_reason},
-          {"activity", std::string(kActivityNames.at(static_cast<std::size_t>(activity)))},
-          {"heartbeat", heartbeat},
-          {"moves", moves},
-          {"replaced_ids", replaced_ids}};
+          {"filled", nlohmann::json(filled).dump()},
+          {"emptied", nlohmann::json(emptied).dump()},
+          {"missing_rows", missing_rows}};
+}
+
+bool TableState::is_of_current_format(const Record& record) {
+  return record.contains("format") && record.at("format") == kStateVersion;
 }
 
 TableState TableState::from_record(const Record& record) {
@@ -45,39 +32,23 @@ TableState TableState::from_record(const Record& record) {
     }
     return found->second;
   };
-  if (field("format") != kStateVersion) {
+  const auto names = [&](const std::string& name) {
+    return nlohmann::json::parse(field(name)).get<std::vector<std::string>>();
+  };
+  const bool is_first_format = field("format") == "1" || field("format") == kTakenOver;
+  if (!is_first_format && !is_of_current_format(record)) {
     throw std::runtime_error("it has format " + field("format") + ", which needs a later csqld");
   }
-  const auto* activity = std::ranges::find(kActivityNames, field("activity"));
-  if (activity == kActivityNames.end()) {
-    throw std::runtime_error("the field \"activity\" is damaged");
+  TableState state{field("layout"), names("retired"), field("repartition_reason")};
+  if (!is_first_format) {
+    state.filled = names("filled");
+    state.emptied = names("emptied");
+    state.missing_rows = field("missing_rows");
+  } else if (!state.needs_repartition() &&
+             (field("activity") == "moving_write" || field("activity") == "rebuild")) {
+    state.repartition_reason = "an earlier release was moving its rows when it stopped";
   }
-  return {field("layout"),
-          nlohmann::json::parse(field("retired")).get<std::vector<std::string>>(),
-          field("repartition_reason"),
-          static_cast<Activity>(activity - kActivityNames.begin()),
-          field("heartbeat"),
-          field("moves"),
-          field("replaced_ids")};
-}
-
-std::string with_replaced_ids(std::string replaced_ids, const std::vector<std::string>& ids) {
-  if (ids.size() > kMostReplacedIds) {
-    return std::string(kAnyId);
-  }
-  if (replaced_ids == kAnyId) {
-    replaced_ids.clear();
-  }
-  for (const std::string& id : ids) {
-    replaced_ids += id_mark(id);
-  }
-  const std::size_t room = kMostReplacedIds * id_mark("").size();
-  return replaced_ids.substr(replaced_ids.size() - std::min(room, replaced_ids.size()));
-}
-
-bool was_replaced(std::string_view replaced_ids, std::string_view id) {
-  return replaced_ids.find(kAnyId) != std::string_view::npos ||
-         replaced_ids.find(id_mark(id)) != std::string_view::npos;
+  return state;
 }
 
 }  // namespace csqld

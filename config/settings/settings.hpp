@@ -127,6 +127,7 @@ struct StateSettings {
   std::filesystem::path path;
   std::string backend;
   Milliseconds lease{2'000};
+  Milliseconds settle{60'000};  // how late a request may reach its store
   bool operator==(const StateSettings&) const = default;
 };
 

@@ -344,7 +344,7 @@ class SettingsReader {
   void read_state(const JsonNode& node) {
     StateSettings& state = settings_.state;
     read_fields(node, {path("path", state.path), reference("backend", state.backend, settings_.backends),
-                       field("lease_ms", state.lease, 50)});
+                       field("lease_ms", state.lease, 50), field("settle_ms", state.settle, 0)});
     if (state.path.empty() == state.backend.empty()) {
       node.fail(R"(give either "path" or "backend")");
     }

@@ -35,10 +35,10 @@ bool is_one_of(std::string_view word, std::initializer_list<std::string_view> wo
 
 std::string misspelt_keyword(std::string_view word) {
   static const std::vector<std::string> kKeywords = {
-      "SELECT",   "FROM",    "WHERE",      "WHERE_DOCUMENT", "USING",   "EMBEDDING",
-      "VECTOR",   "TOPK",    "LIMIT",      "OFFSET",         "ORDER",   "GROUP",
-      "HAVING",   "RERANK",  "SIMILARITY", "THRESHOLD",      "BETWEEN", "CONTAINS",
-      "DISTINCT", "EXPLAIN", "ANALYZE",    "DESCRIBE",       "TABLES",  "COLLECTIONS"};
+      "SELECT",     "FROM",      "WHERE",       "WHERE_DOCUMENT", "USING",    "EMBEDDING", "VECTOR",
+      "TOPK",       "LIMIT",     "OFFSET",      "ORDER",          "GROUP",    "HAVING",    "RERANK",
+      "SIMILARITY", "THRESHOLD", "BETWEEN",     "CONTAINS",       "DISTINCT", "EXPLAIN",   "ANALYZE",
+      "DESCRIBE",   "TABLES",    "COLLECTIONS", "INSERT",         "UPDATE",   "DELETE"};
   const auto nearest = word.size() >= 3 ? nearest_word(word, kKeywords) : std::nullopt;
   if (nearest && nearest->close && !equals_ignoring_case(word, nearest->word)) {
     return fmt::format("; is {} meant to be {}?", word, nearest->word);
@@ -47,9 +47,6 @@ std::string misspelt_keyword(std::string_view word) {
 }
 
 std::string hint_for(std::string_view found, std::string_view previous, std::string_view expected) {
-  if (is_one_of(found, {"INSERT", "UPDATE", "DELETE"})) {
-    return "; SQL only reads here, and rows are written with POST /v1/tables/NAME/rows";
-  }
   if (is_one_of(found, {"JOIN"}) || is_one_of(previous, {"JOIN"})) {
     return "; relate tables with IN (SELECT ...) or EXISTS";
   }

@@ -169,13 +169,38 @@ struct select : seq<on<key<"SELECT">, &B::begin_select>, opt<on<key<"DISTINCT">,
                     list<item, comma>, need<key<"FROM">, "a comma or FROM">, table,
                     opt<sor<seq<key<"AS">, need<table_alias, "a name">>, table_alias>>, star<clause>> {};
 
+struct list_literal : seq<on<symbol<'['>, &B::begin_list>,
+                          opt<not_at<one<']'>>, list<seq<value, then<&B::list_element>>, comma>>,
+                          need<symbol<']'>, "a comma or ]">, then<&B::end_list>> {};
+struct cell : seq<opt<key<"VECTOR">>, need<sor<list_literal, literal>, "a value, a list or a parameter">,
+                  then<&B::cell>> {};
+struct target : seq<needed_column, then<&B::target>> {};
+struct value_row
+    : seq<need<on<symbol<'('>, &B::begin_row>, "(">, list<cell, comma>, need<symbol<')'>, "a comma or )">> {};
+struct changed_table : seq<table, then<&B::changed_table>> {};
+struct changed_alias
+    : opt<sor<seq<key<"AS">, need<table_alias, "a name">>, seq<not_at<bare<"SET">>, table_alias>>> {};
+struct changed_rows : star<sor<seq<clause_word<"WHERE">, condition, then<&B::where>>,
+                               seq<clause_word<"WHERE_DOCUMENT">, condition, then<&B::where_document>>>> {};
+template <Text Word, syntax::Change::Type Type>
+using change_word = on<key<Word>, &B::begin_change, Type>;
+struct change
+    : sor<seq<change_word<"INSERT", syntax::Change::Type::Insert>, need<key<"INTO">, "INTO">, changed_table,
+              opt<symbol<'('>, list<target, comma>, need<symbol<')'>, "a comma or )">>,
+              need<sor<seq<key<"VALUES">, list<value_row, comma>>, select>, "VALUES or SELECT">>,
+          seq<change_word<"UPDATE", syntax::Change::Type::Update>, changed_table, changed_alias,
+              need<on<key<"SET">, &B::begin_row>, "SET">,
+              list<seq<target, need<symbol<'='>, "=">, cell>, comma>, changed_rows>,
+          seq<change_word<"DELETE", syntax::Change::Type::Delete>, need<key<"FROM">, "FROM">, changed_table,
+              changed_alias, changed_rows>> {};
+
 template <class Rule, Verb Type>
 using verb = on<Rule, &B::verb, Type>;
 struct options : opt<key<"WITH">, list<option, comma>> {};
 struct statement
-    : sor<select,
+    : sor<select, verb<change, Verb::Change>,
           seq<verb<key<"EXPLAIN">, Verb::Explain>, opt<verb<key<"ANALYZE">, Verb::ExplainAnalyze>>,
-              need<select, "SELECT">>,
+              need<sor<select, change>, "SELECT, INSERT, UPDATE or DELETE">>,
           seq<key<"SHOW">, need<sor<verb<key<"TABLES">, Verb::ShowTables>,
                                     seq<verb<key<"COLLECTIONS">, Verb::ShowCollections>,
                                         need<key<"FROM">, "FROM">, table>>,
@@ -185,8 +210,10 @@ struct statement
           seq<verb<key<"RELOAD">, Verb::Reload>, options>> {};
 
 struct whole_statement
-    : seq<blanks, need<statement, "SELECT, EXPLAIN, SHOW, DESCRIBE, ANALYZE, REBUILD or RELOAD">,
-          sor<seq<symbol<';'>, need<eof, "one statement only">>, need<eof, "another clause or the end">>> {};
+    : seq<blanks,
+          need<statement,
+               "SELECT, INSERT, UPDATE, DELETE, EXPLAIN, SHOW, DESCRIBE, ANALYZE, REBUILD or RELOAD">,
+          sor<seq<symbol<';'>, need<eof, "one statement only">>, eof, then<&B::trailing_text>>> {};
 struct whole_condition : seq<blanks, condition, need<eof, "AND, OR or the end">> {};
 
 }  // namespace csqld::grammar

@@ -116,6 +116,17 @@ struct Select {
   std::size_t offset_rows = 0;
 };
 
+// An INSERT, UPDATE or DELETE. The statement's SELECT gives the rows to insert, or to change.
+struct Change {
+  enum class Type : std::uint8_t { Insert, Update, Delete };
+
+  Type type = Type::Insert;
+  Placed<std::string> table;
+  std::vector<Expression> columns;
+  // A value for each column: the rows of VALUES, or one row for SET.
+  std::vector<Placed<std::vector<Placed<Value>>>> rows;
+};
+
 struct Statement {
   enum class Type : std::uint8_t {
     Select,
@@ -127,11 +138,13 @@ struct Statement {
     Analyze,
     Rebuild,
     Reload,
+    Change,
   };
 
   Type type = Type::Select;
   Select select;  // other statements use only its table
   std::vector<Option> options;
+  std::optional<Change> change;  // also under EXPLAIN
 };
 
 }  // namespace csqld::syntax

@@ -19,7 +19,7 @@ constexpr std::size_t kMostItems = 1'000;
 constexpr std::size_t kMostKeys = 64;
 
 syntax::Statement TreeBuilder::take_statement() {
-  return {type_, std::move(select()), std::move(options_)};
+  return {type_, std::move(select()), std::move(options_), std::move(change_)};
 }
 
 Condition TreeBuilder::take_condition() {
@@ -42,6 +42,14 @@ void TreeBuilder::count_term(std::size_t offset) {
   if (++terms_ > limits_.terms) {
     throw Error(ErrorCode::LimitExceeded,
                 fmt::format("the query has more than {} terms (limits.max_terms)", limits_.terms), offset);
+  }
+}
+
+void TreeBuilder::count_bytes(std::size_t bytes, std::size_t offset) {
+  parameter_bytes_ += bytes;
+  if (parameter_bytes_ > limits_.parameter_bytes) {
+    throw Error(ErrorCode::LimitExceeded, "with its lists and parameters filled in, the query is too large",
+                offset);
   }
 }
 
@@ -69,11 +77,7 @@ void TreeBuilder::parameter(Text text) {
     throw Error(ErrorCode::InvalidQuery, fmt::format("\"params\" has no value for {}", abbreviate(text)),
                 offset_of(text));
   }
-  parameter_bytes_ += found->second.bytes();
-  if (parameter_bytes_ > limits_.parameter_bytes) {
-    throw Error(ErrorCode::LimitExceeded, "with its parameters filled in, the query is too large",
-                offset_of(text));
-  }
+  count_bytes(found->second.bytes(), offset_of(text));
   hold(text, found->second);
 }
 
@@ -348,6 +352,39 @@ void TreeBuilder::limit(Text /*text*/) {
 void TreeBuilder::limit_by(Text /*text*/) {
   note_clause("LIMIT BY");
   select().limit_by = {take_count("LIMIT"), std::move(expression_)};
+}
+
+void TreeBuilder::target(Text /*text*/) {
+  require_room(change_->columns.size(), kMostItems, "a statement");
+  change_->columns.push_back(std::move(expression_));
+}
+
+void TreeBuilder::begin_row(Text text) {
+  count_term(offset_of(text));
+  change_->rows.push_back({{}, offset_of(text)});
+}
+
+void TreeBuilder::cell(Text /*text*/) {
+  count_bytes(sizeof(Value), value_offset_);
+  change_->rows.back().value.push_back({std::move(value_), value_offset_});
+}
+
+void TreeBuilder::list_element(Text /*text*/) {
+  count_bytes(sizeof(Value), value_offset_);
+  list_.value.push_back(std::move(value_));
+}
+
+void TreeBuilder::end_list(Text /*text*/) {
+  value_ = Value(std::move(list_.value));
+  value_offset_ = list_.offset;
+}
+
+void TreeBuilder::trailing_text(Text text) const {
+  if (!change_ || (change_->type == syntax::Change::Type::Insert && change_->rows.empty())) {
+    expected("another clause or the end", text.data());
+  }
+  expected(change_->type == syntax::Change::Type::Insert ? "another row or the end" : "WHERE or the end",
+           text.data());
 }
 
 }  // namespace csqld

@@ -89,7 +89,18 @@ class TreeBuilder {
   void limit_by(Text text);
   void offset(Text /*text*/) { select().offset_rows = take_count("OFFSET"); }
 
+  // Changes
+  void begin_change(Text /*text*/, syntax::Change::Type type) { change_.emplace().type = type; }
+  void changed_table(Text /*text*/) { change_->table = select().table; }
+  void target(Text text);
+  void begin_row(Text text);
+  void cell(Text text);
+  void begin_list(Text text) { list_ = {{}, offset_of(text)}; }
+  void list_element(Text text);
+  void end_list(Text text);
+
   // Statements
+  [[noreturn]] void trailing_text(Text text) const;
   void verb(Text /*text*/, syntax::Statement::Type type) { type_ = type; }
   void begin_option(Text text);
   void option_value(Text /*text*/) { options_.back().value = std::move(value_); }
@@ -110,6 +121,7 @@ class TreeBuilder {
   std::size_t take_count(std::string_view clause);
   void note_clause(std::string_view clause);
   void require_room(std::size_t taken, std::size_t most, std::string_view clause) const;
+  void count_bytes(std::size_t bytes, std::size_t offset);
   void count_term(std::size_t offset);
   void append_element(std::optional<double> number, std::size_t offset);
 
@@ -122,6 +134,8 @@ class TreeBuilder {
   std::vector<syntax::Condition> conditions_;
   std::vector<std::size_t> junction_starts_;
   std::vector<syntax::Option> options_;
+  std::optional<syntax::Change> change_;
+  syntax::Placed<Value::Array> list_;
   Value value_;
   std::size_t value_offset_ = 0;
   syntax::Expression expression_;

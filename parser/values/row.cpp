@@ -12,8 +12,8 @@ namespace csqld {
 namespace {
 
 // In the order of Column::Source.
-constexpr std::array<std::string_view, 6> kBuiltinNames = {"id",       "document", "embedding",
-                                                           "metadata", "distance", "_collection"};
+constexpr std::array<std::string_view, 7> kBuiltinNames = {"id",       "document",    "embedding", "metadata",
+                                                           "distance", "_collection", "_uri"};
 
 bool is_plain_key(std::string_view key) {
   return !key.empty() && std::ranges::all_of(key, [](char c) {
@@ -49,7 +49,8 @@ std::optional<Column> Column::builtin_named(std::string_view name) {
 Fields Column::needs() const {
   return {.document = source == Source::Document,
           .metadata = source == Source::Metadata || source == Source::Key,
-          .embedding = source == Source::Embedding};
+          .embedding = source == Source::Embedding,
+          .uri = source == Source::Uri};
 }
 
 std::string Column::to_sql() const {
@@ -62,11 +63,7 @@ std::string Column::to_sql() const {
   if (is_plain_key(name)) {
     return "metadata." + name;
   }
-  std::string quoted = "metadata.`";
-  for (const char c : name) {
-    quoted.append(c == '`' ? 2 : 1, c);
-  }
-  return quoted + '`';
+  return "metadata." + in_backticks(name);
 }
 
 std::uint64_t Column::hash() const {
@@ -116,6 +113,8 @@ const Value& Row::at(const Column& column, Value& scratch) const {
       return metadata[column.name];
     case Column::Source::Document:
       return document;
+    case Column::Source::Uri:
+      return uri;
     case Column::Source::Distance:
       return distance;
     case Column::Source::Computed:
@@ -156,7 +155,8 @@ std::uint64_t Row::fingerprint() const {
 }
 
 std::size_t Row::bytes() const {
-  std::size_t total = sizeof(Row) + id.size() + document.bytes() + (embedding.size() * sizeof(float));
+  std::size_t total = sizeof(Row) + id.size() + document.bytes() +
+                      (uri.is_string() ? uri.string().size() : 0) + (embedding.size() * sizeof(float));
   for (const auto& [key, value] : metadata.entries()) {
     total += sizeof(std::string) + key.size() + value.bytes();
   }

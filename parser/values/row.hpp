@@ -28,7 +28,17 @@ struct Fields {
 
 struct Column {
   // `Computed` is a value that the query itself made, such as an aggregate or a score.
-  enum class Source : std::uint8_t { Id, Document, Embedding, Metadata, Distance, Collection, Key, Computed };
+  enum class Source : std::uint8_t {
+    Id,
+    Document,
+    Embedding,
+    Metadata,
+    Distance,
+    Collection,
+    Uri,
+    Key,
+    Computed
+  };
 
   Source source = Source::Id;
   std::string name;      // of a key or a computed value
@@ -77,7 +87,7 @@ struct Row {
   Value document;
   Metadata metadata;
   Vector embedding;
-  Value uri;  // no query sees it, but a moved row keeps it
+  Value uri;
   Value distance;
   std::string_view collection;  // points into the catalog that the query holds
   std::vector<Value> computed;

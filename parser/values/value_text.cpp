@@ -146,4 +146,12 @@ std::string to_sql(const Value& value) {
   return value.is_absent() ? "NULL" : to_json(value);
 }
 
+std::string in_backticks(std::string_view name) {
+  std::string quoted = "`";
+  for (const char c : name) {
+    quoted.append(c == '`' ? 2 : 1, c);
+  }
+  return quoted + '`';
+}
+
 }  // namespace csqld

@@ -16,5 +16,6 @@ std::string to_json(const Value& value);
 
 // The value as a query would spell it.
 std::string to_sql(const Value& value);
+std::string in_backticks(std::string_view name);
 
 }  // namespace csqld

@@ -111,4 +111,13 @@ struct Query {
   bool is_plain_filter() const;
 };
 
+// Visits the query, and then its subqueries and theirs.
+template <class Visitor>
+void for_each_select(const Query& query, const Visitor& visit) {
+  visit(query);
+  for (const Subquery& subquery : query.subqueries) {
+    for_each_select(*subquery.child, visit);
+  }
+}
+
 }  // namespace csqld

@@ -18,7 +18,7 @@ std::optional<Column> key_column(const Query& child) {
 }
 
 double estimate_own_rows(const Query& query, bool state_is_current) {
-  return estimate_rows(plan_route(query, without_subqueries(query.predicate), state_is_current));
+  return estimate_rows(plan_route(query, without_subqueries(query.predicate), {state_is_current}));
 }
 
 Lead choose_lead(double parent_rows, const Query& child, bool state_is_current) {

@@ -58,6 +58,15 @@ void refuse_if_it_suits_none(const Query& query, const Route& route) {
   }
 }
 
+// Two sources of a search may meet a row before and after it is changed.
+plan::Fuse::Identity identity_of_rows(const Select& select) {
+  if (select.stability.expects_pins && select.query->table->settings->writable) {
+    return plan::Fuse::Identity::Nothing;
+  }
+  return select.stability.needs_every_row() ? plan::Fuse::Identity::Content
+                                            : plan::Fuse::Identity::Collection;
+}
+
 Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
   const Query& query = *select->query;
   const Search& search = query.search.value();
@@ -79,15 +88,15 @@ Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
       should_rank_first(route, pass_rates, search.depth(), options.strategy);
 
   node = above(std::move(node), select->stability);
-  if (select->stability.screens) {
-    // Each pass gives a list of its own.
+  if (select->stability.expects_pins) {
+    // Pinned rows come after the stores' own.
     node = above(std::move(node), plan::Sort{{}, search.limit_by, search.depth()});
   }
   if (search.mmr) {
     node = above(std::move(node), plan::Mmr{});
   }
   if (search.rrf_constant) {
-    node = above(std::move(node), plan::Fuse{select->stability.screens});
+    node = above(std::move(node), plan::Fuse{identity_of_rows(*select)});
   }
   node = above(grouped_and_ordered(std::move(node), false), plan::Project{});
   return search.sources.size() > 1 && !search.rrf_constant ? above(std::move(node), plan::Batch{})
@@ -98,7 +107,7 @@ Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
 bool fetching_later_pays(const Select& select) {
   constexpr std::size_t kMostWinners = 5'000;
   const Query& query = *select.query;
-  return query.limit <= kMostWinners && !select.stability.screens &&
+  return query.limit <= kMostWinners && !select.stability.needs_every_row() &&
          !query.ordering_fields().covers(query.fields()) &&
          std::ranges::any_of(select.route.targets, &Target::rows_are_costly) &&
          !select.route.predicate.implied_values(Column::id()).is_finite();
@@ -147,11 +156,10 @@ void add_expected_children(Plan& node, const PlanOptions& options) {
 Select route_select(const QueryPtr& query, const Predicate& predicate, bool tolerant,
                     const PlanOptions& options) {
   const bool state_is_known = options.knows_state_of(*query->table);
-  const Integrity& integrity = query->table->integrity;
-  const bool moving = !state_is_known || integrity.rows_moving();
+  const bool changing = !state_is_known || options.rows_are_changing(*query->table);
   Select select{query,
-                plan_route(*query, predicate, state_is_known),
-                {moving || integrity.needs_repartition(), moving},
+                plan_route(*query, predicate, {state_is_known, !changing}),
+                {!state_is_known || query->table->integrity.needs_repartition(), changing},
                 tolerant};
   if (!options.may_ask_all && !predicate.has_subqueries()) {
     select.refusal = refusal_to_ask_all(*query, select.route);
@@ -166,7 +174,7 @@ Plan plan_sorted(const SelectPtr& select, Fields fields, const PlanOptions& opti
   if (!query.limit_by && query.limit != kNoLimit) {
     scans.ask_for_first(query.order, query.rows_needed());
   }
-  if (query.limit != kNoLimit && !select->stability.screens &&
+  if (query.limit != kNoLimit && !select->stability.needs_every_row() &&
       can_bound(select->route, query.order.front())) {
     const auto& slicer = std::get<plan::Sort>(node.op).slicer =
         std::make_shared<Slicer>(select, std::move(scans));

@@ -15,6 +15,7 @@ struct PlanOptions {
   bool explain_only = false;  // the plan will not run, so it also shows what is otherwise planned on the way
   // Is told of the memory that a plan takes as it grows, from any thread, and may throw.
   std::function<void(std::size_t)> hold = [](std::size_t /*bytes*/) {};
+  std::function<bool(const Table&)> rows_are_changing = [](const Table& /*table*/) { return false; };
 
   bool knows_state_of(const Table& table) const {
     return state_is_current || !catalog.tables().contains(table.name());

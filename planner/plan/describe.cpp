@@ -23,9 +23,9 @@ std::string describe_quota(const LimitBy& limit) {
 }
 
 std::string describe_read(Fields fields, const Query& query) {
-  return fmt::format("read id{}{}{} from {}", fields.document ? ", document" : "",
+  return fmt::format("read id{}{}{}{} from {}", fields.document ? ", document" : "",
                      fields.metadata ? ", metadata" : "", fields.embedding ? ", embedding" : "",
-                     query.table->name());
+                     fields.uri ? ", _uri" : "", query.table->name());
 }
 
 Description describe_operator(const plan::Scan& scan, const Query& /*query*/) {
@@ -67,11 +67,14 @@ Description describe_operator(const plan::Search& op, const Query& query) {
 }
 
 Description describe_operator(const plan::StableRead& read, const Query& /*query*/) {
-  if (!read.screens) {
-    return {"StableRead", "start again if rows begin to move"};
+  std::vector<std::string> parts;
+  if (read.expects_pins) {
+    parts.emplace_back("take the rows that are being changed from the journal");
   }
-  return {"StableRead", fmt::format("{}drop copies of rows that are in two collections",
-                                    read.reads_twice ? "read twice, as rows may be moving, and " : "")};
+  if (read.drops_copies) {
+    parts.emplace_back("drop copies of rows that are in two collections");
+  }
+  return {"StableRead", parts.empty() ? "start again if rows begin to move" : join(parts, ", and ")};
 }
 
 Description describe_operator(const plan::Mmr& /*op*/, const Query& query) {

@@ -61,7 +61,7 @@ class Explainer {
     scans_.merge(leading_scans_);
   }
 
-  std::string explain(bool with_tree) {
+  std::string explain(bool with_tree, const std::optional<Description>& consumer = std::nullopt) {
     const Table& table = *query_.table;
     std::vector<std::string> collections;
     for (std::size_t at = 0; at < table.collections.size(); ++at) {
@@ -73,10 +73,23 @@ class Explainer {
     json.add("table", table.name()).add("predicate", to_sql(query_.predicate));
     json.add("summary", summary(collections.size()))
         .add("needs_repartition", table.integrity.needs_repartition());
+    if (consumer) {
+      steps_.emplace_back(consumer->detail);
+    }
     json.add("steps", Value(steps_))
         .list("subqueries", describe_subqueries())
         .list("collections", collections);
-    return (with_tree ? json.raw("tree", describe_tree(root_)) : json).close();
+    if (consumer) {
+      JsonObject top;
+      top.add("operator", consumer->name).add("detail", consumer->detail);
+      if (logs_ != nullptr) {
+        top.add("rows", root_.profile.rows).time(root_.profile.elapsed);
+      }
+      json.raw("tree", top.list("children", {describe_tree(root_)}).close());
+    } else if (with_tree) {
+      json.raw("tree", describe_tree(root_));
+    }
+    return json.close();
   }
 
  private:
@@ -105,7 +118,7 @@ class Explainer {
     }
     const auto* read = std::get_if<plan::StableRead>(&node.op);
     Value step = describe(node).detail;
-    if ((read == nullptr || read->screens) && !std::holds_alternative<plan::Project>(node.op) &&
+    if ((read == nullptr || read->needs_every_row()) && !std::holds_alternative<plan::Project>(node.op) &&
         !std::holds_alternative<plan::SemiJoin>(node.op) && std::ranges::find(steps_, step) == steps_.end()) {
       steps_.push_back(std::move(step));
     }
@@ -261,8 +274,9 @@ class Explainer {
 
 }  // namespace
 
-std::string explain(const Plan& root, const PlanOptions& options, const RequestLogs* logs) {
-  return Explainer(root, options, logs).explain(true);
+std::string explain(const Plan& root, const PlanOptions& options, const RequestLogs* logs,
+                    const std::optional<Description>& consumer) {
+  return Explainer(root, options, logs).explain(true, consumer);
 }
 
 }  // namespace csqld

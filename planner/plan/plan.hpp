@@ -41,15 +41,20 @@ struct Search {
 
 // Gives each of its input's rows once, though they may move between collections.
 struct StableRead {
-  bool screens = false;      // copies are expected, and dropped; otherwise a move starts the query again
-  bool reads_twice = false;  // rows are known to be moving
+  bool drops_copies = false;  // rows may have been left in two places
+  bool expects_pins = false;  // rows are being changed; otherwise a change may start the query again
+
+  // If so, nothing below it may stand in for rows: no count or limit of a store's, and no statistics.
+  bool needs_every_row() const { return drops_copies || expects_pins; }
 };
 
 struct Mmr {};
 // Run their input once for each source of the search, and give the lists in turn, or fused by rank.
 struct Batch {};
 struct Fuse {
-  bool by_content = false;  // rows are the same if they are equal, wherever they were read
+  // What two rows must share, besides their id, to be the same.
+  enum class Identity : std::uint8_t { Collection, Content, Nothing };
+  Identity identity = Identity::Collection;
 };
 
 struct Aggregate {

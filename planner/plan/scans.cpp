@@ -32,20 +32,20 @@ std::shared_ptr<const Prepared> prepare_scan(const Collection& collection, const
 
 ScanPlanner::ScanPlanner(SelectPtr select, Fields fields, const PlanOptions& options)
     : select_(std::move(select)), fields_(fields), options_(options) {
-  // StableRead knows copies by their content, and must see every row.
-  const bool screens = select_->stability.screens;
-  fields_ = fields_ | Fields{.document = screens, .metadata = screens};
+  // StableRead knows copies by their content.
+  const bool compares = select_->stability.drops_copies;
+  fields_ = fields_ | Fields{.document = compares, .metadata = compares};
 }
 
 void ScanPlanner::ask_for_first(const std::vector<SortKey>& order, std::size_t rows) {
-  if (!select_->stability.screens) {
+  if (!select_->stability.needs_every_row()) {
     spec_.order = order;
     spec_.limit = rows;
   }
 }
 
 void ScanPlanner::ask_for_groups(const Grouping& grouping) {
-  if (!select_->stability.screens && !select_->route.predicate.has_subqueries()) {
+  if (!select_->stability.needs_every_row() && !select_->route.predicate.has_subqueries()) {
     spec_.partial = &grouping;
   }
 }

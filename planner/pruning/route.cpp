@@ -16,8 +16,9 @@ namespace {
 constexpr std::size_t kMostVerdicts = 4'000'000;
 
 // The collections that can hold a row that passes a token's filter.
-CollectionSet holders_for_token(const Table& table, const Predicate& filter, bool by_rules) {
-  const Pruner pruner(table, filter, {by_rules, table.integrity.activity == Activity::None});
+CollectionSet holders_for_token(const Table& table, const Predicate& filter, bool by_rules,
+                                bool by_statistics) {
+  const Pruner pruner(table, filter, {by_rules, by_statistics});
   CollectionSet holders = pruner.candidates();
   for (auto at = holders.find_first(); at != CollectionSet::npos; at = holders.find_next(at)) {
     holders.set(at,
@@ -59,28 +60,29 @@ bool Target::rows_are_costly() const {
   return collection->info.dialect && collection->info.dialect->rows_are_costly();
 }
 
-Route plan_route(const Query& query, const Predicate& predicate, bool state_is_current) {
+Route plan_route(const Query& query, const Predicate& predicate, Trust trust) {
   const Integrity& integrity = query.table->integrity;
   Route route{query.table.get(), predicate};
-  route.knowledge.rules = state_is_current && !integrity.needs_repartition();
+  route.knowledge.rules = trust.state && !integrity.needs_repartition();
   // What statistics skip would tell a filtered token about other rows than its own.
-  route.knowledge.statistics =
-      state_is_current && integrity.activity == Activity::None && !query.token_filter;
+  route.knowledge.statistics = trust.state && trust.rows && !query.token_filter;
   route.knowledge.rules_may_widen = query.search || (query.groupings.empty() && query.fields().metadata);
   choose_targets(route);
   if (query.token_filter) {
     route.visible = visible_collections(*query.table, query.token_filter);
   }
-  if (query.token_filter && state_is_current) {
+  if (query.token_filter && trust.state) {
     const CollectionSet holders =
-        route.knowledge.rules ? route.visible : holders_for_token(*query.table, *query.token_filter, false);
+        route.knowledge.rules && trust.rows
+            ? route.visible
+            : holders_for_token(*query.table, *query.token_filter, route.knowledge.rules, trust.rows);
     std::erase_if(route.targets, [&](const Target& target) { return !holders.test(target.position); });
   }
   return route;
 }
 
 CollectionSet visible_collections(const Table& table, const std::optional<Predicate>& token_filter) {
-  return token_filter ? holders_for_token(table, *token_filter, true)
+  return token_filter ? holders_for_token(table, *token_filter, true, true)
                       : CollectionSet(table.collections.size()).set();
 }
 
@@ -147,6 +149,12 @@ std::string repartition_advice(const Table& table) {
 std::vector<std::string> routing_warnings(const Query& query) {
   std::vector<std::string> warnings;
   const Table& table = *query.table;
+  if (!table.integrity.missing_rows.empty()) {
+    // The text names collections.
+    warnings.push_back(query.token_filter
+                           ? "rows of table " + table.name() + " may be missing; the log says why"
+                           : table.integrity.missing_rows);
+  }
   if (table.integrity.needs_repartition()) {
     warnings.push_back(repartition_advice(table));
     return warnings;

@@ -29,8 +29,13 @@ struct Route {
   bool is_visible(std::size_t position) const { return visible.empty() || visible.test(position); }
 };
 
-// `state_is_current` is false when there is no telling whether rows are in place.
-Route plan_route(const Query& query, const Predicate& predicate, bool state_is_current);
+// How far the catalog can be taken for the truth just now.
+struct Trust {
+  bool state = true;  // false when there is no telling whether rows are in place
+  bool rows = true;   // false while they are being changed
+};
+
+Route plan_route(const Query& query, const Predicate& predicate, Trust trust);
 
 // What such a caller is shown in place of any other collection's name, and of its errors.
 inline constexpr std::string_view kHiddenName = "(hidden)";
@@ -46,7 +51,7 @@ Predicate on_shown_names(const Predicate& condition, const Query& query);
 // Why the table's "fallback_to_all": false refuses the query, if it does.
 std::optional<std::string> refusal_to_ask_all(const Query& query, const Route& route);
 
-// Values that a map lacks, and a repartition that is due.
+// Values that a map lacks, a repartition that is due, and rows that may be missing.
 std::vector<std::string> routing_warnings(const Query& query);
 std::string repartition_advice(const Table& table);
 

@@ -17,7 +17,11 @@ QueryVector::QueryVector(Vector elements) : numbers(std::move(elements)) {
   append_json_vector(json, numbers);
 }
 
-Task<> Backend::create(const std::string& /*name*/, Space /*space*/, const Call& /*call*/) {
+Task<> Backend::create(const std::string& /*name*/, Space /*space*/, const std::string& /*blueprint*/,
+                       const Call& /*call*/) {
+  refuse_write();
+}
+Task<> Backend::discard_unused(const CollectionInfo& /*collection*/, const Call& /*call*/) {
   refuse_write();
 }
 Task<> Backend::upsert(const CollectionInfo& /*collection*/, std::span<const RowChange> /*changes*/,
@@ -28,12 +32,7 @@ Task<> Backend::remove(const CollectionInfo& /*collection*/, std::span<const std
                        const Call& /*call*/) {
   refuse_write();
 }
-Task<std::optional<TableState::Record>> Backend::read_record(const std::string& /*name*/,
-                                                             const Call& /*call*/) {
-  refuse_write();
-}
-Task<> Backend::write_record(const std::string& /*name*/, const TableState::Record& /*record*/,
-                             const Call& /*call*/) {
+RecordStore& Backend::records() {
   refuse_write();
 }
 

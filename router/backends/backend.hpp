@@ -7,6 +7,7 @@
 
 #include "config/catalog/catalog.hpp"
 #include "router/backends/cursor.hpp"
+#include "router/backends/record_store.hpp"
 
 namespace csqld {
 
@@ -57,15 +58,21 @@ class Backend {
                                        const std::shared_ptr<const Prepared>& scan,
                                        const CursorOptions& options) = 0;
 
+  // What create() needs to make a collection like this one: its index's settings, its embedding function and
+  // its metadata. Empty if there is nothing to copy.
+  virtual Task<std::string> blueprint_of(const CollectionInfo& /*collection*/, const Call& /*call*/) {
+    co_return std::string();
+  }
+
   // A read-only backend refuses these.
-  virtual Task<> create(const std::string& name, Space space, const Call& call);
-  // A row's document stays as it is stored if the new row has none.
+  virtual Task<> create(const std::string& name, Space space, const std::string& blueprint, const Call& call);
+  // Frees the name of a collection that has never held a row. One that turns out to have is left as it is.
+  virtual Task<> discard_unused(const CollectionInfo& collection, const Call& call);
+  // A row's document and URI stay as they are stored if the new row has none.
   virtual Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
                         const Call& call);
   virtual Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids, const Call& call);
-  // A small record kept with the store, under a name. Nothing if it was never written.
-  virtual Task<std::optional<TableState::Record>> read_record(const std::string& name, const Call& call);
-  virtual Task<> write_record(const std::string& name, const TableState::Record& record, const Call& call);
+  virtual RecordStore& records();
 
   CallCounts& counts() { return counts_; }
 

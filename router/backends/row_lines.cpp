@@ -11,9 +11,8 @@
 #include "router/io/memory.hpp"
 
 namespace csqld {
-namespace {
 
-void check_entry(const std::string& key, const Value& value) {
+void check_metadata_entry(const std::string& key, const Value& value) {
   const auto fail = [&](std::string_view problem) {
     throw MalformedJson(fmt::format("the metadata key {} {}", to_json(abbreviate(key)), problem));
   };
@@ -36,9 +35,12 @@ void check_entry(const std::string& key, const Value& value) {
   }
 }
 
-Row read_row(std::string_view line) {
+namespace {
+
+NumberedRow read_row(std::string_view line, std::size_t number, std::size_t offset) {
   const JsonDocument document(line);
-  Row row;
+  NumberedRow read{number, offset, {}};
+  Row& row = read.row;
   for (const auto [key, value] : object_of(document.root(), "a row")) {
     if (key == "id") {
       row.id = text_of(value, "\"id\"");
@@ -48,9 +50,12 @@ Row read_row(std::string_view line) {
       row.metadata = to_metadata(value);
     } else if (key == "embedding") {
       row.embedding = value.is_null() ? Vector() : vector_of(value, "\"embedding\"");
+    } else if (key == "uri") {
+      row.uri = value.is_null() ? Value() : Value(text_of(value, "\"uri\""));
+      read.keeps_uri = false;
     } else {
       throw MalformedJson(
-          fmt::format(R"(unknown field {}; a row has "id", "document", "metadata" and "embedding")",
+          fmt::format(R"(unknown field {}; a row has "id", "document", "metadata", "embedding" and "uri")",
                       to_json(abbreviate(key))));
     }
   }
@@ -58,9 +63,9 @@ Row read_row(std::string_view line) {
     throw MalformedJson("the row needs an \"id\" that is not empty");
   }
   for (const auto& [key, value] : row.metadata.entries()) {
-    check_entry(key, value);
+    check_metadata_entry(key, value);
   }
-  return row;
+  return read;
 }
 
 }  // namespace
@@ -73,7 +78,7 @@ std::vector<NumberedRow> read_row_lines(std::string_view text, MemoryCharge* cha
     const std::size_t end = std::min(text.find('\n', at), text.size());
     try {
       if (const std::string_view line = trim(text.substr(at, end - at)); !line.empty()) {
-        rows.push_back({number, at, read_row(line)});
+        rows.push_back(read_row(line, number, at));
         if (charge != nullptr) {
           // The list has room for up to twice its rows.
           charge->add(sizeof(NumberedRow) + rows.back().row.bytes());

@@ -14,22 +14,30 @@ struct NumberedRow {
   std::size_t line = 0;
   std::size_t offset = 0;  // of the line's start
   Row row;
+  bool keeps_uri = true;  // it names none, so it takes that of the row that it replaces
 };
 
 // A line that cannot be stored. Its offset is the start of that line.
 class RowError : public Error {
  public:
   RowError(const NumberedRow& row, const std::string& problem, ErrorCode code = ErrorCode::InvalidRow)
-      : Error(code, "line " + std::to_string(row.line) + ": " + problem, row.offset), problem_(problem) {}
+      : Error(code, "line " + std::to_string(row.line) + ": " + problem, row.offset),
+        problem_(problem),
+        id_(row.row.id) {}
 
   const std::string& problem() const { return problem_; }
+  const std::string& id() const { return id_; }
 
  private:
   std::string problem_;
+  std::string id_;
 };
 
-// Reads JSON Lines of {"id", "document", "metadata", "embedding"}, and holds each row to what a store can
-// hold. Blank lines are skipped. Throws a RowError. The rows are added to `charge`, if there is one.
+// Throws a MalformedJson if no store can hold the entry.
+void check_metadata_entry(const std::string& key, const Value& value);
+
+// Reads JSON Lines of {"id", "document", "metadata", "embedding", "uri"}, and holds each row to what a store
+// can hold. Blank lines are skipped. Throws a RowError. The rows are added to `charge`, if there is one.
 std::vector<NumberedRow> read_row_lines(std::string_view text, MemoryCharge* charge = nullptr);
 
 }  // namespace csqld

@@ -7,6 +7,12 @@ namespace csqld {
 
 struct RequestLog;
 
+// Watches over the requests that change rows.
+struct WriteGuard {
+  std::function<void()> before_send;  // throws if no more may be sent
+  bool in_doubt = false;              // one was left without a verdict, and may yet take effect
+};
+
 // On whose behalf a backend or an embedder is called.
 struct Call {
   Budget budget;
@@ -14,11 +20,13 @@ struct Call {
   std::size_t* requests = nullptr;  // counts each one sent
   RequestLog* log = nullptr;        // lists each read, for EXPLAIN ANALYZE
   std::size_t page_bytes = std::size_t{8} << 20U;
+  WriteGuard* guard = nullptr;
 };
 
 struct CallCounts {
   std::atomic<std::uint64_t> calls = 0;
   std::atomic<std::uint64_t> errors = 0;
+  std::atomic<std::uint64_t> unanswered = 0;  // as some are when the server is restarted
 };
 
 // A reply was given up, unread, as it is larger than the caller allowed.

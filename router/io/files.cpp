@@ -1,8 +1,10 @@
 #include "router/io/files.hpp"
 
 #include <dirent.h>
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <pwd.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #include <array>
@@ -16,7 +18,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-using OpenFile = std::unique_ptr<FILE, decltype([](FILE* file) { static_cast<void>(std::fclose(file)); })>;
 using OpenFolder = std::unique_ptr<DIR, decltype([](DIR* folder) { closedir(folder); })>;
 
 [[noreturn]] void fail_to(std::string_view verb, const fs::path& path) {
@@ -28,6 +29,32 @@ void sync_folder_of(const fs::path& path) {
   if (!folder || fsync(dirfd(folder.get())) != 0) {
     fail_to("sync", path.parent_path());
   }
+}
+
+// Some file systems have no such rename, and others no links.
+int rename_unless_taken(const char* draft, const char* path) {
+  const bool placed = renameat2(AT_FDCWD, draft, AT_FDCWD, path, RENAME_NOREPLACE) == 0 || errno == EEXIST ||
+                      link(draft, path) == 0 || errno == EEXIST;
+  if (placed) {
+    unlink(draft);
+  }
+  return placed ? 0 : -1;
+}
+
+void write_through_draft(const fs::path& path, std::string_view bytes,
+                         int (*place)(const char*, const char*)) {
+  fs::create_directories(path.parent_path());
+  const fs::path draft = path.parent_path() / (unique_token() + ".tmp");
+  const OpenFile file(std::fopen(draft.c_str(), "wbe"));
+  if (!file || std::fwrite(bytes.data(), 1, bytes.size(), file.get()) != bytes.size() ||
+      std::fflush(file.get()) != 0 || fsync(fileno(file.get())) != 0 ||
+      place(draft.c_str(), path.c_str()) != 0) {
+    const int cause = errno;
+    unlink(draft.c_str());
+    errno = cause;
+    fail_to("write", path);
+  }
+  sync_folder_of(path);
 }
 
 // NOLINTBEGIN(concurrency-mt-unsafe): nothing sets the environment, and nothing else asks for a user
@@ -73,18 +100,43 @@ std::optional<std::string> read_file(const fs::path& path) {
 }
 
 void write_file_atomically(const fs::path& path, std::string_view bytes) {
-  fs::create_directories(path.parent_path());
-  const fs::path draft = path.parent_path() / (unique_token() + ".tmp");
-  const OpenFile file(std::fopen(draft.c_str(), "wbe"));
-  if (!file || std::fwrite(bytes.data(), 1, bytes.size(), file.get()) != bytes.size() ||
-      std::fflush(file.get()) != 0 || fsync(fileno(file.get())) != 0 ||
-      std::rename(draft.c_str(), path.c_str()) != 0) {
-    const int cause = errno;
-    unlink(draft.c_str());
-    errno = cause;
-    fail_to("write", path);
+  write_through_draft(path, bytes, std::rename);
+}
+
+void create_file_atomically(const fs::path& path, std::string_view bytes) {
+  write_through_draft(path, bytes, rename_unless_taken);
+}
+
+OpenFile open_temporary_file() {
+  const fs::path path = fs::temp_directory_path() / ("csqld-" + unique_token());
+  const int descriptor = open(path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+  OpenFile file(descriptor < 0 ? nullptr : fdopen(descriptor, "w+b"));
+  if (!file || unlink(path.c_str()) != 0) {
+    fail_to("create", path);
   }
-  sync_folder_of(path);
+  return file;
+}
+
+LockFile::LockFile(fs::path path) : path_(std::move(path)) {
+  // It gets its name once it is locked, or another daemon could take it for abandoned.
+  const fs::path draft = fs::path(path_).replace_extension(".tmp");
+  file_.reset(std::fopen(draft.c_str(), "wbe"));
+  if (!file_ || flock(fileno(file_.get()), LOCK_EX) != 0 || std::rename(draft.c_str(), path_.c_str()) != 0) {
+    fail_to("lock", path_);
+  }
+}
+
+LockFile::~LockFile() {
+  unlink(path_.c_str());
+}
+
+bool LockFile::is_held(const fs::path& path) {
+  const OpenFile file(std::fopen(path.c_str(), "rbe"));
+  if (file ? flock(fileno(file.get()), LOCK_SH | LOCK_NB) != 0 : errno != ENOENT) {
+    return true;
+  }
+  unlink(path.c_str());
+  return false;
 }
 
 void remove_file_durably(const fs::path& path) {

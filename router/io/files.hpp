@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cstdio>
 #include <filesystem>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -18,7 +20,34 @@ std::optional<std::string> read_file(const std::filesystem::path& path);
 // After a crash or a power cut the file is whole: as it was, or as given.
 void write_file_atomically(const std::filesystem::path& path, std::string_view bytes);
 
+// The same, but it leaves a file that exists as it is.
+void create_file_atomically(const std::filesystem::path& path, std::string_view bytes);
+
 void remove_file_durably(const std::filesystem::path& path);
+
+struct CloseFile {
+  void operator()(FILE* file) const { static_cast<void>(std::fclose(file)); }
+};
+using OpenFile = std::unique_ptr<FILE, CloseFile>;
+
+// A file in $TMPDIR that has no name, and so is gone once it is closed.
+OpenFile open_temporary_file();
+
+// A file that is locked for as long as this lives, or its process does.
+class LockFile {
+ public:
+  explicit LockFile(std::filesystem::path path);
+  LockFile(const LockFile&) = delete;
+  LockFile& operator=(const LockFile&) = delete;
+  ~LockFile();
+
+  // Removes one that is not.
+  static bool is_held(const std::filesystem::path& path);
+
+ private:
+  std::filesystem::path path_;
+  OpenFile file_;
+};
 
 // Text that no other process, or other call, has made.
 std::string unique_token();

@@ -19,7 +19,7 @@ Task<std::vector<Rows>> collect_for_each_source(Plan& node, RunContext context, 
 }
 
 // Reciprocal rank fusion. Each row gets its score as its one computed value, and its least distance.
-Rows fuse_by_rank(std::vector<Rows> lists, const Search& search, bool by_content) {
+Rows fuse_by_rank(std::vector<Rows> lists, const Search& search, plan::Fuse::Identity identity) {
   Rows fused;
   std::unordered_map<std::string, std::size_t> places;
   // Rank by rank, so that rows with the same ranks in different lists add up to exactly the same score.
@@ -31,8 +31,10 @@ Rows fuse_by_rank(std::vector<Rows> lists, const Search& search, bool by_content
       }
       Row& ranked = list[rank];
       const Value distance = ranked.distance;
-      const std::string home =
-          by_content ? std::to_string(ranked.fingerprint()) : std::string(ranked.collection);
+      std::string home(identity == plan::Fuse::Identity::Collection ? ranked.collection : "");
+      if (identity == plan::Fuse::Identity::Content) {
+        home = std::to_string(ranked.fingerprint());
+      }
       const auto [place, first] = places.try_emplace(home + '\0' + ranked.id, fused.size());
       if (first) {
         fused.push_back(std::move(ranked));
@@ -66,7 +68,7 @@ Task<> run_operator(plan::Fuse& op, Plan& node, RunContext context, const Sink& 
   MemoryCharge charge(context.execution.memory(), "the results of its searches");
   std::vector<Rows> lists = co_await collect_for_each_source(node, context, charge);
   Rows fused;
-  const std::function<void()> fuse = [&] { fused = fuse_by_rank(std::move(lists), search, op.by_content); };
+  const std::function<void()> fuse = [&] { fused = fuse_by_rank(std::move(lists), search, op.identity); };
   co_await context.execution.compute(std::chrono::microseconds(2) * search.k * search.sources.size(), fuse);
   charge.set(bytes_of(fused));
   co_await emit(fused, charge, sink);

@@ -4,10 +4,8 @@
 
 namespace csqld {
 
-Execution::Execution(const Directory& directory, SnapshotPtr snapshot, PlanOptions options,
-                     StatementState& statement, const Budget& budget)
-    : directory_(directory),
-      snapshot_(std::move(snapshot)),
+Execution::Execution(Outset outset, PlanOptions options, StatementState& statement, const Budget& budget)
+    : outset_(std::move(outset)),
       options_(std::move(options)),
       statement_(statement),
       on_caller_stop_(budget.stop, RequestStop{&stop_}),

@@ -8,6 +8,7 @@
 #include "router/io/memory.hpp"
 #include "router/io/workers.hpp"
 #include "router/upkeep/directory.hpp"
+#include "router/writes/journal/journal.hpp"
 
 namespace csqld {
 
@@ -25,16 +26,29 @@ struct StatementState {
   std::map<std::pair<std::string, std::string>, Vector> embedded;  // by embedder and text
 };
 
+// The catalog and the journal as an attempt found them.
+struct Outset {
+  Outset(const Directory& catalogs, Journal& its_journal)
+      : directory(catalogs),
+        journal(its_journal),
+        position(journal.feed().position()),
+        snapshot(catalogs.current()) {}
+
+  const Directory& directory;
+  Journal& journal;
+  JournalFeed::Position position;  // taken first, so that it shows any change that the snapshot does not
+  SnapshotPtr snapshot;
+};
+
 // One attempt at a SELECT and its subqueries, and the budget that all its operators draw on. It lives on one
 // loop.
 class Execution {
  public:
   // `options` gets its `hold` from here.
-  Execution(const Directory& directory, SnapshotPtr snapshot, PlanOptions options, StatementState& statement,
-            const Budget& budget);
+  Execution(Outset outset, PlanOptions options, StatementState& statement, const Budget& budget);
 
-  const Directory& directory() const { return directory_; }
-  const Snapshot& snapshot() const { return *snapshot_; }
+  const Outset& outset() const { return outset_; }
+  const Snapshot& snapshot() const { return *outset_.snapshot; }
   const PlanOptions& plan_options() const { return options_; }
   StatementState& statement() { return statement_; }
   const Budget& budget() const { return budget_; }
@@ -62,8 +76,7 @@ class Execution {
     void operator()() const { source->request_stop(); }
   };
 
-  const Directory& directory_;
-  SnapshotPtr snapshot_;
+  Outset outset_;
   PlanOptions options_;
   StatementState& statement_;
   std::stop_source stop_;

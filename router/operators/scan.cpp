@@ -45,6 +45,10 @@ Call Scanner::make_call(Clock::time_point now) const {
   Call call{execution.budget(), statement.trace_headers, &statement.backend_requests,
             statement.logs ? &(*statement.logs)[{select_.query->number, collection_.name}] : nullptr,
             std::clamp(room / (context_.concurrency + kPagesForDecoding), kSmallestPage, kLargestPage)};
+  if (call.budget.deadline == Clock::time_point::max()) {
+    // A statement that writes has no deadline as a whole.
+    call.budget.deadline = now + limits.timeout;
+  }
   if (select_.tolerant) {
     // A collection that hangs must leave time to finish with the others.
     call.budget.deadline -= (call.budget.deadline - now) / 4;

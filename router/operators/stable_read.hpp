@@ -5,14 +5,13 @@
 
 namespace csqld {
 
-// Rows began to move under a plan that did not allow for it. The query must be planned again, with no trust
-// in where rows are.
+// Rows began to change under a plan that did not allow for it, or the read lost track of the journal. The
+// query must be planned again.
 class RowsMoved : public Error {
  public:
   explicit RowsMoved(const Table& table)
       : Error(ErrorCode::Conflict,
-              "rows of " + table.name() +
-                  " began to move while the result was being sent; run the query again") {}
+              "the query could not keep up with the writes to " + table.name() + "; run it again") {}
 };
 
 }  // namespace csqld

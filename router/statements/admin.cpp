@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "config/catalog/advice.hpp"
 #include "parser/base/text.hpp"
 #include "planner/binding/scope.hpp"
 #include "router/statements/context.hpp"
@@ -48,15 +49,43 @@ std::vector<std::string> rebuild_columns() {
   return {"table", "rows_checked", "rows_moved", "rows_left", "needs_repartition"};
 }
 
+void warn_of(StatementContext& context, const std::optional<std::string>& warning) {
+  if (warning && !warning->empty()) {
+    context.outcome.warnings.push_back(*warning);
+  }
+}
+
+void warn_of_duplicates(StatementContext& context, const std::string& table, const DuplicateIds& duplicates) {
+  if (duplicates.count() > 0) {
+    warn_of(context, fmt::format("table {} holds {} twice; writing such a row again leaves one", table,
+                                 duplicates.describe()));
+  }
+}
+
+// Why a rebuild may have done less than was hoped for.
+void advise_on_rebuild(StatementContext& context, const std::string& name, const RebuildReport& report) {
+  const SnapshotPtr snapshot = context.directory.current();
+  if (const auto table = snapshot->configured_table(name)) {
+    warn_of(context, table->integrity.missing_rows);
+    if (report.rows_moved == 0) {
+      warn_of(context, hidden_collection_advice(*snapshot->catalog, *table));
+      warn_of(context, report.rows_checked > 0 ? unruled_collections_advice(*table)
+                                               : outside_rows_advice(*snapshot->catalog, *table));
+    }
+  }
+}
+
 Task<std::vector<Value>> rebuild_and_report(StatementContext& context, Writer& writer,
                                             const std::string& table, std::size_t batch_size) {
-  const RebuildReport report = co_await writer.rebuild(table, batch_size);
+  const RebuildReport report = co_await writer.rebuild(table, batch_size, context.budget);
   auto& warnings = context.outcome.warnings;
   warnings.insert(warnings.end(), report.problems.begin(), report.problems.end());
   if (report.rows_left > 0) {
     warnings.push_back(fmt::format("table {} still needs a repartition, as {} of its rows could not be moved",
                                    table, report.rows_left));
   }
+  warn_of_duplicates(context, table, report.duplicates);
+  advise_on_rebuild(context, table, report);
   std::vector<Value> row = {table, report.rows_checked, report.rows_moved, report.rows_left,
                             is_flagged_now(context.directory, table)};
   co_return row;
@@ -73,6 +102,8 @@ Task<> run_analyze(StatementContext& context, Refresher& refresher, Analyzer& an
     context.outcome.warnings.push_back(report.first_misplaced);
     context.outcome.warnings.push_back(repartition_advice(*fresh.table));
   }
+  warn_of(context, report.missing_rows);
+  warn_of_duplicates(context, table, report.duplicates);
   if (!report.changed.empty()) {
     context.outcome.warnings.push_back("no statistics were kept for what changed while it was read: " +
                                        abbreviate(join(report.changed, ", "), 300));
@@ -114,6 +145,8 @@ Task<> run_reload(StatementContext& context, std::function<Task<>()> reload, Wri
     const bool flagged = table.integrity.needs_repartition();
     rows.push_back({table.name(), 0, 0, 0, flagged});
     if (options.repartition && table.settings->writable && (flagged || table.integrity.pending)) {
+      // The deadline is for each wait for a lease, not for the rebuilds before it.
+      context.budget.deadline = Clock::now() + snapshot->settings().limits.timeout;
       rows.back() = co_await rebuild_and_report(context, writer, table.name(), options.batch_size);
     } else if (flagged) {
       context.outcome.warnings.push_back(repartition_advice(table));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "planner/cost/pass_rates.hpp"
+#include "planner/plan/describe.hpp"
 #include "router/statements/result_sink.hpp"
 #include "router/statements/statement.hpp"
 #include "router/upkeep/analyze.hpp"
@@ -11,12 +12,14 @@ namespace csqld {
 // One statement, who sent it, and where its answer goes.
 struct StatementContext {
   const Directory& directory;
+  Journal& journal;
   const QueryRequest& request;
   const syntax::Statement& statement;
   const Access& access;
   Budget budget;
   ResultSink& sink;
   QueryOutcome outcome;
+  std::optional<Description> consumer;  // for EXPLAIN: what takes the rows, if not the client
 
   // The table that the statement names, after a fresh look at it.
   Task<FreshTable> find_table(Refresher& refresher) const {
@@ -32,6 +35,11 @@ struct StatementContext {
 // SELECT and EXPLAIN.
 Task<> run_query_statement(StatementContext& context, Refresher& refresher, Discovery& discovery,
                            StateManager& state, PassRates& pass_rates);
+
+using RunQuery = std::function<Task<>(StatementContext&)>;
+// INSERT, UPDATE and DELETE, and EXPLAIN of them.
+Task<> run_change(StatementContext& context, const RunQuery& run_query, Refresher& refresher, Writer& writer,
+                  Jobs& jobs);
 
 Task<> show_tables(StatementContext& context, Discovery& discovery);
 Task<> show_collections(StatementContext& context, Refresher& refresher);

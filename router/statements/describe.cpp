@@ -44,7 +44,9 @@ Task<> describe_table(StatementContext& context, Refresher& refresher, PassRates
 
   StatementState statement;
   const PlanOptions options{*fresh.snapshot->catalog, pass_rates, {}, fresh.snapshot->lease_holds()};
-  Execution execution(context.directory, fresh.snapshot, options, statement, context.budget);
+  Outset outset(context.directory, context.journal);
+  outset.snapshot = fresh.snapshot;
+  Execution execution(outset, options, statement, context.budget);
   const auto select = std::make_shared<Select>();
   const std::function<void()> route = [&] {
     *select = route_select(std::make_shared<const Query>(query), query.predicate, false, options);

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <set>
 
+#include "config/catalog/advice.hpp"
 #include "parser/base/text.hpp"
 #include "planner/binding/bind.hpp"
 #include "planner/plan/explain.hpp"
@@ -15,14 +16,6 @@ namespace csqld {
 namespace {
 
 using StatementType = syntax::Statement::Type;
-
-template <class Visitor>
-void for_each_select(const Query& query, const Visitor& visit) {
-  visit(query);
-  for (const Subquery& subquery : query.subqueries) {
-    for_each_select(*subquery.child, visit);
-  }
-}
 
 // A short regular expression can take long to compile.
 bool mentions_regex(std::string_view sql) {
@@ -50,10 +43,10 @@ class QueryStatement {
   Task<> run() {
     constexpr int kMostAttempts = 8;
     for (int attempts = 1;; ++attempts) {
-      const SnapshotPtr snapshot = context_.directory.current();
+      const Outset outset(context_.directory, context_.journal);
       std::exception_ptr failure;
       try {
-        const bool answered = co_await attempt(snapshot);
+        const bool answered = co_await attempt(outset);
         if (answered) {
           co_return;
         }
@@ -61,7 +54,7 @@ class QueryStatement {
       } catch (const Error&) {
         failure = std::current_exception();
       }
-      const bool recovered = co_await recover(failure, *snapshot);
+      const bool recovered = co_await recover(failure, *outset.snapshot);
       if (!recovered || attempts >= kMostAttempts || !context_.sink.can_start_again()) {
         std::rethrow_exception(failure);
       }
@@ -77,7 +70,8 @@ class QueryStatement {
     try {
       std::rethrow_exception(failure);
     } catch (const RowsMoved&) {
-      trusts_state_ = false;
+      expects_changes_ = true;
+      has_read_journal_ = false;
     } catch (const MemoryExhausted& error) {
       wanted_memory = error.wanted();
     } catch (const MisplacedRow& error) {
@@ -138,8 +132,49 @@ class QueryStatement {
     co_return !backends.empty() && context_.directory.current()->catalog != snapshot.catalog;
   }
 
+  // A write that another replica has acknowledged must show. Once a read has failed, upkeep finds out when
+  // the journal is back, so that queries do not each wait for it.
+  bool must_read_journal(const Query& query, const Snapshot& snapshot) const {
+    if (!state_.is_shared() || has_read_journal_ || !context_.journal.is_in_reach()) {
+      return false;
+    }
+    bool is_current = snapshot.lease_holds();
+    for_each_select(query, [&](const Query& select) {
+      is_current = is_current && context_.journal.is_current_for(select.table->places);
+    });
+    return !is_current;
+  }
+
+  Task<> read_journal(const Snapshot& snapshot) {
+    has_read_journal_ = true;
+    try {
+      const Budget budget = budget_for_refresh(context_.budget);
+      co_await context_.journal.sync(budget);
+      if (!snapshot.lease_holds()) {
+        co_await state_.follow_journal(budget);
+      }
+    } catch (const Error&) {
+      context_.budget.check();
+    }
+  }
+
+  PlanOptions plan_options(const Snapshot& snapshot) const {
+    const bool is_current = snapshot.lease_holds() && (!state_.is_shared() || context_.journal.is_in_reach());
+    PlanOptions options{*snapshot.catalog,
+                        pass_rates_,
+                        context_.request.strategy,
+                        is_current,
+                        context_.request.may_ask_all,
+                        context_.statement.type == StatementType::Explain};
+    options.rows_are_changing = [this](const Table& table) {
+      return expects_changes_ || context_.journal.view()->pins_rows_in(table.places);
+    };
+    return options;
+  }
+
   // False if it gave way to a newer catalog before it began.
-  Task<bool> attempt(const SnapshotPtr& snapshot) {
+  Task<bool> attempt(const Outset& outset) {
+    const SnapshotPtr& snapshot = outset.snapshot;
     MemoryCharge patterns(context_.budget.memory, "its regular expressions", MemoryCharge::Use::Buffer);
     QueryPtr query;
     const std::function<void()> bind = [&] {
@@ -155,18 +190,19 @@ class QueryStatement {
         co_return false;
       }
     }
+    if (must_read_journal(*query, *snapshot)) {
+      co_await read_journal(*snapshot);
+      co_return false;
+    }
 
     const StatementType type = context_.statement.type;
     const bool runs = type != StatementType::Explain;
-    Execution execution(context_.directory, snapshot,
-                        {*snapshot->catalog, pass_rates_, context_.request.strategy,
-                         trusts_state_ && snapshot->lease_holds(), context_.request.may_ask_all, !runs},
-                        statement_, context_.budget);
+    Execution execution(outset, plan_options(*snapshot), statement_, context_.budget);
     QueryOutcome outcome{.has_rows = type == StatementType::Select};
     std::optional<Plan> root;
     const std::function<void()> plan = [&] {
       root = plan_query(query, context_.request.allow_partial, execution.plan_options());
-      describe_tables(*query, outcome);
+      describe_tables(*query, execution.plan_options(), outcome);
     };
     co_await execution.compute(planning_time(*query, query->predicate), plan);
     if (runs) {
@@ -174,7 +210,8 @@ class QueryStatement {
     }
     if (!runs || statement_.logs) {
       const std::function<void()> describe = [&] {
-        outcome.plan = explain(*root, execution.plan_options(), runs ? &*statement_.logs : nullptr);
+        outcome.plan =
+            explain(*root, execution.plan_options(), runs ? &*statement_.logs : nullptr, context_.consumer);
       };
       co_await offload(describe, context_.budget);
     }
@@ -207,7 +244,7 @@ class QueryStatement {
     co_await run_plan(root, context, sink);
   }
 
-  void describe_tables(const Query& query, QueryOutcome& outcome) {
+  void describe_tables(const Query& query, const PlanOptions& options, QueryOutcome& outcome) {
     std::vector<const Table*> tables;
     for_each_select(query, [&](const Query& select) {
       const Table& table = *select.table;
@@ -217,6 +254,15 @@ class QueryStatement {
                                          ? visible_collections(table, select.token_filter).count()
                                          : table.collections.size();
         state_.warn_if_flagged(table);
+        if (!options.knows_state_of(table)) {
+          outcome.warnings.push_back("the shared state is out of reach, so a row of " + table.name() +
+                                     " that another replica is changing may be missing or come twice");
+        }
+        const bool is_unfilled =
+            table.settings->writable && table.one_per_dimension.empty() && !select.token_filter;
+        if (auto advice = is_unfilled ? hidden_collection_advice(options.catalog, table) : std::nullopt) {
+          outcome.warnings.push_back(std::move(*advice));
+        }
       }
       for (std::string& warning : routing_warnings(select)) {
         if (std::ranges::find(outcome.warnings, warning) == outcome.warnings.end()) {
@@ -232,7 +278,8 @@ class QueryStatement {
   StateManager& state_;
   PassRates& pass_rates_;
   StatementState statement_;
-  bool trusts_state_ = true;
+  bool expects_changes_ = false;
+  bool has_read_journal_ = false;
   MemoryWaiter memory_waiter_;
   bool has_looked_for_collections_ = false;
   std::set<std::pair<std::string, std::shared_ptr<const Settings>>> refreshed_;

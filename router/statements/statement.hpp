@@ -16,12 +16,14 @@ struct QueryRequest {
   bool profile = false;      // a SELECT also gives its plan, as EXPLAIN ANALYZE would
   bool may_ask_all = false;  // whatever the table's "fallback_to_all" says
   std::optional<Milliseconds> timeout;
+  Clock::time_point arrived = Clock::now();  // from when the timeout counts
   std::optional<Strategy> strategy;
   std::optional<std::string> table;  // read in place of the one after FROM; only a SELECT is allowed
   std::string trace_headers;
   std::stop_token stop;
   MemoryAccount* memory = nullptr;
   std::function<void(Clock::time_point)> on_deadline_known;  // a job has none
+  std::function<void()> on_waiting_to_write;  // it needs no place among the running queries for that
 
   // Whether reading it is too much work for an event loop.
   bool is_large() const {

@@ -27,11 +27,12 @@ class Analysis {
   Task<> read(std::size_t position) {
     const CollectionHandle handle(snapshot_, table_, position, stop_);
     const Collection& collection = handle.collection();
-    StatisticsManager::Reading reading{collection.key(), statistics_.version(collection.key()), nullptr};
+    StatisticsManager::Reading reading = statistics_.begin_reading(collection);
     const Fields fields{.metadata = true};
     StatisticsBuilder builder;
     const CollectionHandle::TakePage take = [&](Rows& rows, Cursor& /*cursor*/) -> Task<> {
       check_placement(position, rows);
+      check_ids(rows);
       const std::function<void()> add = [&] { builder.add(rows); };
       co_await offload(add);
       advance(&JobStatus::rows_done, rows.size());
@@ -41,7 +42,7 @@ class Analysis {
     const std::function<void()> finish = [&] { statistics = builder.finish(); };
     co_await offload(finish);
     statistics.collection_id = collection.info.id;
-    statistics.sealed = is_sealed_anywhere(*snapshot_.catalog, collection);
+    statistics.sealed = snapshot_.catalog->sealed_places().contains(collection.place);
     ++report_.collections;
     report_.rows += statistics.rows;
     const std::size_t rows_now = co_await handle.count();
@@ -62,13 +63,33 @@ class Analysis {
     co_await statistics_.store(std::exchange(readings_, {}));
   }
 
-  const AnalysisReport& report() const { return report_; }
+  // Makes it look for ids that the table holds twice. The feed tells which rows may be met twice as they
+  // move.
+  void check_ids_too(JournalFeed& feed) { changes_.emplace(feed, table_.places); }
+
+  AnalysisReport& report() { return report_; }
 
  private:
   void advance(std::size_t JobStatus::* counter, std::size_t amount) {
     if (progress_ != nullptr) {
       progress_->add(counter, amount);
       progress_->check();
+    }
+  }
+
+  void check_ids(const Rows& rows) {
+    if (!changes_) {
+      return;
+    }
+    for (const auto& [entry, adds_only] : changes_->take().value_or(std::vector<OpenedEntry>())) {
+      for (const Pin& pin : adds_only ? std::span<const Pin>() : std::span(entry->pins())) {
+        if (pin.copies.size() < 2) {
+          report_.duplicates.excuse(pin.id);
+        }
+      }
+    }
+    for (const Row& row : rows) {
+      report_.duplicates.see(row.id);
     }
   }
 
@@ -90,6 +111,7 @@ class Analysis {
   const Table& table_;
   Jobs::Progress* progress_;
   std::stop_token stop_;
+  std::optional<JournalFeed::Subscription> changes_;
   AnalysisReport report_;
   std::vector<StatisticsManager::Reading> readings_;
 };
@@ -105,25 +127,39 @@ Task<AnalysisReport> Analyzer::analyze_whole(const std::string& name, Jobs::Prog
   FreshTable fresh = co_await refresher_.require(name);
   const SnapshotPtr& snapshot = fresh.snapshot;
   const auto& table = fresh.table;
-  const bool may_clear = table->integrity.needs_repartition() && !table->integrity.other_layout;
-  if (may_clear && state_.is_shared()) {
+  const std::string known_loss = table->integrity.missing_rows;
+  co_await state_.audit(name, Budget::of(snapshot->settings().limits.timeout));
+  if (const auto now = directory_.current()->configured_table(name);
+      now && now->integrity.needs_repartition() && !now->integrity.other_layout) {
     co_await state_.prepare_to_place_rows(name, true);
     fresh = co_await refresher_.require(name);
   }
+  const bool may_clear = table->integrity.needs_repartition() && !table->integrity.other_layout;
+  const JournalFeed::Position began = journal_.feed().position();
   co_await measure_job(*snapshot, *table, progress);
   Analysis analysis(state_, statistics_, *snapshot, *table, &progress, {});
+  if (table->settings->writable) {
+    analysis.check_ids_too(journal_.feed());
+  }
   const IndexedWork read = [&](std::size_t position) { return analysis.read(position); };
   const std::function<Task<>()> conclude = [&] { return analysis.conclude(); };
   co_await with_cleanup(for_each_concurrently(table->collections.size(), kCollectionsAtOnce, read), conclude);
 
-  // A row that moved meanwhile could have been passed over on both sides.
-  const auto now = directory_.current()->configured_table(name);
-  const bool undisturbed =
-      now && !now->integrity.rows_moving() && now->integrity.moves == table->integrity.moves;
-  if (may_clear && undisturbed && analysis.report().misplaced == 0) {
-    co_await state_.clear_flag(name, table->settings->layout.definition);
+  // A row that moved meanwhile could have been passed over on both sides, and a writer may go by older rules.
+  const Budget budget = Budget::of(snapshot->settings().limits.timeout);
+  if (may_clear && analysis.report().misplaced == 0) {
+    co_await journal_.sync(budget);
+    const auto view = journal_.view();
+    if (!view->state.is_claimed(table->places) && !view->pins_rows_in(table->places) &&
+        !journal_.feed().rows_changed_since(began, table->places)) {
+      co_await state_.clear_flag(name, table->settings->layout.definition);
+    }
   }
-  co_return analysis.report();
+  analysis.report().missing_rows = table->integrity.missing_rows;
+  if (!known_loss.empty()) {
+    co_await state_.acknowledge(name, known_loss);
+  }
+  co_return std::move(analysis.report());
 }
 
 // Goes on from the collection after `last`, for a short while, so that an ANALYZE need not wait long.
@@ -134,7 +170,11 @@ Task<bool> Analyzer::analyze_some_sealed(const std::string& name, std::string& l
   const Gate::Permit permit = co_await locks_.enter(name, budget);
   const SnapshotPtr snapshot = directory_.current();
   const auto table = snapshot->configured_table(name);
-  if (!table || table->integrity.pending || table->integrity.activity != Activity::None) {
+  const auto view = journal_.view();
+  const auto rebuilds_it = [&](const JournalState::Claim& claim) {
+    return claim.rebuilds && claim.scope.overlaps(table->places);
+  };
+  if (!table || table->integrity.pending || std::ranges::any_of(view->state.claims, rebuilds_it)) {
     co_return false;
   }
   Analysis analysis(state_, statistics_, *snapshot, *table, nullptr, stop);
@@ -143,7 +183,7 @@ Task<bool> Analyzer::analyze_some_sealed(const std::string& name, std::string& l
   for (; next != table->collections.end() && Clock::now() < pause; ++next) {
     last = next->name;
     try {
-      if (awaits_analysis(*next)) {
+      if (awaits_analysis(*next) && !view->pins_rows_in(Places({next->place}))) {
         co_await analysis.read(static_cast<std::size_t>(next - table->collections.begin()));
       }
     } catch (const Error& error) {

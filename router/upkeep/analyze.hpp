@@ -1,7 +1,9 @@
 #pragma once
 
+#include "router/upkeep/duplicate_ids.hpp"
 #include "router/upkeep/jobs.hpp"
 #include "router/upkeep/refresher.hpp"
+#include "router/upkeep/statistics_manager.hpp"
 
 namespace csqld {
 
@@ -11,14 +13,21 @@ struct AnalysisReport {
   std::size_t misplaced = 0;
   std::string first_misplaced;
   std::vector<std::string> changed;  // collections that were written to while they were read
+  DuplicateIds duplicates;           // in a writable table
+  std::string missing_rows;          // see Integrity
 };
 
 // Reads tables to make their statistics and to check where their rows are. Safe to share between loops.
 class Analyzer {
  public:
   Analyzer(Directory& directory, Refresher& refresher, StateManager& state, StatisticsManager& statistics,
-           Jobs& jobs)
-      : directory_(directory), refresher_(refresher), state_(state), statistics_(statistics), jobs_(jobs) {}
+           Journal& journal, Jobs& jobs)
+      : directory_(directory),
+        refresher_(refresher),
+        state_(state),
+        statistics_(statistics),
+        journal_(journal),
+        jobs_(jobs) {}
 
   // Reads every row of the table, keeps the statistics, and sets or clears its need for a repartition.
   Task<AnalysisReport> analyze(std::string table);
@@ -33,6 +42,7 @@ class Analyzer {
   Refresher& refresher_;
   StateManager& state_;
   StatisticsManager& statistics_;
+  Journal& journal_;
   Jobs& jobs_;
   NamedGates locks_;  // by table
 };

@@ -6,11 +6,11 @@
 
 namespace csqld {
 
-Task<> CollectionHandle::perform(const Action& action, std::size_t rows) const {
+Task<> CollectionHandle::perform(const Action& action, std::size_t rows, WriteGuard* guard) const {
   // A write of many rows is several requests, each of which may build an index.
   const auto timeouts = static_cast<Clock::rep>(1 + (rows / 500));
   const Budget budget{Clock::now() + (timeouts * snapshot_->settings().limits.timeout), stop_};
-  const Call call{budget};
+  const Call call{.budget = budget, .guard = guard};
   try {
     require_existing(collection());
     co_await action(snapshot_->backend_of(collection()), collection().info, call);
@@ -36,6 +36,24 @@ Task<std::size_t> CollectionHandle::count() const {
   };
   co_await perform(count);
   co_return rows;
+}
+
+Task<Space> CollectionHandle::space() const {
+  Space space = Space::L2;
+  const Action measure = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> {
+    space = co_await backend.measure_space(info, info.dimension.value_or(0), call);
+  };
+  co_await perform(measure);
+  co_return space;
+}
+
+Task<std::string> CollectionHandle::blueprint() const {
+  std::string blueprint;
+  const Action read = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> {
+    blueprint = co_await backend.blueprint_of(info, call);
+  };
+  co_await perform(read);
+  co_return blueprint;
 }
 
 Task<> CollectionHandle::scan(Predicate filter, Fields fields, const TakePage& take) const {
@@ -71,18 +89,18 @@ Task<Rows> CollectionHandle::rows_with_ids(std::span<const std::string> ids, Fie
   co_return found;
 }
 
-Task<> CollectionHandle::upsert(std::span<const RowChange> changes) const {
+Task<> CollectionHandle::upsert(std::span<const RowChange> changes, WriteGuard& guard) const {
   const Action upsert = [&](Backend& backend, const CollectionInfo& info, const Call& call) {
     return backend.upsert(info, changes, call);
   };
-  co_await perform(upsert, changes.size());
+  co_await perform(upsert, changes.size(), &guard);
 }
 
-Task<> CollectionHandle::remove(std::span<const std::string> ids) const {
+Task<> CollectionHandle::remove(std::span<const std::string> ids, WriteGuard& guard) const {
   const Action remove = [&](Backend& backend, const CollectionInfo& info, const Call& call) {
     return backend.remove(info, ids, call);
   };
-  co_await perform(remove, ids.size());
+  co_await perform(remove, ids.size(), &guard);
 }
 
 }  // namespace csqld

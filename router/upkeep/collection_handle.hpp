@@ -18,17 +18,19 @@ class CollectionHandle {
   // Throws a StaleCatalog unless the name still stands for the collection that the catalog describes.
   Task<> confirm_unchanged() const;
   Task<std::size_t> count() const;
+  Task<Space> space() const;
+  Task<std::string> blueprint() const;
   // Gives `take` the rows that pass, a page at a time.
   using TakePage = std::function<Task<>(Rows&, Cursor&)>;
   Task<> scan(Predicate filter, Fields fields, const TakePage& take) const;
   // Those that exist, in any order.
   Task<Rows> rows_with_ids(std::span<const std::string> ids, Fields fields) const;
-  Task<> upsert(std::span<const RowChange> changes) const;
-  Task<> remove(std::span<const std::string> ids) const;
+  Task<> upsert(std::span<const RowChange> changes, WriteGuard& guard) const;
+  Task<> remove(std::span<const std::string> ids, WriteGuard& guard) const;
 
  private:
   using Action = std::function<Task<>(Backend&, const CollectionInfo&, const Call&)>;
-  Task<> perform(const Action& action, std::size_t rows = 0) const;
+  Task<> perform(const Action& action, std::size_t rows = 0, WriteGuard* guard = nullptr) const;
 
   const Snapshot* snapshot_;
   const Table* table_;

@@ -7,11 +7,12 @@
 namespace csqld {
 namespace {
 
-// Each with its table's space, or else with that of one of the table's other collections.
-Task<std::map<std::string, Space>> missing_collections(const Snapshot& snapshot, const std::string& backend,
-                                                       const Listing& listing, const Call& call) {
+// Each like another of its table's collections, if there is one, and with the table's space if it sets one.
+Task<std::map<std::string, Discovery::Model>> missing_collections(const Snapshot& snapshot,
+                                                                  const std::string& backend,
+                                                                  const Listing& listing, const Call& call) {
   const Settings& settings = snapshot.settings();
-  std::map<std::string, Space> missing;
+  std::map<std::string, Discovery::Model> missing;
   for (const auto& [table_name, table] : settings.tables) {
     std::vector<std::string> absent;
     const CollectionInfo* sibling = nullptr;
@@ -23,17 +24,20 @@ Task<std::map<std::string, Space>> missing_collections(const Snapshot& snapshot,
       }
       if (const auto found = listing.collections.find(there); found == listing.collections.end()) {
         absent.push_back(there);
-      } else if (sibling == nullptr) {
+      } else if (sibling == nullptr || found->second.worth_as_model() > sibling->worth_as_model()) {
         sibling = &found->second;
       }
     }
-    Space space = table.space.value_or(Space::Cosine);
-    if (!absent.empty() && !table.space && sibling != nullptr) {
-      space =
-          co_await snapshot.backend(backend).measure_space(*sibling, sibling->dimension.value_or(0), call);
+    Discovery::Model model{table.space.value_or(Space::Cosine), {}};
+    if (!absent.empty() && sibling != nullptr) {
+      Backend& store = snapshot.backend(backend);
+      model.blueprint = co_await store.blueprint_of(*sibling, call);
+      if (!table.space) {
+        model.space = co_await store.measure_space(*sibling, sibling->dimension.value_or(0), call);
+      }
     }
     for (const std::string& name : absent) {
-      missing.emplace(name, space);
+      missing.emplace(name, model);
     }
   }
   co_return missing;
@@ -46,10 +50,10 @@ Task<Listing> Discovery::list_and_create(const Snapshot& snapshot, const std::st
   const Call call{budget};
   Backend& store = snapshot.backend(backend);
   Listing listing = co_await store.list(call);
-  const std::map<std::string, Space> missing = co_await missing_collections(snapshot, backend, listing, call);
+  const std::map<std::string, Model> missing = co_await missing_collections(snapshot, backend, listing, call);
   for (const auto& entry : missing) {
     try {
-      co_await store.create(entry.first, entry.second, call);
+      co_await store.create(entry.first, entry.second.space, entry.second.blueprint, call);
       if (snapshot.catalog->sources().listings.at(backend)->collections.contains(entry.first)) {
         spdlog::warn("collection {} was dropped from backend {}, and has been created again, empty",
                      entry.first, backend);
@@ -113,6 +117,15 @@ Task<> Discovery::refresh(std::string backend, Budget budget) {
   }
   const std::scoped_lock lock(mutex_);
   listed_since_[backend] = began;
+}
+
+Task<> Discovery::make_again(const Snapshot& snapshot, const Collection& unused, const Model& model) {
+  const Call call{Budget::of(snapshot.settings().limits.timeout)};
+  // A listing in between would create it as it was.
+  const Gate::Permit permit = co_await gates_.enter(unused.backend->name, call.budget);
+  Backend& store = snapshot.backend_of(unused);
+  co_await store.discard_unused(unused.info, call);
+  co_await store.create(unused.info.name, model.space, model.blueprint, call);
 }
 
 Task<> Discovery::refresh_if_count_differs(const std::string& backend, const Budget& budget) {

@@ -32,7 +32,8 @@ void require_listed(const Snapshot& snapshot, const TableSettings& table, const 
 }  // namespace
 
 Task<TableState> state_after_layout_change(const Snapshot& snapshot, const TableSettings& table,
-                                           TableState state, const Budget& budget) {
+                                           TableState state, const std::function<bool(Place)>& may_get_rows,
+                                           const Budget& budget) {
   const Layout before = parse_layout(state.layout);
   require_listed(snapshot, table, before);
   std::vector<std::string> at_risk =
@@ -50,7 +51,10 @@ Task<TableState> state_after_layout_change(const Snapshot& snapshot, const Table
     const auto place = locate_collection(snapshot.settings(), table, name);
     const CollectionInfo& info =
         snapshot.catalog->sources().listings.at(place.first->name)->collections.at(place.second);
-    const std::size_t rows = co_await snapshot.backend(place.first->name).count(info, call);
+    std::size_t rows = 1;
+    if (!may_get_rows(place_of(snapshot.catalog->sources(), *place.first, info))) {
+      rows = co_await snapshot.backend(place.first->name).count(info, call);
+    }
     if (rows > 0 && leaves) {
       state.retired.push_back(name);
     }
@@ -59,7 +63,9 @@ Task<TableState> state_after_layout_change(const Snapshot& snapshot, const Table
           "its routing rules changed, and rows in " + name + " may now be out of place";
     }
   }
-  std::erase_if(state.retired, [&](const std::string& name) { return table.layout.includes(name); });
+  for (auto* names : {&state.retired, &state.emptied}) {
+    std::erase_if(*names, [&](const std::string& name) { return table.layout.includes(name); });
+  }
   state.layout = table.layout.definition;
   co_return state;
 }

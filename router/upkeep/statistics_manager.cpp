@@ -19,7 +19,7 @@ Task<std::string> staleness_of(const Catalog& catalog, const CollectionHandle& h
   if (statistics.collection_id != collection.info.id) {
     co_return "it was made again";
   }
-  if (statistics.sealed && !is_sealed_anywhere(catalog, collection)) {
+  if (statistics.sealed && !catalog.sealed_places().contains(collection.place)) {
     co_return "it is no longer sealed";
   }
   const std::size_t rows = co_await handle.count();
@@ -27,27 +27,21 @@ Task<std::string> staleness_of(const Catalog& catalog, const CollectionHandle& h
                                     : fmt::format("it had {} rows and now has {}", statistics.rows, rows);
 }
 
-}  // namespace
-
-StatisticsManager::Keys keys_of(const Table& table) {
-  StatisticsManager::Keys keys;
-  keys.reserve(table.collections.size());
-  for (const Collection& collection : table.collections) {
-    keys.push_back(collection.key());
+std::vector<std::pair<std::string, CollectionHandle>> collections_by_key(
+    const Snapshot& snapshot, const std::set<std::string>& backends_left_out, const std::stop_token& stop) {
+  std::map<std::string, CollectionHandle> by_key;
+  for (const auto& [name, table] : snapshot.catalog->tables()) {
+    for (std::size_t at = 0; at < table->collections.size(); ++at) {
+      const Collection& collection = table->collections[at];
+      if (collection.exists() && !backends_left_out.contains(collection.backend->name)) {
+        by_key.try_emplace(collection.key(), snapshot, *table, at, stop);
+      }
+    }
   }
-  return keys;
+  return {by_key.begin(), by_key.end()};
 }
 
-bool is_sealed_anywhere(const Catalog& catalog, const Collection& collection) {
-  return collection.sealed || std::ranges::any_of(catalog.tables(), [&](const auto& entry) {
-           const auto& collections = entry.second->collections;
-           return !entry.second->settings->sealed.empty() &&
-                  std::ranges::any_of(collections, [&](const Collection& other) {
-                    return other.sealed && other.info.name == collection.info.name &&
-                           other.key() == collection.key();
-                  });
-         });
-}
+}  // namespace
 
 std::optional<std::filesystem::path> StatisticsManager::file_of(const std::string& key) const {
   const auto folder = state_folder(directory_.current()->settings().state);
@@ -60,6 +54,10 @@ std::uint64_t StatisticsManager::version(const std::string& key) {
   return entries_[key].version;
 }
 
+StatisticsManager::Reading StatisticsManager::begin_reading(const Collection& collection) {
+  return {collection.key(), collection.place, version(collection.key()), journal_.feed().position(), nullptr};
+}
+
 Task<> StatisticsManager::store(std::vector<Reading> readings) {
   return publish(std::move(readings), true);
 }
@@ -67,13 +65,10 @@ Task<> StatisticsManager::store(std::vector<Reading> readings) {
 Task<> StatisticsManager::publish(std::vector<Reading> readings, bool save) {
   const Budget unlimited;
   const Gate::Permit permit = co_await changing_.enter(unlimited);
-  {
-    const std::scoped_lock lock(mutex_);
-    std::erase_if(readings, [&](const Reading& reading) {
-      const Entry& entry = entries_[reading.key];
-      return entry.version != reading.version || entry.writers > 0;
-    });
-  }
+  std::erase_if(readings, [&](const Reading& reading) {
+    return version(reading.key) != reading.version ||
+           journal_.feed().is_written_since(reading.began, Places({reading.place}));
+  });
   const std::function<void()> write_files = [&] {
     for (const Reading& reading : readings) {
       try {
@@ -122,19 +117,22 @@ Task<> StatisticsManager::drop(const Keys& keys) {
   co_await offload(remove_files);
 }
 
-Task<> StatisticsManager::begin_writing(const Keys& keys) {
-  for (const std::string& key : keys) {
-    const std::scoped_lock lock(mutex_);
-    ++entries_[key].writers;
+Task<> StatisticsManager::drop_at(const Places* places) {
+  const SnapshotPtr snapshot = directory_.current();
+  const Catalog::Sources& sources = snapshot->catalog->sources();
+  Keys keys;
+  for (const auto& [name, listing] : sources.listings) {
+    const BackendSettings& backend = snapshot->settings().backends.at(name);
+    for (const auto& [there, info] : listing->collections) {
+      if (places == nullptr || places->contains(place_of(sources, backend, info))) {
+        keys.push_back(Collection{.backend = &backend, .info = info}.key());
+      }
+    }
   }
-  return drop(keys);
-}
-
-void StatisticsManager::end_writing(const Keys& keys) {
-  const std::scoped_lock lock(mutex_);
-  for (const std::string& key : keys) {
-    --entries_[key].writers;
-    ++entries_[key].version;
+  try {
+    co_await drop(keys);
+  } catch (const std::system_error& error) {
+    throw Error(ErrorCode::Unavailable, std::string("old statistics cannot be removed: ") + error.what());
   }
 }
 
@@ -159,21 +157,15 @@ Task<std::shared_ptr<const Statistics>> StatisticsManager::load_once(const std::
 
 Task<> StatisticsManager::verify(const std::stop_token& stop) {
   constexpr std::size_t kChecksAtOnce = 4;
+  const RestoreWatch::Drop forget = [&](const Places& places) { return drop_at(&places); };
+  const std::set<std::string> unchecked = co_await restores_.check(directory_.current(), stop, forget);
   const SnapshotPtr snapshot = directory_.current();
-  std::map<std::string, CollectionHandle> by_key;
-  for (const auto& [name, table] : snapshot->catalog->tables()) {
-    for (std::size_t at = 0; at < table->collections.size(); ++at) {
-      if (table->collections[at].exists()) {
-        by_key.try_emplace(table->collections[at].key(), *snapshot, *table, at, stop);
-      }
-    }
-  }
-  const std::vector<std::pair<std::string, CollectionHandle>> handles(by_key.begin(), by_key.end());
+  const auto handles = collections_by_key(*snapshot, unchecked, stop);
   std::vector<Reading> loaded;
   Keys stale;
   const IndexedWork check = [&](std::size_t i) -> Task<> {
     const std::string& key = handles[i].first;
-    Reading reading{key, version(key), nullptr};
+    Reading reading = begin_reading(handles[i].second.collection());
     const auto& published = snapshot->catalog->sources().statistics;
     if (published.contains(key)) {
       reading.statistics = published.at(key);

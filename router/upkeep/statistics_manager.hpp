@@ -6,6 +6,7 @@
 
 #include "router/io/gate.hpp"
 #include "router/upkeep/directory.hpp"
+#include "router/upkeep/restore_watch.hpp"
 
 namespace csqld {
 
@@ -15,24 +16,23 @@ class StatisticsManager {
  public:
   using Keys = std::vector<std::string>;
 
-  // The outcome of reading one collection, and its version() from before the reading.
+  // The outcome of reading one collection.
   struct Reading {
     std::string key;
-    std::uint64_t version = 0;
+    Place place = 0;
+    std::uint64_t version = 0;  // changes whenever the collection's statistics are dropped
+    JournalFeed::Position began = 0;
     std::shared_ptr<const Statistics> statistics;
   };
 
-  explicit StatisticsManager(Directory& directory) : directory_(directory) {}
+  StatisticsManager(Directory& directory, Journal& journal)
+      : directory_(directory), journal_(journal), restores_(journal) {}
 
-  // Changes whenever the collection's statistics are dropped.
-  std::uint64_t version(const std::string& key);
+  Reading begin_reading(const Collection& collection);
   // Keeps the readings that no write overlapped.
   Task<> store(std::vector<Reading> readings);
-  Task<> drop(const Keys& keys);
-
-  // From begin to end the collections have no statistics, and can get none.
-  Task<> begin_writing(const Keys& keys);
-  void end_writing(const Keys& keys);
+  // Null stands for all.
+  Task<> drop_at(const Places* places);
 
   // Loads the files that have not been tried yet, and drops statistics that no longer fit their collection.
   Task<> verify(const std::stop_token& stop);
@@ -40,23 +40,21 @@ class StatisticsManager {
  private:
   struct Entry {
     std::uint64_t version = 0;
-    std::size_t writers = 0;
     bool file_tried = false;
   };
 
+  std::uint64_t version(const std::string& key);
+  Task<> drop(const Keys& keys);
   std::optional<std::filesystem::path> file_of(const std::string& key) const;
   Task<std::shared_ptr<const Statistics>> load_once(const std::string& key);
   Task<> publish(std::vector<Reading> readings, bool save);
 
   Directory& directory_;
+  Journal& journal_;
+  RestoreWatch restores_;
   Gate changing_;  // keeps the files and the catalog in step
   std::mutex mutex_;
   std::map<std::string, Entry> entries_;
 };
-
-StatisticsManager::Keys keys_of(const Table& table);
-
-// Whether any table seals the collection.
-bool is_sealed_anywhere(const Catalog& catalog, const Collection& collection);
 
 }  // namespace csqld

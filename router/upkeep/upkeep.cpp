@@ -6,6 +6,8 @@
 
 #include "router/io/concurrently.hpp"
 #include "router/io/signal.hpp"
+#include "router/writes/collection_rows.hpp"
+#include "router/writes/journal/replayer.hpp"
 
 namespace csqld {
 namespace {
@@ -43,30 +45,35 @@ Task<> Upkeep::list_backends(const Budget& budget) {
   co_await for_each_concurrently(backends.size(), backends.size(), list);
 }
 
-Task<> Upkeep::sync_states(const Budget& budget) {
-  constexpr std::size_t kTablesAtOnce = 8;
-  const auto began = Clock::now();
+Task<> Upkeep::follow_journal(const Budget& budget) {
+  try {
+    co_await state_.follow_journal(budget);
+  } catch (const std::exception& error) {
+    log_failure("read the state of every table, so some routing rules are not used", error);
+  }
+}
+
+Task<> Upkeep::audit_tables(const Budget& budget) {
   const SnapshotPtr snapshot = directory_.current();
-  const std::vector<std::string> tables = names_in(snapshot->settings().tables);
-  bool all_read = true;
-  const IndexedWork sync = [&](std::size_t i) -> Task<> {
+  for (const auto& entry : snapshot->settings().tables) {
     try {
-      co_await state_.sync(tables[i], budget.at_most(snapshot->settings().limits.timeout));
+      co_await state_.audit(entry.first, budget.at_most(snapshot->settings().limits.timeout));
     } catch (const std::exception& error) {
-      all_read = false;
-      log_failure("read the state of table " + tables[i] + ", so its routing rules are not used", error);
+      log_failure("compare table " + entry.first + " with its state", error);
     }
-  };
-  co_await for_each_concurrently(tables.size(), kTablesAtOnce, sync);
-  if (all_read) {
-    directory_.extend_lease(began + snapshot->settings().state.lease);
   }
 }
 
 Task<> Upkeep::refresh_everything(std::stop_token stop) {
   const Budget budget{Clock::time_point::max(), stop};
   co_await list_backends(budget);
-  co_await sync_states(budget);
+  try {
+    co_await journal_.sync(budget);
+  } catch (const std::exception& error) {
+    log_failure("read the journal", error);
+  }
+  co_await follow_journal(budget);
+  co_await audit_tables(budget);
   try {
     co_await statistics_.verify(stop);
   } catch (const std::exception& error) {
@@ -95,12 +102,49 @@ Task<> Upkeep::keep_refreshing(const Budget& budget) {
   }
 }
 
-Task<> Upkeep::keep_lease(const Budget& budget) {
-  while (state_.is_shared()) {
-    co_await sleep_for(directory_.current()->settings().state.lease / 4, budget);
-    if (has_looked_) {
-      co_await sync_states(budget);
+// It does nothing else, so that nothing else can hold up the renewal of this daemon's claims.
+Task<> Upkeep::keep_journal(const Budget& budget) {
+  for (;;) {
+    co_await sleep_for(journal_.options().lease / 4, budget);
+    try {
+      if (state_.is_shared() || !directory_.current()->catalog->writable_places().empty() ||
+          !journal_.view()->state.entries.empty()) {
+        co_await journal_.tick(budget);
+      }
+    } catch (const std::exception& error) {
+      log_failure("read the journal", error);
     }
+  }
+}
+
+Task<> Upkeep::keep_following(const Budget& budget) {
+  while (state_.is_shared()) {
+    co_await sleep_for(journal_.options().lease / 8, budget);
+    if (has_looked_) {
+      co_await follow_journal(budget);
+    }
+  }
+}
+
+Task<> Upkeep::keep_replaying(const Budget& budget) {
+  Replayer replayer(journal_, [&](const Places& scope) {
+    return std::make_unique<CollectionRows>(directory_.current(), nullptr, scope, false, budget);
+  });
+  for (;;) {
+    co_await sleep_for(journal_.options().lease / 8, budget);
+    bool is_stale = false;
+    try {
+      if (has_looked_) {
+        co_await replayer.run(budget);
+      }
+    } catch (const std::exception& error) {
+      is_stale = dynamic_cast<const StaleCatalog*>(&error) != nullptr;
+      log_failure("bring collections into line with the journal just now", error);
+    }
+    if (is_stale) {
+      co_await list_backends(budget);
+    }
+    co_await journal_.remove_unused(budget);
   }
 }
 
@@ -124,7 +168,8 @@ Task<> Upkeep::keep_analysing(const Budget& budget) {
 }
 
 Task<> Upkeep::run(std::stop_token stop) {
-  static constexpr std::array kDuties = {&Upkeep::keep_refreshing, &Upkeep::keep_lease,
+  static constexpr std::array kDuties = {&Upkeep::keep_refreshing, &Upkeep::keep_journal,
+                                         &Upkeep::keep_following, &Upkeep::keep_replaying,
                                          &Upkeep::keep_analysing};
   const Budget budget{Clock::time_point::max(), std::move(stop)};
   const IndexedWork duty = [&](std::size_t i) { return (this->*kDuties.at(i))(budget); };

@@ -6,16 +6,18 @@
 
 namespace csqld {
 
-// The daemon's background work: listing backends, renewing the lease, checking and gathering statistics.
+// The daemon's background work: listing backends, keeping up with the journal and replaying it, checking and
+// gathering statistics.
 class Upkeep {
  public:
   Upkeep(Directory& directory, Discovery& discovery, StateManager& state, StatisticsManager& statistics,
-         Analyzer& analyzer)
+         Analyzer& analyzer, Journal& journal)
       : directory_(directory),
         discovery_(discovery),
         state_(state),
         statistics_(statistics),
-        analyzer_(analyzer) {}
+        analyzer_(analyzer),
+        journal_(journal) {}
 
   // Runs until a stop is requested, which must be done on this task's loop.
   Task<> run(std::stop_token stop);
@@ -28,9 +30,12 @@ class Upkeep {
 
  private:
   Task<> list_backends(const Budget& budget);
-  Task<> sync_states(const Budget& budget);
+  Task<> follow_journal(const Budget& budget);
+  Task<> audit_tables(const Budget& budget);
   Task<> keep_refreshing(const Budget& budget);
-  Task<> keep_lease(const Budget& budget);
+  Task<> keep_journal(const Budget& budget);
+  Task<> keep_following(const Budget& budget);
+  Task<> keep_replaying(const Budget& budget);
   Task<> keep_analysing(const Budget& budget);
   void log_failure(const std::string& subject, const std::exception& error);
 
@@ -39,6 +44,7 @@ class Upkeep {
   StateManager& state_;
   StatisticsManager& statistics_;
   Analyzer& analyzer_;
+  Journal& journal_;
   Throttle failure_logs_;
   std::atomic<bool> has_looked_ = false;
 };

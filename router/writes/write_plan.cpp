@@ -8,7 +8,6 @@
 #include "planner/pruning/placement.hpp"
 
 namespace csqld {
-namespace {
 
 bool within_filter(const std::optional<Predicate>& filter, const Row& row, const Collection& collection) {
   if (!filter) {
@@ -18,23 +17,6 @@ bool within_filter(const std::optional<Predicate>& filter, const Row& row, const
   placed.collection = collection.name;
   return filter->accepts(placed);
 }
-
-void add_change(CollectionWrite& write, const Row& row, const Row* replaced) {
-  RowChange& change = write.changes.emplace_back(RowChange{&row, {}});
-  if (replaced == nullptr) {
-    return;
-  }
-  if (row.document.is_absent() && !replaced->document.is_absent()) {
-    write.cleared.push_back({&row, {}});
-  }
-  for (const auto& [key, value] : replaced->metadata.entries()) {
-    if (row.metadata[key].is_absent()) {
-      change.removed_keys.push_back(key);
-    }
-  }
-}
-
-}  // namespace
 
 void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
                 const std::optional<Predicate>& token_filter) {
@@ -84,35 +66,35 @@ void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows) 
   }
 }
 
-std::map<std::size_t, CollectionWrite> plan_write(const Table& table, const std::vector<NumberedRow>& rows,
-                                                  const StoredRows& stored,
-                                                  const std::optional<Predicate>& token_filter) {
-  // Of several lines with one id, the last stands.
-  std::unordered_map<std::string_view, const NumberedRow*> last_lines;
-  for (const NumberedRow& line : rows) {
-    last_lines[line.row.id] = &line;
-  }
-  std::map<std::size_t, CollectionWrite> writes;
-  for (const NumberedRow& line : rows) {
-    if (last_lines[line.row.id] != &line) {
+void plan_replacement(const TableLease& lease, const NumberedRow& line,
+                      const std::optional<Predicate>& token_filter, Edit& edit) {
+  const std::vector<std::size_t> chosen = homes_of(lease.table(), line.row).chosen;
+  Copy written{lease.table().collections[chosen.front()].place, line.row};
+  for (const Copy& old : edit.before()) {
+    const auto position = lease.position_of(old.place);
+    if (!position) {
+      edit.after.push_back(old);
       continue;
     }
-    const std::vector<std::size_t> chosen = homes_of(table, line.row).chosen;
-    const auto [first, last] = stored.equal_range(line.row.id);
-    const auto stays = std::find_if(
-        first, last, [&](const auto& old) { return std::ranges::count(chosen, old.second.position) > 0; });
-    for (auto old = first; old != last; ++old) {
-      if (token_filter && !token_filter->accepts(old->second.row)) {
-        throw RowError(line, "this token may not replace the row with that id", ErrorCode::Forbidden);
-      }
-      if (old != stays) {
-        writes[old->second.position].left.push_back(line.row.id);
-      }
+    if (!within_filter(token_filter, old.row, lease.table().collections[*position])) {
+      throw RowError(line, "this token may not replace the row with that id", ErrorCode::Forbidden);
     }
-    add_change(writes[stays == last ? chosen.front() : stays->second.position], line.row,
-               stays == last ? nullptr : &stays->second.row);
+    written.place = std::ranges::count(chosen, *position) > 0 ? old.place : written.place;
+    if (line.keeps_uri && written.row.uri.is_absent()) {
+      written.row.uri = old.row.uri;
+    }
   }
-  return writes;
+  edit.after.push_back(std::move(written));
+}
+
+std::optional<std::string> refusal_to_move(const Table& table, std::string_view from, Space space,
+                                           const Collection& to) {
+  if (table.settings->space || space == to.info.space) {
+    return std::nullopt;
+  }
+  return fmt::format(R"({} measures distance by {} and {} by {}, so other rows would be the nearest; )"
+                     R"(set "space" for table {} if that is meant)",
+                     from, name_of(space), to.name, name_of(to.info.space), table.name());
 }
 
 }  // namespace csqld

@@ -1,12 +1,10 @@
 #pragma once
 
-#include <map>
 #include <optional>
-#include <unordered_map>
 
 #include "parser/values/predicate.hpp"
-#include "router/backends/backend.hpp"
 #include "router/backends/row_lines.hpp"
+#include "router/writes/table_lease.hpp"
 
 // What a write does to each collection, decided without I/O. Errors name the line of the row at fault.
 namespace csqld {
@@ -16,22 +14,15 @@ void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
                 const std::optional<Predicate>& token_filter);
 void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows);
 
-struct StoredRow {
-  std::size_t position = 0;  // of its collection
-  Row row;
-};
-using StoredRows = std::unordered_multimap<std::string, StoredRow>;
+// Whether a caller with this filter may have the row in this collection.
+bool within_filter(const std::optional<Predicate>& filter, const Row& row, const Collection& collection);
 
-// The steps, in this order over all collections, so that a moved row is never nowhere.
-struct CollectionWrite {
-  std::vector<RowChange> changes;
-  std::vector<RowChange> cleared;  // those that must lose their document, which an upsert leaves
-  std::vector<std::string> left;   // deleted last, as these rows are now elsewhere
-};
+// Makes the row the table's one row of the edit's id. It stays in its collection if the rules choose that.
+void plan_replacement(const TableLease& lease, const NumberedRow& line,
+                      const std::optional<Predicate>& token_filter, Edit& edit);
 
-// By the collection's position. It points into `rows`.
-std::map<std::size_t, CollectionWrite> plan_write(const Table& table, const std::vector<NumberedRow>& rows,
-                                                  const StoredRows& stored,
-                                                  const std::optional<Predicate>& token_filter);
+// Why a stored vector may not go from the one collection to the other, if it may not.
+std::optional<std::string> refusal_to_move(const Table& table, std::string_view from, Space space,
+                                           const Collection& to);
 
 }  // namespace csqld

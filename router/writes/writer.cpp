@@ -1,113 +1,101 @@
 #include "router/writes/writer.hpp"
 
-#include <fmt/core.h>
-
+#include "planner/binding/bind.hpp"
 #include "router/io/concurrently.hpp"
 #include "router/io/workers.hpp"
-#include "router/upkeep/analyze.hpp"
+#include "router/writes/put_rows.hpp"
 
 namespace csqld {
 
-void require_writable(const Table& table) {
-  if (!table.settings->writable) {
-    throw Error(ErrorCode::Forbidden,
-                "table " + table.name() + R"( is not writable; that takes "writable": true in its config)");
+Task<FreshTable> Writer::find_writable(const syntax::Placed<std::string>& name, const Access& access,
+                                       const Budget& budget) {
+  if (access.role < Role::Write) {
+    throw Error(ErrorCode::Forbidden, "writing needs a token with the role write or admin");
   }
-  // Moving a row between two names of one collection would delete it.
-  std::map<std::string_view, std::string> names_by_id;
-  for (const Collection& collection : table.collections) {
-    if (const auto [other, first] = names_by_id.emplace(collection.info.id, collection.name);
-        !first && collection.exists()) {
-      throw TableError(
-          {table.name(), {other->second, collection.name}}, ErrorCode::Conflict,
-          fmt::format(
-              "{} and {} have the same id, so they may be one collection; name it through one backend only",
-              other->second, collection.name));
-    }
+  FreshTable fresh{directory_.current(), nullptr};
+  if (fresh.snapshot->catalog->allows(access, name.value)) {
+    fresh.table = fresh.snapshot->configured_table(name.value);
   }
+  if (!fresh.table || !fresh.table->failure.empty()) {
+    fresh = co_await refresher_.find(name, access, budget);
+  }
+  require_writable(*fresh.table);
+  jobs_.require_no_rebuild(name.value);
+  co_return fresh;
+}
+
+Task<Gate::Permit> Writer::queue_for(const std::string& table, const Budget& budget) {
+  const Limits limits = directory_.current()->settings().limits;
+  queues_.set_limits({SIZE_MAX, 1, limits.max_concurrent_queries + limits.max_queued_queries});
+  return queues_.enter(budget, hash_bytes(table));
 }
 
 Task<Gate::Permit> Writer::lock(const std::string& table, const Budget& budget) {
   jobs_.require_no_rebuild(table);
-  return locks_.enter(table, budget);
+  return queue_for(table, budget);
 }
 
-Task<> Writer::announced(const std::string& table, const WriteIntent& intent, Task<> work) {
-  const auto announced_work = [&]() -> Task<> {
-    co_await statistics_.begin_writing(intent.collections);
-    if (intent.activity != Activity::None) {
-      co_await state_.begin(table, intent.activity, intent.moving_ids);
-    }
-    co_await std::move(work);
-  };
-  const std::function<Task<>()> finish = [&]() -> Task<> {
-    statistics_.end_writing(intent.collections);
-    if (intent.activity != Activity::None) {
-      co_await state_.end(table);
-    }
-  };
-  co_await with_cleanup(announced_work(), finish);
-}
-
-Task<std::size_t> Writer::write(const std::string& table, std::string_view lines, const Access& access,
-                                MemoryAccount* memory) {
-  jobs_.require_no_rebuild(table);
-  MemoryCharge charge(memory, "its rows", MemoryCharge::Use::Buffer);
-  std::vector<NumberedRow> rows;
-  const std::function<void()> read = [&] { rows = read_row_lines(lines, &charge); };
-  co_await offload(read);
-  if (rows.empty()) {
-    co_return 0;
-  }
-  const Budget unlimited;
-  const Gate::Permit permit = co_await lock(table, unlimited);
-  // The catalog is nearly always right. Whatever goes wrong before a row is changed earns a fresh listing.
-  for (const auto check : {Refresher::Check::Count, Refresher::Check::Listing}) {
-    std::optional<TableWrite> write;
+Task<> Writer::with_lease(TableLease::Terms terms, const Work& work) {
+  TableLease lease(directory_, discovery_, refresher_, state_, journal_, terms);
+  Gate::Permit permit;
+  const auto wait_and_work = [&]() -> Task<> {
     try {
-      co_await refresher_.require(table, check);
-      co_await state_.prepare_to_place_rows(table, false);
-      write.emplace(state_, directory_.current(), table, rows, access, memory);
-      require_writable(write->table());
-      co_await write->prepare();
+      permit = co_await queue_for(terms.table, terms.budget);
+      co_await lease.renew(terms.rebuilds ? Refresher::Check::Listing : Refresher::Check::Count);
     } catch (const Error& error) {
-      const bool stale =
-          dynamic_cast<const StaleCatalog*>(&error) != nullptr ||
-          (dynamic_cast<const RowError*>(&error) != nullptr && error.code() != ErrorCode::BackendFailed);
-      if (check == Refresher::Check::Listing || !stale) {
+      if (error.code() != ErrorCode::DeadlineExceeded || Clock::now() < terms.budget.deadline) {
         throw;
       }
-      continue;
+      throw Error(error.code(), "the deadline passed while waiting for the right to write to table " +
+                                    terms.table + "; nothing was changed");
     }
-    const WriteIntent intent = write->intent();
-    co_await announced(table, intent, write->apply());
-    break;
+    if (terms.budget.stop.stop_requested()) {
+      terms.budget.check();
+    }
+    co_await work(lease);
+  };
+  const std::function<Task<>()> release = [&] { return lease.release(); };
+  co_await with_cleanup(wait_and_work(), release);
+  if (!journal_.options().shared) {
+    const Budget unlimited;
+    co_await journal_.remove_unused(unlimited);
   }
-  co_return rows.size();
 }
 
-Task<RebuildReport> Writer::rebuild(std::string table, std::size_t batch_size) {
+Task<> Writer::write(const FreshTable& fresh, std::vector<NumberedRow>& rows, const Access& access,
+                     const Budget& budget) {
+  const std::optional<Predicate> token_filter = bind_token_filter(access, fresh.table->name());
+  MemoryCharge charge(budget.memory, "its vectors; send fewer rows at a time", MemoryCharge::Use::Buffer);
+  const auto began = Clock::now();
+  // Embedding takes long, and needs no lease.
+  if (std::ranges::any_of(rows, [](const NumberedRow& line) { return line.row.embedding.empty(); })) {
+    const FreshTable now = co_await refresher_.require(fresh.table->name(), Refresher::Check::Count);
+    const std::function<void()> check = [&] { check_rows(*now.table, rows, token_filter); };
+    co_await offload(check);
+    co_await embed_rows(now, rows, charge);
+  }
+  TableLease::Terms terms{fresh.table->name(), budget};
+  terms.budget.deadline += Clock::now() - began;
+  const Work put = [&](TableLease& lease) { return put_rows(lease, rows, token_filter, true); };
+  co_await with_lease(terms, put);
+}
+
+Task<RebuildReport> Writer::rebuild(std::string table, std::size_t batch_size, const Budget& budget) {
   jobs_.require_no_rebuild(table);
   Jobs::Progress progress(jobs_, "rebuild", table);
+  RebuildReport report;
+  const Work move = [&](TableLease& lease) {
+    return move_misplaced_rows(lease, state_, batch_size, progress, report);
+  };
   try {
-    const Budget unlimited;
-    const Gate::Permit permit = co_await locks_.enter(table, unlimited);
-    co_await refresher_.require(table);
-    co_await state_.prepare_to_place_rows(table, true);
-    const SnapshotPtr snapshot = directory_.current();
-    const auto resolved = snapshot->configured_table(table);
-    require_writable(*resolved);
-
-    RebuildReport report;
-    report.rows_checked = co_await measure_job(*snapshot, *resolved, progress);
-    const WriteIntent intent{Activity::Rebuild, keys_of(*resolved), {}};
-    co_await announced(table, intent,
-                       move_misplaced_rows(state_, *snapshot, *resolved, batch_size, progress, report));
-    co_return report;
+    // A rebuild goes on without its client, so what it reads is not on the request's account.
+    const TableLease::Terms terms{table, {budget.deadline, budget.stop}, true, true};
+    co_await with_lease(terms, move);
   } catch (const std::exception& error) {
     progress.fail(error.what());
     throw;
   }
+  co_return report;
 }
 
 }  // namespace csqld

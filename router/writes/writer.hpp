@@ -1,41 +1,50 @@
 #pragma once
 
+#include "router/backends/row_lines.hpp"
 #include "router/upkeep/jobs.hpp"
-#include "router/upkeep/refresher.hpp"
 #include "router/writes/rebuild.hpp"
-#include "router/writes/table_write.hpp"
 
 namespace csqld {
 
-// Everything that changes rows goes through this, one change of a table at a time. Safe to share between
-// loops.
+// Everything that changes rows goes through this. Safe to share between loops.
 class Writer {
  public:
-  Writer(Directory& directory, Refresher& refresher, StateManager& state, StatisticsManager& statistics,
-         Jobs& jobs)
-      : directory_(directory), refresher_(refresher), state_(state), statistics_(statistics), jobs_(jobs) {}
+  using Work = std::function<Task<>(TableLease&)>;
 
-  // Stores JSON Lines of rows, each in the place of the table's row of that id, and returns how many there
-  // were. Every row is checked before any is written. A request that fails midway is safe to repeat.
-  Task<std::size_t> write(const std::string& table, std::string_view lines, const Access& access,
-                          MemoryAccount* memory);
-  Task<RebuildReport> rebuild(std::string table, std::size_t batch_size);
-  // Keeps writes to the table out while the permit is held. Throws if the table is being rebuilt.
+  Writer(Directory& directory, Discovery& discovery, Refresher& refresher, StateManager& state,
+         Journal& journal, Jobs& jobs)
+      : directory_(directory),
+        discovery_(discovery),
+        refresher_(refresher),
+        state_(state),
+        journal_(journal),
+        jobs_(jobs) {}
+
+  // Throws unless the caller may write to the table.
+  Task<FreshTable> find_writable(const syntax::Placed<std::string>& name, const Access& access,
+                                 const Budget& budget);
+
+  // Waits for the lease on the table's collections, and does the work with it.
+  Task<> with_lease(TableLease::Terms terms, const Work& work);
+  // Stores all of the rows or none; see put_rows(). The budget's deadline is for the wait.
+  Task<> write(const FreshTable& fresh, std::vector<NumberedRow>& rows, const Access& access,
+               const Budget& budget);
+  // `budget` is for the wait.
+  Task<RebuildReport> rebuild(std::string table, std::size_t batch_size, const Budget& budget);
+
+  // Keeps this daemon's writes to the table out while the permit is held. Throws if it is being rebuilt.
   Task<Gate::Permit> lock(const std::string& table, const Budget& budget);
 
  private:
-  // Runs `work` with the intent announced, and with no statistics for its collections.
-  Task<> announced(const std::string& table, const WriteIntent& intent, Task<> work);
+  Task<Gate::Permit> queue_for(const std::string& table, const Budget& budget);
 
   Directory& directory_;
+  Discovery& discovery_;
   Refresher& refresher_;
   StateManager& state_;
-  StatisticsManager& statistics_;
+  Journal& journal_;
   Jobs& jobs_;
-  NamedGates locks_;
+  Gate queues_;  // one for each table, so that only the first in line has a claim in the journal
 };
-
-// Throws unless the table is writable, and each of its collections is surely not another of them.
-void require_writable(const Table& table);
 
 }  // namespace csqld

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "config/catalog/advice.hpp"
 #include "parser/base/text.hpp"
 #include "router/upkeep/reload.hpp"
 #include "server/cli/commands.hpp"
@@ -30,6 +31,11 @@ class Checker {
     const Catalog catalog(sources_);
     for (const auto& [name, table] : catalog.tables()) {
       check_table(*table, services);
+      warn(hidden_collection_advice(catalog, *table));
+      if (table->settings->writable) {
+        warn(table->one_per_dimension.empty() ? outside_rows_advice(catalog, *table)
+                                              : unruled_collections_advice(*table));
+      }
     }
   }
 
@@ -39,6 +45,12 @@ class Checker {
   void report(bool good, const std::string& line) {
     passed_ = passed_ && good;
     fmt::print(good ? stdout : stderr, "{:6} {}\n", good ? "ok" : "FAILED", escape_controls(line));
+  }
+
+  static void warn(const std::optional<std::string>& advice) {
+    if (advice) {
+      fmt::print("{:6} {}\n", "note", escape_controls(*advice));
+    }
   }
 
   Task<> list(const std::string& name, Backend& backend) {

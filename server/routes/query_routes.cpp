@@ -1,4 +1,3 @@
-#include <fmt/core.h>
 
 #include "router/io/workers.hpp"
 #include "server/output/response_sink.hpp"
@@ -48,29 +47,6 @@ Task<> post_query(const RequestContext& context) {
   } else {
     co_await send_error(exchange, failure->code(), error_json(*failure, request.sql));
   }
-}
-
-Task<> post_rows(const RequestContext& context) {
-  constexpr std::string_view kBefore = "/v1/tables/";
-  constexpr std::string_view kAfter = "/rows";
-  const std::string_view path = context.exchange.path();
-  const std::string table =
-      percent_decode(path.substr(kBefore.size(), path.size() - kBefore.size() - kAfter.size()));
-  const std::string& lines = context.exchange.request().body;
-  std::size_t written = 0;
-  std::optional<RowError> bad_row;
-  try {
-    const Gate::Permit permit = co_await context.admit(context.snapshot.settings().limits.timeout);
-    written = co_await context.daemon.engine.write(table, lines, context.access, &context.exchange.memory());
-  } catch (const RowError& error) {
-    bad_row = error;
-  }
-  if (bad_row) {
-    co_await send_error(context.exchange, bad_row->code(), error_json(*bad_row, lines));
-    co_return;
-  }
-  context.daemon.metrics.note_rows_written(written);
-  co_await context.send_json(fmt::format(R"({{"written":{}}})", written));
 }
 
 }  // namespace csqld

@@ -34,10 +34,14 @@ Task<> RequestContext::send_json(std::string body) const {
   co_await exchange.send(std::move(response));
 }
 
-Task<Gate::Permit> RequestContext::admit(Milliseconds patience) const {
+void RequestContext::require_not_draining() const {
   if (daemon.traffic.draining) {
     throw Error(ErrorCode::Unavailable, "the daemon is stopping");
   }
+}
+
+Task<Gate::Permit> RequestContext::admit(Milliseconds patience) const {
+  require_not_draining();
   const Budget budget{began + patience, exchange.client_gone()};
   try {
     co_return co_await daemon.admission.enter(budget);
@@ -60,8 +64,9 @@ Task<QueryOutcome> RequestContext::run(QueryRequest& request, ResultSink& sink) 
     return milliseconds / 1000;
   };
   try {
-    const Gate::Permit permit = co_await admit(timeout);
-    request.timeout = timeout - std::chrono::duration_cast<Milliseconds>(Clock::now() - began);
+    Gate::Permit permit = co_await admit(timeout);
+    request.arrived = began;
+    request.on_waiting_to_write = [&permit] { permit.reset(); };
     request.memory = &exchange.memory();
     request.on_deadline_known = [this](Clock::time_point deadline) { exchange.set_deadline(deadline); };
     request.stop = exchange.client_gone();

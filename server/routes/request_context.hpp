@@ -27,6 +27,7 @@ struct RequestContext {
     return std::chrono::duration<double, std::milli>(Clock::now() - began).count();
   }
   Task<> send_json(std::string body) const;
+  void require_not_draining() const;
   // Waits for a place among the running queries. Throws if the daemon is overloaded or draining.
   Task<Gate::Permit> admit(Milliseconds patience) const;
   // Runs the statement once admitted, on behalf of this client, and counts and logs how it went.
@@ -35,6 +36,7 @@ struct RequestContext {
 
 Task<> post_query(const RequestContext& context);
 Task<> post_rows(const RequestContext& context);
+Task<> delete_rows(const RequestContext& context);
 Task<> get_tables(const RequestContext& context);
 Task<> get_jobs(const RequestContext& context);
 Task<> get_metrics(const RequestContext& context);

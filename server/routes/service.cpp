@@ -29,6 +29,7 @@ constexpr std::array kRoutes = {
     HttpRoute{"/v1/query", "POST", Guard::Token, post_query},
     HttpRoute{"/v1/tables", "GET", Guard::Token, get_tables},
     HttpRoute{"/v1/tables/*/rows", "POST", Guard::Token, post_rows},
+    HttpRoute{"/v1/tables/*/rows", "DELETE", Guard::Token, delete_rows},
     HttpRoute{"/v1/jobs", "GET", Guard::Token, get_jobs},
     HttpRoute{"/healthz", "GET", Guard::None, get_health},
     HttpRoute{"/readyz", "GET", Guard::None, get_readiness},
@@ -41,11 +42,28 @@ constexpr std::array kRoutes = {
     HttpRoute{"/api/chromasql/indices", "GET", Guard::Token, get_chromasql_indices},
 };
 
-// Null if there is none.
+// Null if there is none. It is for another method if the path has none for the request's.
 const HttpRoute* route_of(const Message& request) {
-  const auto* route = std::ranges::find_if(
-      kRoutes, [&](const HttpRoute& known) { return matches_glob(request.path(), known.path); });
-  return route == kRoutes.end() ? nullptr : route;
+  const HttpRoute* found = nullptr;
+  for (const HttpRoute& route : kRoutes) {
+    if ((found == nullptr || route.method == request.method) && matches_glob(request.path(), route.path)) {
+      found = &route;
+      if (route.method == request.method) {
+        break;
+      }
+    }
+  }
+  return found;
+}
+
+std::string methods_for(std::string_view path) {
+  std::vector<std::string> methods;
+  for (const HttpRoute& route : kRoutes) {
+    if (route.path == path) {
+      methods.emplace_back(route.method);
+    }
+  }
+  return join(methods, ", ");
 }
 
 // What the caller may do on the route. Throws if it may not come in.
@@ -74,7 +92,7 @@ bool add_cors_headers(Exchange& exchange, const Settings& settings) {
                         "Retry-After, X-Request-Id, X-Csqld-Partial, X-Csqld-Warning");
   }
   if (preflight) {
-    exchange.add_header("Access-Control-Allow-Methods", "GET, POST");
+    exchange.add_header("Access-Control-Allow-Methods", "GET, POST, DELETE");
     exchange.add_header("Access-Control-Allow-Headers",
                         "Authorization, Content-Type, X-Request-Id, traceparent, tracestate");
     exchange.add_header("Access-Control-Max-Age", "600");
@@ -135,8 +153,8 @@ Task<> Service::dispatch(Exchange& exchange, const std::optional<Error>& refusal
                 "there is no such route; queries are POSTed to /v1/query, and /openapi.json lists the rest");
   }
   if (route->method != (request.method == "HEAD" ? "GET" : request.method)) {
-    exchange.add_header("Allow", route->method);
-    throw Error(ErrorCode::MethodNotAllowed, "this route takes " + std::string(route->method));
+    exchange.add_header("Allow", methods_for(route->path));
+    throw Error(ErrorCode::MethodNotAllowed, "this route takes " + methods_for(route->path));
   }
   const RequestContext context{daemon_, exchange, *snapshot, access, request_id, began};
   co_await route->answer(context);

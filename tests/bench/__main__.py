@@ -17,6 +17,7 @@ from tests.bench.comparison import Schedule, compare
 from tests.bench.contenders import CHROMASQL, CSQLD
 from tests.bench.debian import load_debian_index
 from tests.bench.isolation import measure_isolation
+from tests.bench.loading import measure_loading
 from tests.bench.memory import measure_memory
 from tests.bench.overhead import measure_overhead
 from tests.bench.pruning import report_pruning
@@ -25,8 +26,8 @@ from tests.bench.workloads import WORKLOADS, Workload
 from tests.support.http_client import HttpError
 from tests.support.process import StartError
 
-BENCHMARKS = ("comparison", "pruning", "overhead", "memory", "isolation")
-NEED_THE_DAEMON = {"pruning", "memory", "isolation"}
+BENCHMARKS = ("comparison", "pruning", "overhead", "memory", "isolation", "loading")
+NEED_THE_DAEMON = {"pruning", "memory", "isolation", "loading"}
 WORKLOAD_NAMES = [workload.name for workload in WORKLOADS]
 
 
@@ -59,6 +60,8 @@ def _run(options: argparse.Namespace) -> None:
         measure_memory(options.csqld, load_debian_index())
     if "isolation" in options.benchmarks:
         measure_isolation(options.csqld)
+    if "loading" in options.benchmarks:
+        measure_loading(options.csqld)
 
 
 def _parse_options() -> argparse.Namespace:

@@ -3,6 +3,8 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from tests.support import notes
 from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment, row
@@ -50,7 +52,9 @@ def test_a_replica_prunes_only_while_its_lease_holds(site: Deployment) -> None:
     wait_until_pruning(daemon)
     with site.proxy.intercepting(refuse_state):
         wait_for(lambda: len(daemon.would_ask(KEYED)) == 2, "the lease to run out")
-        assert daemon.ids(KEYED) == ["n003"]
+        answer = daemon.query(KEYED)
+        assert answer["rows"] == [{"id": "n003"}]
+        assert "may be missing or come twice" in answer["warnings"][0]
     wait_until_pruning(daemon)
 
 
@@ -78,11 +82,8 @@ def test_a_replica_on_the_old_rules_misplaces_no_row_unnoticed(site: Deployment)
     old = notes.serve(site, rows[:2], 2, state=SHARED)
     new = site.serve(notes.hashed(3), state=SHARED)
     new.query(notes.REBUILD)
-    status = old.write("notes", rows).status
-    assert status in (200, 409)
-    written = rows if status == 200 else rows[:2]
-    for each in written:
-        assert notes.read(new, f"owner = '{each['metadata']['owner']}'") == [each]
+    assert old.write("notes", rows).status == 409
+    assert notes.stored(site.chroma) == notes.placement(rows[:2], 3)
 
 
 def test_a_replica_that_cannot_read_the_state_still_finds_the_moved_rows(site: Deployment) -> None:
@@ -94,6 +95,27 @@ def test_a_replica_that_cannot_read_the_state_still_finds_the_moved_rows(site: D
             site.serve(notes.hashed(2, key="n"), state=SHARED).query(notes.REBUILD)
             for each in rows:
                 assert notes.read(cut_off, f"owner = '{each['metadata']['owner']}'") == [each]
+
+
+@pytest.mark.parametrize("away", ["the listing", "the state"])
+def test_a_layout_change_that_cannot_be_recorded_hides_no_row(site: Deployment, away: str) -> None:
+    rows = notes.some(12)
+    daemon = notes.serve(site, rows, 4, state=SHARED)
+    site.configure(notes.hashed(2), {"limits": {"max_results": 50}}, state=SHARED)
+
+    def refuse(call: Call) -> Response | None:
+        if away == "the state":
+            return refuse_state(call)
+        return Response(403) if call.operation == "collections" else None
+
+    with site.proxy.intercepting(refuse):
+        daemon.query("RELOAD")
+        time.sleep(LEASE_MS / 1000)
+        if away == "the state":
+            assert notes.read(daemon) == rows
+        else:
+            daemon.error(502, "SELECT COUNT(*) FROM notes")
+    assert notes.read(daemon) == rows
 
 
 def test_a_mover_waits_out_a_lease_after_announcing_itself(site: Deployment) -> None:

@@ -5,9 +5,11 @@ import shutil
 from pathlib import Path
 
 from tests.support.daemon import json_lines, running_daemon
+from tests.support.deployment import Deployment, row
 from tests.support.http_client import JsonObject
 
 FORMATS = Path(__file__).parent / "formats"
+SHARED_STATE_OF_T = "csqld_state_76033e85f0acf92d"
 
 ROWS = [
     {"id": f"r{n}", "metadata": {"n": 2 * n, "even": n % 2 == 0, "tags": [f"t{n % 3}"]}}
@@ -48,3 +50,20 @@ def test_table_state_of_version_1(csqld: Path, tmp_path: Path) -> None:
         [table] = daemon.request("GET", "/v1/tables").json()["tables"]
         assert table["repartition_reason"] == reason
         assert daemon.ids("SELECT id FROM t WHERE n IS NULL") == ["left behind"]
+    assert json.loads((tmp_path / "state" / "tables" / "t.json").read_text())["format"] == "2"
+
+
+def test_shared_table_state_of_version_1(site: Deployment) -> None:
+    site.chroma.fill("current", [])
+    site.chroma.fill("former", [row("left behind")])
+    record = json.loads((FORMATS / "state-1.json").read_text())
+    holder = {"name": SHARED_STATE_OF_T, "metadata": record}
+    site.chroma.http.call("POST", site.chroma.collections_path, holder)
+    tables = {"t": {"routing": [{"type": "hash", "keys": ["id"], "buckets": ["current"]}]}}
+    for _ in range(2):
+        daemon = site.serve(tables, state={"backend": "main"})
+        [table] = daemon.request("GET", "/v1/tables").json()["tables"]
+        assert table["repartition_reason"] == record["repartition_reason"]
+        assert daemon.ids("SELECT id FROM t") == ["left behind"]
+    # A replica of the release before takes any other format for one that it may not write by.
+    assert site.chroma.describe(SHARED_STATE_OF_T)["metadata"]["format"] != "1"

@@ -36,7 +36,7 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
     csqld::explain(csqld::plan_query(std::make_shared<const csqld::Query>(query), false, options), options,
                    nullptr);
     if (query.subqueries.empty()) {
-      const csqld::Route route = csqld::plan_route(query, query.predicate, true);
+      const csqld::Route route = csqld::plan_route(query, query.predicate, {});
       const bool found = !route.targets.empty() && route.targets.front().position == 0 &&
                          route.targets.front().residual.accepts(kRow);
       if (found != query.predicate.accepts(kRow)) {

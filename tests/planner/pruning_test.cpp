@@ -12,7 +12,7 @@ namespace {
 std::vector<std::string> residuals(const Catalog& catalog, const std::string& condition) {
   const Query query = bind_sql(catalog, "SELECT * FROM t WHERE " + condition);
   std::vector<std::string> lines;
-  for (const Target& target : plan_route(query, query.predicate, true).targets) {
+  for (const Target& target : plan_route(query, query.predicate, {}).targets) {
     lines.push_back(target.collection->name + ": " + to_sql(target.residual));
   }
   return lines;

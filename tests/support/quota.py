@@ -11,6 +11,7 @@ LIMITS = {
     "max_search_length": 12,
     "max_concurrent_reads": 10,
 }
+QUOTAS = {**LIMITS, "document_bytes": 16_000, "collection_value_bytes": 256}
 
 
 def _leaves(where: JsonObject) -> list[JsonObject]:
@@ -22,8 +23,16 @@ def _leaves(where: JsonObject) -> list[JsonObject]:
 
 def _use(call: Call) -> dict[str, int]:
     body = call.body or {}
-    if call.operation in ("upsert", "delete"):
-        return {"max_write_rows": len(body["ids"])}
+    if call.operation in ("add", "upsert", "delete"):
+        documents = [text or "" for text in body.get("documents", [])]
+        return {
+            "max_write_rows": len(body.get("ids", [])),
+            "document_bytes": max((len(text.encode()) for text in documents), default=0),
+        }
+    if metadata := body.get("metadata") or body.get("new_metadata"):
+        return {
+            "collection_value_bytes": max(len(str(each).encode()) for each in metadata.values())
+        }
     if call.operation not in ("get", "query"):
         return {}
     leaves = _leaves(body.get("where") or {})
@@ -36,5 +45,5 @@ def _use(call: Call) -> dict[str, int]:
 
 
 def enforce(call: Call) -> Response | None:
-    breaches = [f"{name} of {used}" for name, used in _use(call).items() if used > LIMITS[name]]
+    breaches = [f"{name} of {used}" for name, used in _use(call).items() if used > QUOTAS[name]]
     return Response.of({"message": f"over quota: {breaches}"}, 422) if breaches else None

@@ -7,6 +7,12 @@
 
 namespace csqld::chroma {
 
+const RemoteService::Decode require_json = [](const std::string& body) {
+  if (!body.empty()) {
+    const JsonDocument parsed(body);
+  }
+};
+
 bool says(const RemoteFailure& failure, std::string_view words) {
   return std::string_view(failure.what()).find(words) != std::string_view::npos;
 }

@@ -22,6 +22,7 @@ class Api {
   Api(const BackendSettings& settings, CallCounts& counts);
 
   const BackendLimits& limits() const { return limits_; }
+  std::size_t rows_per_write() const { return std::min(limits_.max_write_rows, limits_.max_results); }
 
   // Distributed Chroma's quota of reads is for each collection. A single node's is for all together.
   void limit_reads_per_collection(bool per_collection);
@@ -52,6 +53,9 @@ class Api {
   std::string root_;
   RemoteService service_;
 };
+
+// For a reply that says nothing: a gateway's page with status 200 must not pass for a write that was done.
+extern const RemoteService::Decode require_json;
 
 // Chroma tells its failures apart only in their text.
 bool says(const RemoteFailure& failure, std::string_view words);

@@ -4,9 +4,11 @@
 
 #include <algorithm>
 
+#include "parser/values/value_text.hpp"
 #include "router/backends/chroma/cursors.hpp"
+#include "router/backends/chroma/records.hpp"
 #include "router/backends/chroma/survey.hpp"
-#include "router/io/json_reader.hpp"
+#include "router/io/files.hpp"
 #include "router/io/workers.hpp"
 
 namespace csqld {
@@ -24,7 +26,7 @@ class ChromaBackend final : public Backend {
   // Listing a database that does not exist gives an empty list.
   Task<> check_exists(const Call& call) override {
     try {
-      co_await api_.get_from_root(api_.database_path(), call, any_json_);
+      co_await api_.get_from_root(api_.database_path(), call, chroma::require_json);
     } catch (const RemoteFailure& failure) {
       if (failure.status() == 404) {
         throw Error(ErrorCode::BackendFailed, database_ + " does not exist");
@@ -67,7 +69,8 @@ class ChromaBackend final : public Backend {
   Task<std::size_t> count_collections(const Call& call) override {
     std::size_t count = 0;
     const RemoteService::Decode decode = [&](const std::string& body) { count = chroma::decode_count(body); };
-    co_await send("GET", std::string("_count"), call, decode);
+    Request request{"GET", "_count"};
+    co_await api_.send(std::move(request), call, decode);
     co_return count;
   }
 
@@ -86,15 +89,41 @@ class ChromaBackend final : public Backend {
                                std::static_pointer_cast<const chroma::PreparedScan>(scan), options);
   }
 
-  Task<> create(const std::string& name, Space space, const Call& call) override {
-    co_await get_or_create(name, space, call);
+  Task<std::string> blueprint_of(const CollectionInfo& collection, const Call& call) override {
+    std::string blueprint;
+    const RemoteService::Decode decode = [&](const std::string& body) {
+      blueprint = chroma::decode_blueprint(body);
+    };
+    Request request;
+    co_await api_.send_to(collection.name, std::move(request), call, decode);
+    co_return blueprint;
+  }
+
+  Task<> create(const std::string& name, Space space, const std::string& blueprint,
+                const Call& call) override {
+    return api_.send({"POST", "", chroma::encode_create(name, space, blueprint)}, call, chroma::require_json);
+  }
+
+  // Chroma drops by name, and a drop that landed late would take the successor. So it is renamed first.
+  Task<> discard_unused(const CollectionInfo& collection, const Call& call) override {
+    const std::string aside = fmt::format("{}unused_{}", kStatePrefix, unique_token());
+    co_await rename(collection, aside, call);
+    const CollectionInfo now = co_await describe(aside, call);
+    if (now.dimension) {
+      co_await rename(collection, collection.name, call);
+    } else {
+      Request drop{"DELETE"};
+      co_await api_.send_to(aside, std::move(drop), call, chroma::require_json);
+    }
   }
 
   Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
                 const Call& call) override {
     while (!changes.empty()) {
       std::string body;
-      const std::function<void()> encode = [&] { body = chroma::encode_upsert(changes, rows_per_write()); };
+      const std::function<void()> encode = [&] {
+        body = chroma::encode_upsert(changes, api_.rows_per_write());
+      };
       co_await offload(encode);
       co_await change(collection, "/upsert", std::move(body), call);
     }
@@ -103,71 +132,28 @@ class ChromaBackend final : public Backend {
   Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids,
                 const Call& call) override {
     while (!ids.empty()) {
-      const std::size_t count = std::min(ids.size(), rows_per_write());
+      const std::size_t count = std::min(ids.size(), api_.rows_per_write());
       co_await change(collection, "/delete", chroma::encode_ids(ids.first(count)), call);
       ids = ids.subspan(count);
     }
   }
 
-  // A record is the metadata of a collection without rows, which Chroma replaces in one step.
-  Task<std::optional<TableState::Record>> read_record(const std::string& name, const Call& call) override {
-    std::optional<TableState::Record> record;
-    const RemoteService::Decode decode = [&](const std::string& body) {
-      record = chroma::decode_record(body);
-    };
-    try {
-      co_await send("GET", fmt::format("/{}{}", kStatePrefix, name), call, decode);
-    } catch (const RemoteFailure& failure) {
-      if (failure.status() != 404 || !chroma::says(failure, "does not exist")) {
-        throw;
-      }
-    }
-    co_return record;
-  }
-
-  Task<> write_record(const std::string& name, const TableState::Record& record, const Call& call) override {
-    const std::string full_name = std::string(kStatePrefix) + name;
-    const CollectionInfo holder = co_await get_or_create(full_name, std::nullopt, call);
-    co_await send("PUT", "/" + percent_encode(holder.id), chroma::encode_record(record), call, any_json_);
-  }
+  RecordStore& records() override { return *records_; }
 
  private:
-  std::size_t rows_per_write() const {
-    return std::min(api_.limits().max_write_rows, api_.limits().max_results);
-  }
-
-  Task<> send(std::string_view method, std::string path, const Call& call,
-              const RemoteService::Decode& decode) {
-    return send(method, std::move(path), {}, call, decode);
-  }
-
-  Task<> send(std::string_view method, std::string path, std::string body, const Call& call,
-              const RemoteService::Decode& decode) {
-    return api_.send({method, std::move(path), std::move(body)}, call, decode);
+  Task<> rename(const CollectionInfo& collection, const std::string& name, const Call& call) {
+    return api_.send_to(collection.id, {"PUT", "", fmt::format(R"({{"new_name":{}}})", to_json(name))}, call,
+                        chroma::require_json);
   }
 
   Task<> change(const CollectionInfo& collection, const char* path, std::string body, const Call& call) {
-    return api_.send_to(collection.id, {"POST", path, std::move(body)}, call, any_json_);
-  }
-
-  Task<CollectionInfo> get_or_create(const std::string& name, std::optional<Space> space, const Call& call) {
-    CollectionInfo info;
-    const RemoteService::Decode decode = [&](const std::string& body) {
-      info = chroma::decode_collection(body);
-    };
-    co_await send("POST", std::string(), chroma::encode_create(name, space), call, decode);
-    co_return info;
+    return api_.send_to(collection.id, {"POST", path, std::move(body)}, call, chroma::require_json);
   }
 
   chroma::Api api_;
   chroma::Survey survey_;
   std::string database_;
-  // A gateway's page with status 200 must not pass for a write that was done.
-  RemoteService::Decode any_json_ = [](const std::string& body) {
-    if (!body.empty()) {
-      const JsonDocument parsed(body);
-    }
-  };
+  std::unique_ptr<RecordStore> records_ = chroma::make_record_store(api_);
 };
 
 }  // namespace

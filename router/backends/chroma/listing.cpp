@@ -52,19 +52,22 @@ Indexes read_indexes(JsonElement schema) {
   return indexes;
 }
 
-// Chroma takes an index with all its defaults for one that was never configured. It then goes by the settings
-// that the collection's metadata had when it was made, which is how 0.x kept them.
-bool is_unconfigured(JsonElement hnsw) {
+bool has_default_tuning(JsonElement hnsw) {
   static constexpr std::array<std::pair<std::string_view, double>, 5> kDefaults = {
       {{"/ef_construction", 100},
        {"/ef_search", 100},
        {"/max_neighbors", 16},
        {"/resize_factor", 1.2},
        {"/sync_threshold", 1000}}};
-  return value_at<std::string_view>(hnsw, "/space").value_or("l2") == "l2" &&
-         std::ranges::all_of(kDefaults, [&](const auto& setting) {
-           return value_at<double>(hnsw, setting.first).value_or(setting.second) == setting.second;
-         });
+  return std::ranges::all_of(kDefaults, [&](const auto& setting) {
+    return value_at<double>(hnsw, setting.first).value_or(setting.second) == setting.second;
+  });
+}
+
+// Chroma takes an index with all its defaults for one that was never configured. It then goes by the settings
+// that the collection's metadata had when it was made, which is how 0.x kept them.
+bool is_unconfigured(JsonElement hnsw) {
+  return value_at<std::string_view>(hnsw, "/space").value_or("l2") == "l2" && has_default_tuning(hnsw);
 }
 
 void read_space(JsonElement collection, ListedCollection& listed) {
@@ -85,6 +88,32 @@ void read_space(JsonElement collection, ListedCollection& listed) {
   listed.info.space = space_named(name.value_or("l2")).value_or(Space::L2);
 }
 
+// As encode_create() makes one that has no blueprint.
+bool is_plain(JsonElement collection) {
+  const auto metadata = value_at<simdjson::dom::object>(collection, "/metadata");
+  const auto hnsw = value_at<JsonElement>(collection, "/configuration_json/hnsw");
+  return metadata && metadata->size() == 1 &&
+         value_at<std::string_view>(collection, "/metadata/hnsw:space") &&
+         value_at<std::string_view>(collection, "/configuration_json/embedding_function/type")
+                 .value_or("legacy") == "legacy" &&
+         (!hnsw || has_default_tuning(*hnsw));
+}
+
+std::optional<std::vector<std::string>> keys_in(JsonElement schema) {
+  const auto keys = find_member(schema, "keys");
+  if (!keys) {
+    return std::nullopt;
+  }
+  std::vector<std::string> names;
+  for (const auto [key, types] : object_of(*keys, "a schema's keys")) {
+    if (!key.starts_with('#')) {
+      names.emplace_back(key);
+    }
+  }
+  std::ranges::sort(names);
+  return names;
+}
+
 ListedCollection read_collection(JsonElement collection) {
   ListedCollection listed{{std::string(text_of(member(collection, "name"), "name")),
                            std::string(text_of(member(collection, "id"), "id"))}};
@@ -92,8 +121,10 @@ ListedCollection read_collection(JsonElement collection) {
     listed.info.dimension = count_of(*dimension, "dimension");
   }
   read_space(collection, listed);
+  listed.info.is_plain = is_plain(collection);
   if (const auto schema = find_member(collection, "schema")) {
     listed.traits.indexes = read_indexes(*schema);
+    listed.traits.keys = keys_in(*schema);
   }
   return listed;
 }

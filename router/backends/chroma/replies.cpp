@@ -94,16 +94,13 @@ std::size_t decode_count(std::string_view body) {
   return count_of(JsonDocument(body).root(), "the count");
 }
 
-std::optional<TableState::Record> decode_record(std::string_view body) {
+TableState::Record decode_record(std::string_view body) {
   const JsonDocument document(body);
-  member(document.root(), "id");
-  const auto metadata = find_member(document.root(), "metadata");
-  if (!metadata) {
-    return std::nullopt;
-  }
   TableState::Record record;
-  for (const auto [key, value] : object_of(*metadata, "metadata")) {
-    record[std::string(key)] = text_of(value, key);
+  if (const auto metadata = find_member(document.root(), "metadata")) {
+    for (const auto [key, value] : object_of(*metadata, "metadata")) {
+      record[std::string(key)] = text_of(value, key);
+    }
   }
   return record;
 }

@@ -104,16 +104,6 @@ std::string encode_upsert(std::span<const RowChange>& changes, std::size_t max_r
                      embeddings, documents, metadatas, uris);
 }
 
-// 1.0.0 does not list what "configuration" set, so the metadata says it too.
-std::string encode_create(const std::string& name, std::optional<Space> space) {
-  const std::string settings =
-      space
-          ? fmt::format(R"(,"configuration":{{"hnsw":{{"space":"{0}"}}}},"metadata":{{"hnsw:space":"{0}"}})",
-                        name_of(*space))
-          : "";
-  return fmt::format(R"({{"name":{},"get_or_create":true{}}})", to_json(name), settings);
-}
-
 std::string encode_record(const TableState::Record& record) {
   return R"({"new_metadata":)" + Metadata({record.begin(), record.end()}).to_json() + '}';
 }

@@ -217,6 +217,9 @@ Task<Listing> Survey::list(const Call& call) {
                                  : dialect_ == BackendSettings::Dialect::Distributed;
     any_distributed = any_distributed || distributed;
     info.dialect = dialect_for({api_.limits(), generation, distributed, std::move(traits.indexes)});
+    if (traits.keys) {
+      listing.keys[info.name] = std::move(*traits.keys);
+    }
     listing.collections[info.name] = std::move(info);
   }
   api_.limit_reads_per_collection(any_distributed);

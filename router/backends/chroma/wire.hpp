@@ -16,6 +16,7 @@ struct ListedCollection {
     bool distributed = false;
     bool in_old_form = false;  // as 0.x and the first 1.0 releases describe one
     Indexes indexes;
+    std::optional<std::vector<std::string>> keys;
   } traits;
 };
 
@@ -25,7 +26,7 @@ std::string encode_query(const Selection& selection, const QueryVector& vector, 
 std::string encode_ids(std::span<const std::string> ids);
 // Encodes as many of the changes as fit one request, and drops those from the span.
 std::string encode_upsert(std::span<const RowChange>& changes, std::size_t max_rows);
-std::string encode_create(const std::string& name, std::optional<Space> space);
+std::string encode_create(const std::string& name, Space space, const std::string& blueprint);
 std::string encode_record(const TableState::Record& record);
 
 Rows decode_get(std::string_view body, Fields fields);
@@ -33,6 +34,8 @@ Rows decode_query(std::string_view body, Fields fields);
 std::size_t decode_count(std::string_view body);
 std::vector<ListedCollection> decode_collections(std::string_view body);
 CollectionInfo decode_collection(std::string_view body);
-std::optional<TableState::Record> decode_record(std::string_view body);
+// The texts in a collection's metadata.
+TableState::Record decode_record(std::string_view body);
+std::string decode_blueprint(std::string_view body);
 
 }  // namespace csqld::chroma

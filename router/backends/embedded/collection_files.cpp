@@ -14,7 +14,7 @@ namespace {
 Rows read_collection(std::string_view text) {
   Rows rows;
   std::unordered_map<std::string, std::size_t> lines_by_id;
-  for (auto& [line, offset, row] : read_row_lines(text)) {
+  for (auto& [line, offset, row, keeps_uri] : read_row_lines(text)) {
     if (const auto [first, fresh] = lines_by_id.emplace(row.id, line); !fresh) {
       throw Error(ErrorCode::InvalidRow, fmt::format("line {}: the id {} is also on line {}", line,
                                                      to_json(abbreviate(row.id)), first->second));

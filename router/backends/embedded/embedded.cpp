@@ -148,6 +148,7 @@ class EmbeddedCursor final : public Cursor {
                       .document = fields.document ? stored->document : Value(),
                       .metadata = fields.metadata ? stored->metadata : Metadata(),
                       .embedding = fields.embedding ? stored->embedding : Vector(),
+                      .uri = fields.uri ? stored->uri : Value(),
                       .distance = whole_list ? Value(at_float_precision(distance)) : Value()});
       bytes += rows.back().bytes();
     }

@@ -108,6 +108,14 @@ std::string to_base64(std::string_view text) {
   return {encoded.begin(), encoded.begin() + length};
 }
 
+std::string from_base64(std::string_view text) {
+  const std::vector<unsigned char> encoded(text.begin(), text.end());
+  std::vector<unsigned char> bytes(encoded.size());
+  const auto padding = static_cast<int>(text.size() - (text.find_last_not_of('=') + 1));
+  const int length = EVP_DecodeBlock(bytes.data(), encoded.data(), static_cast<int>(encoded.size()));
+  return {bytes.begin(), bytes.begin() + std::max(0, length - padding)};
+}
+
 HttpClient::HttpClient(const Endpoint& endpoint, const std::string& headers, std::size_t max_response_bytes)
     : url_(endpoint.url),
       proxy_(endpoint.proxy),
@@ -196,13 +204,16 @@ Task<Message> HttpClient::send(const Request& request, const Budget& budget, Mem
       co_return std::move(parser->message());
     }
     budget.check();
-    if (!reused || parser->has_begun()) {
+    if (!reused || parser->has_begun() || request.at_most_once) {
       throw TransportError(fmt::format(
           "{} {}{}: {}", parser->has_begun() ? "a broken reply from" : "no reply from",
           url_.address.to_string(), proxy_ ? " through the proxy " + proxy_->address.to_string() : "",
           connection->failure()));
     }
     connection.reset();
+    if (request.before_resend) {
+      request.before_resend();
+    }
   }
 }
 

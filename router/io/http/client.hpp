@@ -18,6 +18,8 @@ struct Request {
   std::function<void(Message&)> on_progress;
   std::function<void()> on_send;  // for a RemoteService to call at each try
   std::size_t max_reply_bytes = SIZE_MAX;
+  bool at_most_once = false;
+  std::function<void()> before_resend;  // when it goes again on a new connection
 };
 
 // No whole response came.
@@ -27,6 +29,8 @@ class TransportError : public std::runtime_error {
 };
 
 std::string to_base64(std::string_view text);
+// Empty if the text is not Base64.
+std::string from_base64(std::string_view text);
 
 // Sends requests to one server over keep-alive connections, which each loop pools for itself.
 // Safe to share between loops.

@@ -16,6 +16,12 @@ double random_fraction() {
   return std::uniform_real_distribution<>()(source);
 }
 
+void note_doubt(const Call& call) {
+  if (call.guard != nullptr) {
+    call.guard->in_doubt = true;
+  }
+}
+
 // Servers differ in where they put it.
 std::string error_text(const std::string& body) {
   try {
@@ -89,6 +95,9 @@ Task<std::optional<RemoteService::Failure>> RemoteService::try_once(const Reques
                                                                     const Decode& decode) {
   constexpr std::size_t kLargeReply = std::size_t{256} * 1024;
   Gate::Permit permit = co_await gate_.enter(call.budget, subject);
+  if (call.guard != nullptr) {
+    call.guard->before_send();
+  }
   count(&CallCounts::calls);
   if (call.requests != nullptr) {
     ++*call.requests;
@@ -112,13 +121,20 @@ Task<std::optional<RemoteService::Failure>> RemoteService::try_once(const Reques
       co_return std::nullopt;
     }
     failure = failure_from(response);
+    count(&CallCounts::unanswered, failure.status >= 502);
   } catch (const TransportError& error) {
     failure.message = error.what();
+    count(&CallCounts::unanswered);
   } catch (const MalformedJson& error) {
     failure.message = fmt::format("its reply makes no sense: {}", error.what());
   } catch (const Error& error) {
     count(&CallCounts::errors, error.code() == ErrorCode::DeadlineExceeded);
+    note_doubt(call);
     throw;
+  }
+  // Only a refusal shows that a request is over. A gateway's failure says nothing of what is behind it.
+  if (failure.status / 100 != 4 || failure.status == 408) {
+    note_doubt(call);
   }
   count(&CallCounts::errors, failure.status != 404);
   co_return failure;
@@ -126,6 +142,10 @@ Task<std::optional<RemoteService::Failure>> RemoteService::try_once(const Reques
 
 Task<> RemoteService::call(Request& request, std::uint64_t subject, const Call& call, const Decode& decode) {
   request.headers = call.trace_headers;
+  request.before_resend = [this, &call] {
+    count(&CallCounts::unanswered);
+    note_doubt(call);
+  };
   for (unsigned tries = 1;; ++tries) {
     const std::optional<Failure> failure = co_await try_once(request, subject, call, decode);
     if (!failure) {
@@ -135,7 +155,7 @@ Task<> RemoteService::call(Request& request, std::uint64_t subject, const Call& 
     const auto time_left =
         std::chrono::duration_cast<RetryPolicy::Duration>(call.budget.deadline - Clock::now());
     const auto delay =
-        failure->status == 0 || is_transient_status(failure->status)
+        !request.at_most_once && (failure->status == 0 || is_transient_status(failure->status))
             ? retries_.delay_after({subject, tries, failure->retry_after, time_left}, random_fraction())
             : std::nullopt;
     if (!delay) {

@@ -22,7 +22,8 @@ class RemoteFailure : public Error {
   unsigned status_;
 };
 
-// A JSON API, called with bounded concurrency and with retries. Every request must be safe to repeat.
+// A JSON API, called with bounded concurrency and with retries. A request must be safe to repeat, or say that
+// it is not.
 class RemoteService {
  public:
   using Decode = std::function<void(const std::string& body)>;  // throws MalformedJson

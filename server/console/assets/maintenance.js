@@ -105,7 +105,7 @@ export class Maintenance {
   // Progress is a courtesy: a job's own answer tells how it went, even if this list is refused.
   async #jobs() {
     const jobs = await fetchJobs().catch(() => []);
-    return jobs.filter((job) => job.table === this.#table.name);
+    return jobs.filter((job) => job.table === this.#table.name && job.kind in JOB_KINDS);
   }
 
   /** Returns the function that moves the progress bar. */

@@ -15,7 +15,7 @@ const LONGEST_DRAFT = 1_000_000;
 // On a line of its own, so that only the line of an error needs correcting.
 const EXPLAIN_PREFIX = "EXPLAIN\n";
 
-const VERBS_THAT_CHANGE_TABLES = new Set(["ANALYZE", "REBUILD", "RELOAD"]);
+const VERBS_THAT_CHANGE_TABLES = new Set(["ANALYZE", "DELETE", "INSERT", "REBUILD", "RELOAD", "UPDATE"]);
 
 const noRouting = () => emptyState("No route to show", "A SELECT shows here which collections were asked, and why.");
 

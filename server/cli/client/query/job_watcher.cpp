@@ -1,6 +1,7 @@
 #include "server/cli/client/query/job_watcher.hpp"
 
 #include <fmt/core.h>
+#include <map>
 
 #include "parser/base/text.hpp"
 #include "router/io/json_reader.hpp"
@@ -14,15 +15,24 @@ Progress describe_job(JsonElement job, std::string_view kind, std::string_view t
     const auto found = find_member(job, key);
     return found ? count_of(*found, key) : 0;
   };
-  Progress progress{.label = fmt::format("{} {}", kind == "rebuild" ? "Rebuilding" : "Analyzing", table)};
+  static const std::map<std::string_view, std::string_view> kLabels = {{"analyze", "Analyzing"},
+                                                                       {"rebuild", "Rebuilding"},
+                                                                       {"insert", "Inserting into"},
+                                                                       {"update", "Updating"},
+                                                                       {"delete", "Deleting from"}};
+  Progress progress{
+      .label = fmt::format("{} {}", kLabels.contains(kind) ? kLabels.at(kind) : "Working on", table)};
   const bool by_rows = count("rows_total") > 0;
   if (const std::size_t total = count(by_rows ? "rows_total" : "collections_total"); total > 0) {
     progress.fraction =
         static_cast<double>(count(by_rows ? "rows_done" : "collections_done")) / static_cast<double>(total);
   }
-  progress.detail = fmt::format("{}, {} of {}", counted(count("rows_done"), "row"), count("collections_done"),
-                                counted(count("collections_total"), "collection"));
-  if (kind == "rebuild") {
+  progress.detail = counted(count("rows_done"), "row");
+  if (kind == "analyze" || kind == "rebuild") {
+    progress.detail += fmt::format(", {} of {}", count("collections_done"),
+                                   counted(count("collections_total"), "collection"));
+  }
+  if (kind == "rebuild" || kind == "update") {
     progress.detail += fmt::format(", {} moved", counted(count("rows_moved"), "row"));
   }
   return progress;

@@ -11,7 +11,7 @@ namespace csqld::client {
 // From the body of /v1/jobs, the newest running job that the statement can have started.
 std::optional<Progress> progress_of_job(std::string_view jobs, std::string_view statement);
 
-// Shows the progress of an ANALYZE, REBUILD or RELOAD while it lives. It asks over a connection of its own.
+// Shows the progress of a statement that runs as a job while it lives. It asks over a connection of its own.
 class JobWatcher {
  public:
   JobWatcher(const ConnectionOptions& connection, std::string_view statement)

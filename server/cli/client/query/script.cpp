@@ -91,7 +91,8 @@ Script split_script(std::string_view text) {
 
 bool starts_job(std::string_view statement) {
   const std::string verb = ascii_lower(statement.substr(0, statement.find_first_of(" \t\r\n/-`'\"")));
-  return verb == "analyze" || verb == "rebuild" || verb == "reload";
+  return verb == "analyze" || verb == "rebuild" || verb == "reload" || verb == "insert" || verb == "update" ||
+         verb == "delete";
 }
 
 std::size_t offset_of(std::string_view text, Position position) {

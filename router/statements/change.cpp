@@ -1,0 +1,94 @@
+#include "router/statements/change.hpp"
+
+#include <fmt/core.h>
+
+#include "parser/base/text.hpp"
+#include "planner/binding/scope.hpp"
+#include "router/writes/assignment.hpp"
+
+namespace csqld {
+namespace {
+
+// In a statement a row goes by its id, and the rows before it may have been changed.
+[[noreturn]] void rethrow_in_sql_terms(const Error& error, ChangeStatement& statement) {
+  std::string message = error.what();
+  std::optional<std::size_t> offset = error.offset();
+  if (const auto* row = dynamic_cast<const RowError*>(&error)) {
+    message = row->id().empty()
+                  ? row->problem()
+                  : fmt::format("the row {}: {}", to_sql(abbreviate(row->id())), row->problem());
+    offset = offset == 0 ? statement.change.table.offset : offset;
+  }
+  if (statement.affected > 0) {
+    message += fmt::format("; by then {} {} changed, and that stays", statement.affected,
+                           statement.affected == 1 ? "row was" : "rows were");
+  }
+  if (statement.progress) {
+    statement.progress->fail(message);
+  }
+  if (const auto* about_table = dynamic_cast<const TableError*>(&error)) {
+    throw TableError(about_table->subject(), error.code(), message, offset);
+  }
+  throw Error(error.code(), message, offset);
+}
+
+}  // namespace
+
+std::vector<Column> ChangeStatement::listed_columns() const {
+  const bool has_alias = change.type != syntax::Change::Type::Insert;
+  Scope scope{change.table.value, {}};
+  if (has_alias) {
+    scope.alias = context.statement.select.alias;
+  }
+  std::vector<syntax::Placed<Column>> columns;
+  columns.reserve(change.columns.size());
+  for (const syntax::Expression& name : change.columns) {
+    columns.push_back({scope.own_column(name), name.offset});
+  }
+  return bind_targets(columns, change.type);
+}
+
+Budget ChangeStatement::running_budget() const {
+  Budget budget = context.budget;
+  budget.deadline = context.request.timeout ? budget.deadline : Clock::time_point::max();
+  return budget;
+}
+
+void ChangeStatement::before_batch() const {
+  running_budget().check();
+  if (affected > 0) {
+    progress->check();
+  }
+}
+
+void ChangeStatement::note_changed(std::size_t rows) {
+  affected += rows;
+  progress->add(&JobStatus::rows_done, rows);
+}
+
+Task<> run_change(StatementContext& context, const RunQuery& run_query, Refresher& refresher, Writer& writer,
+                  Jobs& jobs) {
+  static constexpr std::array<const char*, 3> kKinds = {"insert", "update", "delete"};
+  const syntax::Change& change = context.statement.change.value();
+  ChangeStatement statement{context, change, run_query, refresher, writer};
+  statement.target = co_await writer.find_writable(change.table, context.access, context.budget);
+  if (context.statement.type == syntax::Statement::Type::Change) {
+    statement.progress.emplace(jobs, kKinds.at(static_cast<std::size_t>(change.type)), change.table.value);
+  }
+  try {
+    if (change.type == syntax::Change::Type::Insert) {
+      co_await run_insert(statement);
+    } else {
+      co_await run_update_or_delete(statement);
+    }
+  } catch (const Error& error) {
+    rethrow_in_sql_terms(error, statement);
+  }
+  if (statement.progress) {
+    std::vector<std::string> columns = {"affected"};
+    ValueRows rows = {{statement.affected}};
+    co_await context.answer(std::move(columns), std::move(rows));
+  }
+}
+
+}  // namespace csqld

@@ -1,0 +1,155 @@
+#include "router/writes/change_rows.hpp"
+
+#include <fmt/core.h>
+
+#include "planner/plan/dialect.hpp"
+#include "planner/pruning/placement.hpp"
+#include "planner/pruning/route.hpp"
+#include "router/io/workers.hpp"
+#include "router/writes/assignment.hpp"
+
+namespace csqld {
+namespace {
+
+using Labels = std::vector<std::string_view>;
+
+class RowChanger {
+ public:
+  RowChanger(const TableLease& lease, const RowUpdate& update) : lease_(lease), update_(update) {}
+
+  // Leaves the edit as it found the rows if none of them is the one that was matched.
+  void plan(Edit& edit, const Labels& labels) {
+    const std::vector<const Copy*> matched = matched_copies(edit.before(), labels);
+    for (const Copy& copy : edit.before()) {
+      changed_.bytes += copy.row.bytes();
+      // A query gives one row for two copies, so both are that row.
+      const auto stands_for_it = [&](const Copy* match) {
+        return match == &copy ||
+               (lease_.table().integrity.needs_repartition() && lease_.position_of(copy.place) &&
+                match->row.fingerprint() == copy.row.fingerprint());
+      };
+      if (std::ranges::none_of(matched, stands_for_it)) {
+        edit.after.push_back(copy);
+      }
+    }
+    changed_.rows += matched.size();
+    for (const Copy* copy : update_.deletes ? std::vector<const Copy*>() : matched) {
+      edit.after.push_back(updated(*copy, edit));
+      changed_.moved += edit.after.back().place != copy->place ? 1 : 0;
+    }
+  }
+
+  const Changed& changed() const { return changed_; }
+
+ private:
+  std::vector<const Copy*> matched_copies(const Copies& copies, const Labels& labels) const {
+    std::vector<const Copy*> matched;
+    for (const Copy& copy : copies) {
+      const Collection* home = lease_.collection_at(copy.place);
+      const auto names_it = [&](std::string_view label) {
+        return label == home->name || label == kHiddenName;
+      };
+      if (home != nullptr && matched.size() < labels.size() && std::ranges::any_of(labels, names_it) &&
+          within_filter(update_.token_filter, copy.row, *home)) {
+        matched.push_back(&copy);
+      }
+    }
+    return matched;
+  }
+
+  Copy updated(const Copy& old, const Edit& edit) const {
+    const Table& table = lease_.table();
+    const std::size_t from = lease_.position_of(old.place).value();
+    NumberedRow line{.row = old.row};
+    assign_columns(line, update_.columns, update_.values);
+    const Homes homes = homes_of(table, line.row);
+    const auto& choices = homes.chosen.empty() ? homes.allowed : homes.chosen;
+    const bool stays = choices.empty() || std::ranges::count(homes.allowed, from) > 0;
+    const Collection& home = table.collections[stays ? from : choices.front()];
+    if (!within_filter(update_.token_filter, line.row, home)) {
+      throw RowError(line, "it would be outside this token's filter", ErrorCode::Forbidden);
+    }
+    if (choices.empty()) {
+      throw RowError(line, why_homeless(table, line.row));
+    }
+    if (copy_at(edit.after, home.place) != nullptr) {
+      throw RowError(line,
+                     "a different row with the same id is where it would go; INSERT the row to leave one",
+                     ErrorCode::Conflict);
+    }
+    if (const auto refusal =
+            home.info.dialect ? home.info.dialect->refusal_to_store(line.row) : std::nullopt) {
+      throw RowError(line, *refusal);
+    }
+    if (home.info.dimension.value_or(line.row.embedding.size()) != line.row.embedding.size()) {
+      throw RowError(line,
+                     fmt::format("its embedding would have dimension {}, but its collection has dimension {}",
+                                 line.row.embedding.size(), *home.info.dimension));
+    }
+    const Collection& source = table.collections[from];
+    if (const auto refusal = refusal_to_move(table, source.name, source.info.space, home);
+        refusal && line.row.embedding == old.row.embedding) {
+      throw TableError({table.name(), {source.name, home.name}}, ErrorCode::InvalidQuery, *refusal);
+    }
+    return {home.place, std::move(line.row)};
+  }
+
+  const TableLease& lease_;
+  const RowUpdate& update_;
+  Changed changed_;
+};
+
+// Nothing if the rows could be anywhere, or have copies anywhere.
+std::optional<Places> places_named(const Table& table, const std::vector<Spool::Item>& matches) {
+  std::vector<Place> places;
+  for (const Spool::Item& match : matches) {
+    const auto position = table.position_of(match.label);
+    if (!position || table.integrity.needs_repartition()) {
+      return std::nullopt;
+    }
+    places.push_back(table.collections[*position].place);
+  }
+  return Places(std::move(places));
+}
+
+}  // namespace
+
+Task<Changed> change_rows(TableLease& lease, const std::vector<Spool::Item>& matches, const RowUpdate& update,
+                          bool last) {
+  std::vector<std::string> ids;
+  std::unordered_map<std::string_view, Labels> labels;
+  for (const auto& [row, collection] : matches) {
+    if (!labels.contains(row.id)) {
+      ids.push_back(row.id);
+    }
+    labels[row.id].push_back(collection);
+  }
+  Changed changed;
+  Places destinations;
+  const std::function<Task<Changeset>()> plan = [&]() -> Task<Changeset> {
+    std::optional<Places> where = places_named(lease.table(), matches);
+    // Where the rows go is known only once they have been read, and their ids must be looked for there too.
+    for (;;) {
+      if (where) {
+        where = *where | destinations;
+      }
+      Changeset batch = co_await lease.look_up(ids, where);
+      const std::function<void()> change = [&] {
+        RowChanger changer(lease, update);
+        for (Edit& edit : batch.edits) {
+          changer.plan(edit, labels.at(edit.id));
+        }
+        changed = changer.changed();
+      };
+      co_await offload(change);
+      if (batch.searched.covers(batch.homes())) {
+        co_return batch;
+      }
+      destinations = destinations | batch.homes();
+    }
+  };
+  co_await plan_and_apply(lease, plan, last);
+  co_return changed;
+}
+
+}  // namespace csqld

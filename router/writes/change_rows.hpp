@@ -1,0 +1,26 @@
+#pragma once
+
+#include "router/writes/put_rows.hpp"
+#include "router/writes/spool.hpp"
+
+namespace csqld {
+
+// What an UPDATE or a DELETE does to each row that it has matched.
+struct RowUpdate {
+  bool deletes = false;
+  std::vector<Column> columns;
+  std::vector<Value> values;
+  std::optional<Predicate> token_filter;
+};
+
+struct Changed {
+  std::size_t rows = 0;
+  std::size_t moved = 0;
+  std::size_t bytes = 0;  // of the rows as they were
+};
+
+// Changes all of the rows or none. Each match is an id, labelled with its collection's name.
+Task<Changed> change_rows(TableLease& lease, const std::vector<Spool::Item>& matches, const RowUpdate& update,
+                          bool last);
+
+}  // namespace csqld

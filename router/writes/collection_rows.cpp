@@ -1,0 +1,126 @@
+#include "router/writes/collection_rows.hpp"
+
+#include "planner/pruning/pruner.hpp"
+#include "router/io/concurrently.hpp"
+#include "router/io/workers.hpp"
+
+namespace csqld {
+namespace {
+
+constexpr std::size_t kCollectionsAtOnce = 8;
+
+template <class Map, class Work>
+Task<> for_each_place(const Map& by_place, Work work) {
+  auto next = by_place.begin();
+  const IndexedWork one = [&](std::size_t /*index*/) {
+    const auto& [place, item] = *next++;
+    return work(place, item);
+  };
+  co_await for_each_concurrently(by_place.size(), kCollectionsAtOnce, one);
+}
+
+Predicate among_ids(const std::vector<std::string>& ids) {
+  return Predicate::among(Column::id(), ValueSet::of({ids.begin(), ids.end()}));
+}
+
+}  // namespace
+
+CollectionRows::CollectionRows(SnapshotPtr snapshot, std::shared_ptr<const Table> table, const Places& scope,
+                               bool by_rules, const Budget& budget)
+    : snapshot_(std::move(snapshot)),
+      table_(std::move(table)),
+      others_(table_ && table_->places.covers(scope) ? nullptr : snapshot_->catalog->table_of(scope)),
+      by_rules_(by_rules),
+      charge_(budget.memory, "the rows that it replaces; write fewer rows at a time",
+              MemoryCharge::Use::Buffer) {
+  for (const auto& holder : {table_, others_}) {
+    for (std::size_t at = 0; holder && at < holder->collections.size(); ++at) {
+      handles_.try_emplace(holder->collections[at].place, *snapshot_, *holder, at, budget.stop);
+    }
+  }
+}
+
+std::optional<std::size_t> CollectionRows::position_of(Place place) const {
+  return table_ && table_->places.contains(place) ? std::optional(handles_.at(place).position())
+                                                  : std::nullopt;
+}
+
+Places CollectionRows::existing(const Places& places) const {
+  std::vector<Place> known = places.list();
+  if (std::erase_if(known, [&](Place place) { return !handles_.contains(place); }) > 0) {
+    for (const auto& [backend, listing] : snapshot_->catalog->sources().listings) {
+      if (!listing->failure.empty()) {
+        throw Error(ErrorCode::BackendFailed, "backend " + backend + ": " + listing->failure);
+      }
+    }
+  }
+  return Places(std::move(known));
+}
+
+Task<> CollectionRows::collect(Place place, Predicate ids, Fields fields, Copies& found) {
+  // As they are stored, as they will be, and in the journal.
+  constexpr std::size_t kCopiesHeld = 3;
+  const CollectionHandle::TakePage keep = [&](Rows& rows, Cursor& /*cursor*/) -> Task<> {
+    charge_.add(fields.embedding ? kCopiesHeld * bytes_of(rows) : 0);
+    for (Row& row : rows) {
+      // An entry outlives the catalog that the name points into.
+      row.collection = {};
+      found.push_back({place, std::move(row)});
+    }
+    co_return;
+  };
+  co_await handles_.at(place).scan(std::move(ids), fields, keep);
+}
+
+Task<Copies> CollectionRows::find(const Places& places, const std::vector<std::string>& ids) {
+  charge_.set(0);
+  std::map<Place, Predicate> filters;
+  const std::function<void()> prune = [&] {
+    const Predicate all = among_ids(ids);
+    std::optional<Pruner> pruner;
+    if (by_rules_) {
+      pruner.emplace(*table_, all, Knowledge{true, false, false});
+    }
+    for (const Place place : places.list()) {
+      const auto position = pruner ? position_of(place) : std::nullopt;
+      filters[place] = position ? pruner->residual(*position).predicate : all;
+    }
+  };
+  co_await offload(prune);
+  Copies found;
+  const auto look = [&](Place place, const Predicate& filter) {
+    return collect(place, filter, Fields::all(), found);
+  };
+  co_await for_each_place(filters, look);
+  co_return found;
+}
+
+Task<Copies> CollectionRows::read(const Ids& ids, Fields fields) {
+  Copies found;
+  const auto look = [&](Place place, const std::vector<std::string>& wanted) {
+    return collect(place, among_ids(wanted), fields, found);
+  };
+  co_await for_each_place(ids, look);
+  co_return found;
+}
+
+Task<> CollectionRows::upsert(const Upserts& upserts, WriteGuard& guard) {
+  return for_each_place(upserts, [this, &guard](Place place, const std::vector<RowChange>& changes) {
+    return handles_.at(place).upsert(changes, guard);
+  });
+}
+
+Task<> CollectionRows::remove(const Ids& ids, WriteGuard& guard) {
+  return for_each_place(ids, [this, &guard](Place place, const std::vector<std::string>& doomed) {
+    return handles_.at(place).remove(doomed, guard);
+  });
+}
+
+Task<> CollectionRows::confirm_unchanged(const Places& places) const {
+  const IndexedWork confirm = [&](std::size_t i) {
+    return handles_.at(places.list()[i]).confirm_unchanged();
+  };
+  co_await for_each_concurrently(places.list().size(), kCollectionsAtOnce, confirm);
+}
+
+}  // namespace csqld

@@ -1,0 +1,79 @@
+#pragma once
+
+#include "router/writes/journal/journal.hpp"
+#include "router/writes/journal/steps.hpp"
+
+namespace csqld {
+
+// What becomes of one id.
+struct Edit {
+  std::string id;
+  Copies stored;
+  std::optional<Copies> pinned;
+  Copies after;  // for the caller to fill in
+
+  // What readers are given for the id now.
+  const Copies& before() const { return pinned ? *pinned : stored; }
+};
+
+// Edits, and the collections in which their ids were looked for. No row may go to any other.
+struct Changeset {
+  Places searched;
+  std::vector<Edit> edits;
+
+  // The collections that hold their rows afterwards.
+  Places homes() const;
+};
+
+// The right to write to some collections, and the protocol by which they are written. It is for one task.
+//
+// A change first pins its ids to the rows that they stand for now. While that entry is open, readers see the
+// old rows; closing it commits the change, and whoever finds it abandoned puts the old rows back. If a
+// request may still land late, the ids stay pinned, to the new rows, until that can no longer happen.
+class Lease {
+ public:
+  explicit Lease(Journal& journal) : journal_(journal) {}
+  Lease(const Lease&) = delete;
+  Lease& operator=(const Lease&) = delete;
+  // A claim that was not released is ended by the journal's next tick.
+  ~Lease() { journal_.forget_claim(claim_); }
+
+  // Waits for those who came earlier. Throws a conflict if one of them is a rebuild that shows signs of life.
+  Task<> acquire(Places places, bool rebuilds, const Budget& budget);
+  // Never throws an Error.
+  Task<> release();
+  // The places asked for, and any that open entries tie to them.
+  const Places& scope() const { return scope_; }
+
+  // One edit for each id, in their order. No id may come twice.
+  // It looks in the whole scope unless it is told where.
+  Task<Changeset> look_up(RowStore& rows, const std::vector<std::string>& ids, std::optional<Places> where);
+  std::vector<std::string> pinned_ids() const;
+  // Makes all of the edits, or none. `last` also gives the lease up, which saves a commit.
+  Task<> apply(RowStore& rows, Changeset batch, bool last = false);
+  // Makes the collections agree with the entries that are held, and closes those that no request can reach.
+  Task<> replay(RowStore& rows);
+
+ private:
+  Task<> wait_until_granted(const Budget& budget);
+  Task<> commit(const std::function<void(JournalState&)>& change);
+  Task<> warn_readers();
+  Task<> send(RowStore& rows, const Steps& steps, WriteGuard& guard);
+  Task<> confirm();
+  void require_held() const;
+  Task<> undo(RowStore& rows, bool in_doubt);
+  // For each id, the later entries that pin it.
+  using Replayed = std::unordered_map<std::string_view, std::vector<const JournalEntry*>>;
+  Task<> replay_entry(RowStore& rows, const std::string& name, const JournalEntry& entry, Replayed& replayed,
+                      WriteGuard& guard);
+
+  Journal& journal_;
+  std::string claim_;  // empty unless one may stand
+  Places scope_;
+};
+
+// How long after a daemon learns of a doubt a request can still land: its sender may think for a while that
+// it holds the lease, and the request may then be late.
+Clock::duration time_to_settle(const Journal& journal);
+
+}  // namespace csqld

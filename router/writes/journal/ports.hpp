@@ -1,0 +1,68 @@
+#pragma once
+
+#include "router/backends/backend.hpp"
+#include "router/writes/journal/entry.hpp"
+#include "router/writes/journal/state.hpp"
+
+// All that the write protocol knows of the world. The daemon gives it stores and the real clock, and the
+// tests a simulation. Failures are thrown as Errors.
+namespace csqld {
+
+class Timekeeper {
+ public:
+  virtual ~Timekeeper() = default;
+
+  virtual Clock::time_point now() const = 0;
+  // Throws if the budget runs out first.
+  virtual Task<> sleep(Clock::duration time, const Budget& budget) = 0;
+};
+
+class JournalStore {
+ public:
+  // The committed states by number. One that is damaged is null.
+  using Log = std::map<std::uint64_t, std::shared_ptr<const JournalState>>;
+
+  virtual ~JournalStore() = default;
+
+  // A mark that changes with each call of signal(), and is cheaper to read than the log. Empty if the store
+  // keeps none.
+  virtual Task<std::string> last_signal(const Budget& budget) = 0;
+  virtual Task<> signal(const Budget& budget) = 0;
+
+  virtual Task<Log> read_from(std::uint64_t number, const Budget& budget) = 0;
+  // Does nothing if the state's number is taken.
+  virtual Task<> append(const JournalState& state, const Budget& budget) = 0;
+  virtual Task<> trim_below(std::uint64_t number, const Budget& budget) = 0;
+
+  virtual Task<> put_entry(const std::string& name, const EntryPtr& entry, const Budget& budget) = 0;
+  // Null if it is missing or damaged.
+  virtual Task<EntryPtr> get_entry(const std::string& name, const Budget& budget) = 0;
+  virtual Task<> put_text(const std::string& name, const std::string& text, const Budget& budget) = 0;
+  virtual Task<std::optional<std::string>> get_text(const std::string& name, const Budget& budget) = 0;
+  virtual Task<std::vector<std::string>> stored_names(const Budget& budget) = 0;
+  virtual Task<> remove(const std::vector<std::string>& names, const Budget& budget) = 0;
+
+  // True only if the daemon is known to have ended.
+  virtual Task<bool> has_ended(const std::string& instance) = 0;
+};
+
+// The collections. Each call works on all of its places at once.
+class RowStore {
+ public:
+  using Ids = std::map<Place, std::vector<std::string>>;
+  using Upserts = std::map<Place, std::vector<RowChange>>;
+
+  virtual ~RowStore() = default;
+
+  // Those that have not been dropped. Throws if there is no telling.
+  virtual Places existing(const Places& places) const = 0;
+  virtual bool is_sealed(Place place) const = 0;
+
+  // The rows there with one of the ids, whole. It need not look where the rules allow no such id.
+  virtual Task<Copies> find(const Places& places, const std::vector<std::string>& ids) = 0;
+  virtual Task<Copies> read(const Ids& ids, Fields fields) = 0;
+  virtual Task<> upsert(const Upserts& upserts, WriteGuard& guard) = 0;
+  virtual Task<> remove(const Ids& ids, WriteGuard& guard) = 0;
+};
+
+}  // namespace csqld

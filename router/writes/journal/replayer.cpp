@@ -1,0 +1,70 @@
+#include "router/writes/journal/replayer.hpp"
+
+#include "router/io/concurrently.hpp"
+
+namespace csqld {
+
+bool Replayer::is_due(const JournalView& view, const JournalState::Entry& listed) const {
+  if (!listed.claim.empty() || !view.entries.contains(listed.name)) {
+    return false;
+  }
+  // One without doubts only waits for those before it.
+  const bool is_oldest =
+      view.entries_over(view.closure_of(view.entries.at(listed.name)->scope())).back().first == &listed;
+  const auto last = last_attempts_.find(listed.name);
+  if (last == last_attempts_.end() || (listed.doubts == 0 && !is_oldest)) {
+    return listed.doubts > 0 || is_oldest;
+  }
+  const auto age = journal_.age_of(listed);
+  const auto since = journal_.clock().now() - last->second.began;
+  const auto settles = time_to_settle(journal_);
+  if (last->second.failed || listed.doubts == 0) {
+    return since >= journal_.options().lease / 2;
+  }
+  return since >= std::max(journal_.options().lease, age / 2) || (age >= settles && age - since < settles);
+}
+
+Task<> Replayer::replay(const Places& scope, const Budget& budget) {
+  Lease lease(journal_);
+  const auto work = [&]() -> Task<> {
+    // A long statement may hold the lease, and other entries must get their turn.
+    const Budget patience = budget.at_most(2 * journal_.patience());
+    co_await lease.acquire(scope, false, patience);
+    const std::unique_ptr<RowStore> rows = open_rows_(lease.scope());
+    co_await lease.replay(*rows);
+  };
+  const std::function<Task<>()> release = [&] { return lease.release(); };
+  co_await with_cleanup(work(), release);
+}
+
+Task<> Replayer::run(const Budget& budget) {
+  const auto view = journal_.view();
+  std::erase_if(last_attempts_, [&](const auto& last) { return !view->entries.contains(last.first); });
+  std::exception_ptr failure;
+  Places done;
+  for (const JournalState::Entry& listed : view->state.entries) {
+    if (!is_due(*view, listed) || done.overlaps(view->entries.at(listed.name)->scope())) {
+      continue;
+    }
+    const Places scope = view->closure_of(view->entries.at(listed.name)->scope());
+    done = done | scope;
+    Attempt attempt{journal_.clock().now()};
+    try {
+      // Configs that have nothing in common may share a state folder.
+      if (!open_rows_(scope)->existing(scope).empty()) {
+        co_await replay(scope, budget);
+      }
+    } catch (const Error&) {
+      failure = failure ? failure : std::current_exception();
+      attempt.failed = true;
+    }
+    for (const auto& open : view->entries_over(scope)) {
+      last_attempts_[open.first->name] = attempt;
+    }
+  }
+  if (failure) {
+    std::rethrow_exception(failure);
+  }
+}
+
+}  // namespace csqld

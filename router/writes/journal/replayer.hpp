@@ -1,0 +1,33 @@
+#pragma once
+
+#include "router/writes/journal/lease.hpp"
+
+namespace csqld {
+
+// Decides when the entries that are only held are replayed: at once, then ever more seldom, and a last time
+// when no late request can come. It is for one task.
+class Replayer {
+ public:
+  // Gives the store for a scope, as it is now.
+  using OpenRows = std::function<std::unique_ptr<RowStore>(const Places&)>;
+
+  Replayer(Journal& journal, OpenRows open_rows) : journal_(journal), open_rows_(std::move(open_rows)) {}
+
+  // Replays those that are due. Throws the first failure, after it has done what it could.
+  Task<> run(const Budget& budget);
+
+ private:
+  bool is_due(const JournalView& view, const JournalState::Entry& listed) const;
+  Task<> replay(const Places& scope, const Budget& budget);
+
+  struct Attempt {
+    Clock::time_point began;
+    bool failed = false;
+  };
+
+  Journal& journal_;
+  OpenRows open_rows_;
+  std::map<std::string, Attempt> last_attempts_;  // by entry
+};
+
+}  // namespace csqld

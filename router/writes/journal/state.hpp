@@ -1,0 +1,75 @@
+#pragma once
+
+#include <map>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "config/catalog/places.hpp"
+
+namespace csqld {
+
+// What the writers of a deployment agree on, and the transitions between one such state and the next. It does
+// no I/O and knows no time. A state is committed by storing it under the next number, if that is free.
+struct JournalState {
+  // A wish to write to some collections. It is the lease on them once no earlier claim overlaps it.
+  struct Claim {
+    std::string name;  // starts with its daemon's instance
+    Places scope;
+    bool rebuilds = false;
+    std::uint64_t beat = 0;  // rises while its daemon lives
+  };
+
+  // A JournalEntry, which is stored under its name.
+  struct Entry {
+    std::string name;
+    std::string claim;         // whose requests may be on their way for it; empty if it is only held
+    std::uint64_t serial = 0;  // counts entries, so that a daemon can tell if it has missed one
+    bool adds_only = false;    // its rows are new, and each appears in one step
+    std::uint64_t doubts = 0;  // how often requests for it were left without an answer
+  };
+
+  // While it stands, readers of these collections look at the journal after each page.
+  struct Notice {
+    std::string name;
+    Places scope;
+  };
+
+  // A row as a recent write left it in a sealed collection, by which a restored backup is noticed.
+  struct Witness {
+    Place place = 0;
+    std::string id;
+    std::uint64_t fingerprint = 0;
+  };
+
+  std::uint64_t number = 0;
+  std::string author;  // unique to one attempt at a commit
+  std::vector<Claim> claims;
+  std::vector<Entry> entries;  // oldest first; of two that pin an id, the later counts
+  std::vector<Entry> closed;   // kept a while for replicas that have not seen them
+  std::uint64_t last_serial = 0;
+  std::vector<Notice> notices;
+  std::vector<Witness> witnesses;
+  std::map<std::string, std::string> tables;  // the name under which each one's shared state is stored
+
+  // Null if it has ended.
+  const Claim* find_claim(std::string_view name) const;
+  // The earlier claims that overlap it.
+  std::vector<const Claim*> ahead_of(const Claim& claim) const;
+  const Notice* notice_covering(const Places& scope) const;
+  bool is_claimed(const Places& scope) const;
+  // The names of all that is stored beside the state.
+  std::set<std::string> stored_names() const;
+
+  void open(std::string name, std::string claim, bool adds_only);
+  // Says that the claim is about to send requests for an entry that was only held.
+  void attach(std::string_view name, const std::string& claim);
+  // The claim sends no more for its entries, and they are held until someone finds them true.
+  void detach(std::string_view claim, bool in_doubt);
+  void close(const std::set<std::string>& names);
+  // There is no knowing what became of the requests for any entries that it still had.
+  void end_claim(const std::string& name);
+  void add_witnesses(const std::vector<Witness>& more);
+};
+
+}  // namespace csqld

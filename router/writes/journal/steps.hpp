@@ -1,0 +1,34 @@
+#pragma once
+
+#include "router/writes/journal/ports.hpp"
+
+// The requests that turn what collections hold into what they should hold, decided without I/O.
+namespace csqld {
+
+// A store may give back a fraction or a vector a little altered. This is true of rows that differ no more.
+bool is_copy_of(const Row& a, const Row& b);
+
+// They are sent in this order, so that a program that reads the store itself misses as few rows as can be.
+// They point to the wanted rows.
+struct Steps {
+  enum class Likeness : std::uint8_t { Exact, Copy };
+
+  RowStore::Upserts upserts;
+  // A store cannot take a document or a URI away from a row, so such a row is deleted and stored again.
+  RowStore::Ids stripped;
+  RowStore::Upserts stored_again;
+  // The rows that are new to their collections. They are read back, and only then are `removals` sent.
+  std::map<std::pair<Place, std::string_view>, const Row*> added;
+  RowStore::Ids removals;
+
+  // For one id. A row that has this likeness to the wanted one is left alone.
+  void add(const Copies& stored, const Copies& wanted, Likeness likeness);
+  bool empty() const { return upserts.empty() && removals.empty(); }
+
+  RowStore::Ids added_ids() const;
+  // What to send for added rows that did not read back as they were written. A new row can inherit lists from
+  // a collection that was dropped.
+  RowStore::Upserts corrections(const Copies& read_back) const;
+};
+
+}  // namespace csqld

@@ -1,0 +1,107 @@
+#include "router/writes/put_rows.hpp"
+
+#include "router/io/workers.hpp"
+
+namespace csqld {
+namespace {
+
+bool may_be_stale(const Error& error) {
+  return dynamic_cast<const StaleCatalog*>(&error) != nullptr ||
+         (dynamic_cast<const RowError*>(&error) != nullptr && error.code() != ErrorCode::BackendFailed);
+}
+
+std::vector<const NumberedRow*> last_of_each_id(const std::vector<NumberedRow>& rows) {
+  std::unordered_map<std::string_view, const NumberedRow*> last_lines;
+  for (const NumberedRow& line : rows) {
+    last_lines[line.row.id] = &line;
+  }
+  std::vector<const NumberedRow*> standing;
+  for (const NumberedRow& line : rows) {
+    if (last_lines[line.row.id] == &line) {
+      standing.push_back(&line);
+    }
+  }
+  return standing;
+}
+
+}  // namespace
+
+Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, MemoryCharge& charge) {
+  std::vector<std::string> texts;
+  std::vector<NumberedRow*> unembedded;
+  for (NumberedRow& line : rows) {
+    if (line.row.embedding.empty()) {
+      texts.push_back(line.row.document.string());
+      unembedded.push_back(&line);
+    }
+  }
+  if (texts.empty()) {
+    co_return;
+  }
+  constexpr std::size_t kUsualDimension = 1024;
+  const Table& table = *fresh.table;
+  const auto& known = table.one_per_dimension;
+  const auto dimension = known.empty() ? std::nullopt : table.collections[known.front()].info.dimension;
+  charge.add(texts.size() * dimension.value_or(kUsualDimension) * sizeof(float));
+  const auto timeouts = static_cast<Clock::rep>(1 + (texts.size() / 32));
+  const Call call{Budget::of(timeouts * fresh.snapshot->settings().limits.timeout)};
+  std::vector<Vector> vectors;
+  try {
+    vectors = co_await fresh.snapshot->services->embedders.at(table.settings->embedder)
+                  ->embed_documents(texts, call);
+  } catch (const TextRefused& refused) {
+    throw RowError(*unembedded[refused.index()], refused.what(), refused.code());
+  }
+  for (std::size_t i = 0; i < vectors.size(); ++i) {
+    unembedded[i]->row.embedding = std::move(vectors[i]);
+  }
+}
+
+Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>& plan, bool last) {
+  Changeset batch;
+  for (bool is_fresh = false;; is_fresh = true) {
+    try {
+      batch = co_await plan();
+      co_await lease.confirm_homes(batch);
+      break;
+    } catch (const Error& error) {
+      if (is_fresh || !may_be_stale(error)) {
+        throw;
+      }
+    }
+    co_await lease.renew(Refresher::Check::Listing);
+  }
+  co_await lease.apply(std::move(batch), last);
+}
+
+Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
+                const std::optional<Predicate>& token_filter, bool last) {
+  MemoryCharge charge(lease.memory(), "its rows; send fewer at a time", MemoryCharge::Use::Buffer);
+  const std::function<Task<Changeset>()> plan = [&]() -> Task<Changeset> {
+    std::vector<const NumberedRow*> standing;
+    std::vector<std::string> ids;
+    const std::function<void()> check = [&] {
+      check_rows(lease.table(), rows, token_filter);
+      standing = last_of_each_id(rows);
+      charge.set(0);
+      for (const NumberedRow* line : standing) {
+        ids.push_back(line->row.id);
+        charge.add(sizeof(Edit) + line->row.bytes());
+      }
+    };
+    co_await offload(check);
+    co_await embed_rows(lease.fresh(), rows, charge);
+    check_dimensions(lease.table(), rows);
+    Changeset batch = co_await lease.look_up(ids, std::nullopt);
+    const std::function<void()> place = [&] {
+      for (std::size_t i = 0; i < ids.size(); ++i) {
+        plan_replacement(lease, *standing[i], token_filter, batch.edits[i]);
+      }
+    };
+    co_await offload(place);
+    co_return batch;
+  };
+  co_await plan_and_apply(lease, plan, last);
+}
+
+}  // namespace csqld

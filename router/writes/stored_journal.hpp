@@ -1,0 +1,18 @@
+#pragma once
+
+#include "router/upkeep/directory.hpp"
+#include "router/writes/journal/journal.hpp"
+
+namespace csqld {
+
+// The journal where the config keeps state: in a folder or in a backend. Where it keeps none, the journal is
+// empty and takes nothing.
+std::unique_ptr<JournalStore> make_journal_store(const Directory& directory, const std::string& instance);
+
+class SteadyTimekeeper final : public Timekeeper {
+ public:
+  Clock::time_point now() const override { return Clock::now(); }
+  Task<> sleep(Clock::duration time, const Budget& budget) override { return sleep_for(time, budget); }
+};
+
+}  // namespace csqld

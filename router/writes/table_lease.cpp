@@ -1,0 +1,166 @@
+#include "router/writes/table_lease.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "planner/binding/bind.hpp"
+#include "router/backends/collection_error.hpp"
+
+namespace csqld {
+
+void require_writable(const Table& table) {
+  if (!table.settings->writable) {
+    throw Error(ErrorCode::Forbidden,
+                "table " + table.name() + R"( is not writable; that takes "writable": true in its config)");
+  }
+  // Moving a row between two names of one collection would delete it.
+  std::map<std::string_view, std::string> names_by_id;
+  for (const Collection& collection : table.collections) {
+    if (const auto [other, first] = names_by_id.emplace(collection.info.id, collection.name);
+        !first && collection.exists()) {
+      throw TableError(
+          {table.name(), {other->second, collection.name}}, ErrorCode::Conflict,
+          fmt::format(
+              "{} and {} have the same id, so they may be one collection; name it through one backend only",
+              other->second, collection.name));
+    }
+  }
+}
+
+const Collection* TableLease::collection_at(Place place) const {
+  const auto position = position_of(place);
+  return position ? &table().collections[*position] : nullptr;
+}
+
+Task<> TableLease::wait_for_lease() {
+  try {
+    co_await lease_.acquire(table().places, terms_.rebuilds, terms_.budget);
+  } catch (const Error& error) {
+    if (error.code() == ErrorCode::Conflict) {
+      throw Error(error.code(), "table " + terms_.table + ": " + error.what());
+    }
+    throw;
+  }
+}
+
+// True if the catalog was wrong about one.
+Task<bool> TableLease::measure_spaces() {
+  bool differs = false;
+  for (std::size_t at = 0; at < table().collections.size(); ++at) {
+    if (table().collections[at].info.space_in_doubt) {
+      const CollectionHandle handle(*fresh_.snapshot, table(), at);
+      const Space space = co_await handle.space();
+      differs = differs || space != handle.collection().info.space;
+    }
+  }
+  co_return differs;
+}
+
+// A collection is created as soon as a table names it, before it is known where its rows will come from.
+// True if any was made again.
+Task<bool> TableLease::remake_plain_collections() {
+  const auto& collections = table().collections;
+  const auto is_unused = [](const Collection& c) {
+    return c.info.is_plain && !c.info.dimension && !c.retired;
+  };
+  if (std::ranges::none_of(collections, is_unused)) {
+    co_return false;
+  }
+  const auto best = std::ranges::max_element(
+      collections, {}, [](const Collection& c) { return c.exists() ? c.info.worth_as_model() : -1; });
+  const CollectionHandle sibling(*fresh_.snapshot, table(),
+                                 static_cast<std::size_t>(best - collections.begin()));
+  const CollectionHandle& like = terms_.source != nullptr && !best->info.dimension ? *terms_.source : sibling;
+  if (like.collection().info.worth_as_model() == 0) {
+    co_return false;
+  }
+  Discovery::Model model;
+  model.space = co_await like.space();
+  model.space = table().settings->space.value_or(model.space);
+  bool remade = false;
+  for (const Collection& collection : collections) {
+    if (!is_unused(collection) || !table().settings->layout.names(collection.name) ||
+        (like.collection().info.is_plain && collection.info.space == model.space)) {
+      continue;
+    }
+    if (!std::exchange(remade, true)) {
+      model.blueprint = co_await like.blueprint();
+    }
+    try {
+      co_await discovery_.make_again(*fresh_.snapshot, collection, model);
+    } catch (const Error& error) {
+      rethrow_naming(table(), collection, error);
+    }
+    spdlog::info("made the unused collection {} again, like {}", collection.name, like.collection().name);
+  }
+  co_return remade;
+}
+
+Task<> TableLease::renew(Refresher::Check check) {
+  // Other replicas and programs may keep creating collections.
+  constexpr int kMostLooks = 8;
+  constexpr int kLooksThatRemake = 3;
+  fresh_ = {directory_.current(), directory_.current()->configured_table(terms_.table)};
+  if (!fresh_.table || !table().failure.empty()) {
+    fresh_ = co_await refresher_.require(terms_.table);
+  }
+  for (int looks = 1;; ++looks) {
+    if (lease_.scope().empty() || !lease_.scope().covers(table().places)) {
+      co_await wait_for_lease();
+    }
+    co_await refresher_.require(terms_.table, check);
+    co_await state_.prepare_to_place_rows(terms_.table, terms_.rebuilds);
+    fresh_.snapshot = directory_.current();
+    fresh_.table = bind_table({terms_.table, 0}, *fresh_.snapshot->catalog, {});
+    require_writable(table());
+    check = Refresher::Check::Listing;
+    bool look_again = !lease_.scope().covers(table().places);
+    if (!look_again && terms_.moves_vectors) {
+      look_again = co_await measure_spaces();
+    }
+    if (!look_again && looks <= kLooksThatRemake) {
+      look_again = co_await remake_plain_collections();
+    }
+    if (!look_again) {
+      break;
+    }
+    if (looks == kMostLooks) {
+      throw Error(ErrorCode::Conflict,
+                  "the collections of table " + terms_.table + " keep changing; try again");
+    }
+  }
+  const Budget uninterrupted{.memory = terms_.budget.memory};
+  const bool by_rules = !terms_.rebuilds && !table().integrity.needs_repartition();
+  rows_.emplace(fresh_.snapshot, fresh_.table, lease_.scope(), by_rules, uninterrupted);
+}
+
+Task<> TableLease::confirm_homes(const Changeset& batch) {
+  const Places homes = batch.homes();
+  co_await rows_->confirm_unchanged(homes);
+}
+
+Task<> TableLease::apply(Changeset batch, bool last) {
+  const bool fills = std::ranges::any_of(batch.homes().list(), [&](Place place) {
+    return collection_at(place) != nullptr && !collection_at(place)->info.dimension;
+  });
+  filled_a_collection_ = filled_a_collection_ || fills;
+  co_await lease_.apply(*rows_, std::move(batch), last);
+  if (fills && !last) {
+    co_await renew(Refresher::Check::Listing);
+  }
+}
+
+Task<> TableLease::release() {
+  co_await lease_.release();
+  try {
+    if (filled_a_collection_) {
+      // The state should know of it before any backup can be restored.
+      const Budget budget = Budget::of(std::chrono::seconds(5));
+      co_await refresher_.refresh(terms_.table, budget);
+      co_await state_.audit(terms_.table, budget);
+    }
+  } catch (const Error& error) {
+    spdlog::debug("table {} will be looked at later: {}", terms_.table, error.what());
+  }
+}
+
+}  // namespace csqld

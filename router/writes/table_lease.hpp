@@ -1,0 +1,72 @@
+#pragma once
+
+#include "router/upkeep/refresher.hpp"
+#include "router/writes/collection_rows.hpp"
+#include "router/writes/journal/lease.hpp"
+
+namespace csqld {
+
+// The lease on one table's collections, with a catalog that is no older than the lease. It is for one task.
+class TableLease {
+ public:
+  struct Terms {
+    std::string table;
+    Budget budget;  // its deadline and its stop are only for the wait
+    bool rebuilds = false;
+    // Stored vectors will change collection, so every collection's space must be known.
+    bool moves_vectors = false;
+    // Where the rows come from. The table's collections are made like it, if they have nothing else to go by.
+    const CollectionHandle* source = nullptr;
+  };
+
+  TableLease(Directory& directory, Discovery& discovery, Refresher& refresher, StateManager& state,
+             Journal& journal, Terms terms)
+      : directory_(directory),
+        discovery_(discovery),
+        refresher_(refresher),
+        state_(state),
+        terms_(std::move(terms)),
+        lease_(journal) {}
+
+  // Waits for the lease, unless it is held already, and takes a fresh look at the table.
+  Task<> renew(Refresher::Check check);
+  // Never throws an Error.
+  Task<> release();
+
+  // These change with each renewal, which apply() may bring about.
+  const FreshTable& fresh() const { return fresh_; }
+  const Table& table() const { return *fresh_.table; }
+  // Null if it is not the table's.
+  const Collection* collection_at(Place place) const;
+  std::optional<std::size_t> position_of(Place place) const { return rows_->position_of(place); }
+  MemoryAccount* memory() const { return terms_.budget.memory; }
+
+  Task<Changeset> look_up(const std::vector<std::string>& ids, std::optional<Places> where) {
+    return lease_.look_up(*rows_, ids, std::move(where));
+  }
+  std::vector<std::string> pinned_ids() const { return lease_.pinned_ids(); }
+  // Throws a StaleCatalog unless the collections that get rows are still as the catalog has them.
+  Task<> confirm_homes(const Changeset& batch);
+  // See Lease::apply.
+  Task<> apply(Changeset batch, bool last = false);
+
+ private:
+  Task<> wait_for_lease();
+  Task<bool> measure_spaces();
+  Task<bool> remake_plain_collections();
+
+  Directory& directory_;
+  Discovery& discovery_;
+  Refresher& refresher_;
+  StateManager& state_;
+  Terms terms_;
+  Lease lease_;
+  FreshTable fresh_;
+  std::optional<CollectionRows> rows_;
+  bool filled_a_collection_ = false;
+};
+
+// Throws unless the table is writable, and each of its collections is surely not another of them.
+void require_writable(const Table& table);
+
+}  // namespace csqld

@@ -1,0 +1,274 @@
+"""However a write ends, each row is there once, as it was or as it was written."""
+
+import itertools
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from http.client import HTTPException
+
+import pytest
+
+from tests.support import homes, quota
+from tests.support.daemon import Daemon, json_lines
+from tests.support.deployment import Deployment, row
+from tests.support.homes import LOCAL, SHARED, LateCall, changes_rows, deletes_rows
+from tests.support.http_client import JsonObject
+from tests.support.load import repeating
+from tests.support.process import wait_for
+from tests.support.proxy import NO_REPLY, Call, Interceptor, Response
+
+EVERY_ROW = "SELECT id, document, metadata, embedding FROM t ORDER BY id"
+STATES = pytest.mark.parametrize("state", [LOCAL, SHARED], ids=["local", "shared"])
+
+
+def test_two_tables_over_the_same_collections_move_one_row(
+    site: Deployment, background: ThreadPoolExecutor
+) -> None:
+    daemon = site.serve({name: homes.table("a", "b") for name in ("t", "u")})
+    daemon.write("t", [row("x", k="a")])
+    with site.proxy.holding(deletes_rows) as held:
+        first = background.submit(daemon.write, "t", [row("x", k="b")])
+        wait_for(lambda: held, "the delete")
+        second = background.submit(daemon.write, "u", [row("x", k="a")])
+        time.sleep(0.3)
+        assert not second.done()
+    assert (first.result().status, second.result().status) == (200, 200)
+    assert homes.stored(site.chroma) == [("x", "a")]
+
+
+def test_a_slow_write_does_not_hold_up_other_collections(
+    site: Deployment, background: ThreadPoolExecutor
+) -> None:
+    daemon = site.serve({"t": homes.table("a"), "u": homes.table("b")})
+    with site.proxy.holding(
+        lambda call: changes_rows(call) and call.collection == "home_a"
+    ) as held:
+        background.submit(daemon.write, "t", [row("x", k="a")])
+        wait_for(lambda: held, "the upsert")
+        assert daemon.write("u", [row("y", k="b")]).status == 200
+
+
+def test_replicas_that_race_for_ids_leave_one_whole_version_of_each(
+    site: Deployment, background: ThreadPoolExecutor
+) -> None:
+    replicas = [site.serve(homes.tables(*"abc"), state=SHARED), site.start()]
+    versions = [
+        [
+            row(name, (n, 0), None, k="abc"[(n + shift) % 3], **{f"key{n}": n})
+            for shift, name in enumerate("xy")
+        ]
+        for n in range(10)
+    ]
+    replies = background.map(lambda n: replicas[n % 2].write("t", versions[n]), range(10))
+    assert {reply.status for reply in replies} == {200}
+    assert [each for each, _ in homes.stored(site.chroma)] == ["x", "y"]
+    assert replicas[0].rows(EVERY_ROW) == replicas[1].rows(EVERY_ROW)
+    assert replicas[0].rows(EVERY_ROW) in versions
+
+
+def kill_at(last: int, site: Deployment, daemon: Daemon) -> Interceptor:
+    """The change with this number still reaches Chroma."""
+    numbers = itertools.count()
+
+    def kill(call: Call) -> Response | None:
+        if not changes_rows(call) or next(numbers) < last:
+            return None
+        daemon.server.process.kill()
+        site.proxy.forward(call)
+        return NO_REPLY
+
+    return kill
+
+
+@STATES
+def test_a_write_killed_at_any_call_is_undone_unasked(site: Deployment, state: JsonObject) -> None:
+    before = [row(f"r{n:03}", (n, 1), "old", k="a", gone=["x"]) for n in range(150)]
+    after = [row(f"r{n:03}", (n, 2), None, k="ab"[n % 2]) for n in range(150)]
+    daemon = site.serve(homes.tables("a", "b"), state=state)
+    assert daemon.write("t", before).status == 200
+    for last in itertools.count():
+        with site.proxy.intercepting(kill_at(last, site, daemon)), suppress(OSError, HTTPException):
+            assert daemon.write("t", after).status == 200
+            break
+        daemon.server.process.wait()
+        daemon = site.start()
+        assert daemon.rows(EVERY_ROW) == before
+        wait_for(
+            lambda: (
+                sorted(site.chroma.collection("home_a").rows(), key=lambda r: r["id"]) == before
+                and site.chroma.collection("home_b").count() == 0
+            ),
+            "the old rows to be put back",
+        )
+    assert last == 5
+    assert daemon.rows(EVERY_ROW) == after
+
+
+def test_a_delete_that_lands_late_takes_no_row(site: Deployment) -> None:
+    daemon = site.serve(homes.tables("a"), state={**LOCAL, "settle_ms": 30_000})
+    daemon.write("t", [row("x", document="text", k="a")])
+    late = LateCall(site.proxy, deletes_rows)
+    with site.proxy.intercepting(late.interceptor):
+        assert daemon.write("t", [row("x", k="a")]).json() == {"written": 1}
+    with site.proxy.holding(changes_rows):
+        late.land()
+        assert homes.stored(site.chroma) == []
+        assert daemon.rows(EVERY_ROW) == [row("x", k="a")]
+    wait_for(lambda: homes.stored(site.chroma) == [("x", "a")], "the row to be put back")
+
+
+def test_an_upsert_that_lands_late_undoes_no_later_write_even_after_a_restart(
+    site: Deployment,
+) -> None:
+    daemon = site.serve(homes.tables("a", "b"), state={**LOCAL, "settle_ms": 30_000})
+    late = LateCall(site.proxy, changes_rows)
+    with site.proxy.intercepting(late.interceptor):
+        assert daemon.write("t", [row("x", k="a"), row("y", k="a")]).status == 200
+    assert daemon.write("t", [row("x", k="b", n=2)]).status == 200
+    assert daemon.rows("DELETE FROM t WHERE id = 'y'") == [{"affected": 1}]
+    daemon.server.stop()
+    late.land()
+    daemon = site.start()
+    assert daemon.rows(EVERY_ROW) == [row("x", k="b", n=2)]
+    wait_for(lambda: homes.stored(site.chroma) == [("x", "b")], "the strays to be deleted")
+
+
+def test_every_kind_of_query_sees_a_failed_move_as_not_made(site: Deployment) -> None:
+    tokens = [{"token": "all", "role": "admin"}, {"token": "b", "filter": "k = 'b'"}]
+    tables = {**homes.tables("a", "b"), "view": {"collections": ["home_*"]}}
+    daemon = site.serve(tables, tokens=tokens, state=LOCAL).with_token("all")
+    rows = [row(f"r{n}", (n, 0), f"d{n}", k="a", n=n) for n in range(5)]
+    daemon.write("t", rows)
+    queries = [
+        "SELECT id, _collection FROM t",
+        "SELECT id, n FROM view ORDER BY n DESC LIMIT 2",
+        "SELECT k, COUNT(*), SUM(n) FROM t GROUP BY k",
+        "SELECT COUNT(*) FROM t WHERE k = 'b'",
+        "SELECT * FROM t USING EMBEDDING (VECTOR [1, 0]) TOPK 3",
+        "SELECT id FROM t USING EMBEDDING (VECTOR [9, 0]) WHERE distance < 30",
+        "SELECT id FROM t USING EMBEDDING BATCH (VECTOR [0, 0], VECTOR [2, 0]) RERANK BY RRF",
+        "SELECT id FROM t USING EMBEDDING (VECTOR [1, 1]) RERANK BY MMR TOPK 2",
+        "SELECT id FROM t WHERE n IN (SELECT n FROM view WHERE document = 'd1')",
+    ]
+    answers = [daemon.rows(sql) for sql in queries]
+    with site.proxy.intercepting(lambda call: Response(503) if deletes_rows(call) else None):
+        assert daemon.write("t", [row("r1", (9, 0), "new", k="b", n=9)]).status == 502
+        assert ("r1", "b") in homes.stored(site.chroma)
+        assert [daemon.rows(sql) for sql in queries] == answers
+        assert daemon.with_token("b").ids("SELECT id FROM t") == []
+        assert "from the journal" in str(daemon.plan(queries[0])["tree"])
+    wait_for(
+        lambda: "journal" not in str(daemon.plan(queries[0])["tree"]), "the entry to be closed"
+    )
+    assert homes.stored(site.chroma) == [(each["id"], "a") for each in rows]
+    wait_for(lambda: not list(site.state_folder.rglob("*.entry")), "the entry's removal")
+
+
+@STATES
+def test_a_row_that_keeps_moving_is_counted_once(site: Deployment, state: JsonObject) -> None:
+    site.chroma.fill("home_a", [row("x", k="a"), row("last", k="a")])
+    site.chroma.fill("home_b", [row(f"f{n}", (n, 0), k="b") for n in range(41)])
+    writer = site.serve(homes.tables("a", "b"), {"limits": {"max_results": 20}}, state=state)
+    reader = site.start() if state is SHARED else writer
+
+    def check() -> None:
+        assert homes.count(reader) == 43
+        assert reader.ids("SELECT id FROM t").count("x") == 1
+
+    with repeating(check, clients=2):
+        for n in range(30):
+            assert writer.write("t", [row("x", k="ba"[n % 2])]).status == 200
+
+
+def test_a_stream_that_rows_move_under_gives_each_once(site: Deployment) -> None:
+    rows = [row(f"r{n:04}", (n, 0), "x" * 200, k="ab"[n % 2]) for n in range(3000)]
+    daemon = site.serve(homes.tables("a", "b"), {"limits": {"max_results": 1000}})
+    daemon.write("t", rows)
+
+    def is_last_page(call: Call) -> bool:
+        body = call.body or {}
+        return call.collection == "home_b" and "ids" not in body and body.get("offset", 0) > 0
+
+    with closing(daemon.http.connect()) as connection:
+        with site.proxy.holding(is_last_page) as held:
+            connection.request("POST", "/v1/query?format=csv", b"SELECT id, document FROM t")
+            response = connection.getresponse()
+            wait_for(lambda: held, "the last page")
+            swapped = [row("r0000", k="b"), row("r2999", k="a")]
+            assert daemon.write("t", swapped).status == 200
+        assert response.getheader("Transfer-Encoding") == "chunked"
+        lines = response.read().decode().splitlines()[1:]
+    assert sorted(line.partition(",")[0] for line in lines) == [each["id"] for each in rows]
+
+
+def test_waiting_writes_hold_no_place_and_end_with_their_deadline_or_their_client(
+    site: Deployment, background: ThreadPoolExecutor
+) -> None:
+    site.chroma.fill("calm", [row("c")])
+    tables = {**homes.tables("a"), "calm": {"collections": ["calm"]}}
+    daemon = site.serve(tables, limits={"max_concurrent_queries": 2})
+    insert = "INSERT INTO t (id, k, embedding) VALUES ('{}', 'a', [0, 1])".format
+    with site.proxy.holding(changes_rows) as held:
+        waiting = [background.submit(daemon.write, "t", [row(f"w{n}", k="a")]) for n in range(3)]
+        waiting += [background.submit(daemon.send, insert(f"w{n}")) for n in range(3, 6)]
+        wait_for(lambda: held, "the first upsert")
+        with closing(daemon.http.connect()) as leaver:
+            leaver.request("POST", "/v1/tables/t/rows", json_lines([row("left", k="a")]))
+            assert (
+                "nothing was changed"
+                in daemon.error(504, insert("late"), timeout_ms=300)["message"]
+            )
+        assert daemon.ids("SELECT id FROM calm", timeout_ms=5000) == ["c"]
+        time.sleep(0.3)
+    assert {reply.result().status for reply in waiting} == {200}
+    assert homes.stored(site.chroma) == [(f"w{n}", "a") for n in range(6)]
+
+
+def test_a_row_keeps_its_uri_unless_it_is_given_another(site: Deployment) -> None:
+    daemon = site.serve(homes.tables("a", "b"))
+    for written, uri in [
+        (row("x", k="a") | {"uri": "file:///1"}, "file:///1"),
+        (row("x", k="a", n=1), "file:///1"),
+        (row("x", k="b"), "file:///1"),
+        (row("x", k="b") | {"uri": None}, None),
+    ]:
+        assert daemon.write("t", [written]).status == 200
+        assert daemon.rows("SELECT _uri FROM t") == [{"_uri": uri}]
+
+
+@pytest.mark.parametrize("how", ["written", "rebuilt"])
+def test_a_row_inherits_no_list_from_a_dropped_collection(site: Deployment, how: str) -> None:
+    site.chroma.fill("home_a", [row("x", k="b", own=["kept"])] if how == "rebuilt" else [])
+    site.chroma.fill("home_b", [])
+    daemon = site.serve(homes.tables("a", "b"))
+    site.chroma.fill("dropped", [row("d", theirs=["secret"], own=["other"])])
+    site.chroma.drop_collection("dropped")
+    with site.proxy.recording(("upsert",)) as upserts:
+        if how == "rebuilt":
+            assert daemon.rows(homes.REBUILD)[0]["rows_moved"] == 1
+        else:
+            assert daemon.write("t", [row("x", k="b", own=["kept"])]).status == 200
+    assert len(upserts) == 2, "Chroma no longer has this fault"
+    assert site.chroma.collection("home_b").rows() == [row("x", k="b", own=["kept"])]
+
+
+def test_shared_state_keeps_within_the_quotas_of_chroma_cloud(site: Deployment) -> None:
+    site.proxy.interceptor = quota.enforce
+    values = {f"a value with a long name, number {n}": ["home_a"] for n in range(600)}
+    tables = homes.tables("a", "b")
+    tables["t"]["routing"][0]["values"] |= values
+    writer = site.serve(tables, {"limits": quota.LIMITS}, state=SHARED)
+    reader = site.start()
+    rows = [row(f"r{n:02}", (n, 0), "long " * 2000, k="a") for n in range(20)]
+    assert writer.write("t", rows).status == 200
+    assert reader.rows("UPDATE t SET k = 'b'") == [{"affected": 20}]
+    assert writer.would_ask("SELECT id FROM t WHERE k = 'b'") == ["home_b"]
+    assert homes.stored(site.chroma) == [(each["id"], "b") for each in rows]
+
+
+def test_a_journal_that_cannot_be_written_refuses_the_write(site: Deployment) -> None:
+    daemon = site.serve(homes.tables("a"))
+    (site.state_folder / "journal").write_text("in the way")
+    reply = daemon.write("t", [row("x", k="a")])
+    assert (reply.status, homes.stored(site.chroma)) == (503, [])
+    assert "journal" in reply.text

@@ -67,6 +67,8 @@ class MemberFinder {
                           nullptr,
                           sources_.listings.at(backend.name),
                           place_of(sources_, backend, info)};
+    collection.may_be_replaced =
+        info.is_unused() && sources_.settings->state.type == StateSettings::Type::Backend;
     const auto statistics = sources_.statistics.find(collection.key());
     if (statistics != sources_.statistics.end() && statistics->second->collection_id == info.id) {
       collection.statistics = statistics->second;

@@ -28,7 +28,10 @@ struct CollectionInfo {
   std::shared_ptr<const Dialect> dialect;  // the same object for collections that the store treats alike
   bool space_in_doubt = false;  // `space` is a guess until the backend has been asked to measure it
   bool is_plain = false;  // it has no settings but its space, as when csqld creates one with nothing to copy
+  bool is_discarded = false;  // it was about to be replaced, and may yet lose its name
 
+  // Whether a writer may replace it by one with other settings.
+  bool is_unused() const { return is_plain && !dimension; }
   // Which of several a new collection had best be made like: one that has held rows, and has settings.
   int worth_as_model() const { return (dimension ? 2 : 0) + (is_plain ? 0 : 1); }
   bool operator==(const CollectionInfo&) const = default;
@@ -52,13 +55,15 @@ struct Collection {
   std::shared_ptr<const Statistics> statistics;
   std::shared_ptr<const Listing> listing;  // of its backend
   Place place = 0;
+  // Another replica may replace it, which only a request to it would show.
+  bool may_be_replaced = false;
 
   bool exists() const { return !info.id.empty(); }
   // The same in every table that has the collection.
   std::string key() const { return backend->identity() + "/" + info.name; }
   // The statistics, if they are more than a guide.
   const Statistics* proof() const {
-    return sealed && statistics && statistics->sealed ? statistics.get() : nullptr;
+    return sealed && !may_be_replaced && statistics && statistics->sealed ? statistics.get() : nullptr;
   }
 };
 

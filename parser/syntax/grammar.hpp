@@ -186,8 +186,10 @@ template <Text Word, syntax::Change::Type Type>
 using change_word = on<key<Word>, &B::begin_change, Type>;
 struct change
     : sor<seq<change_word<"INSERT", syntax::Change::Type::Insert>, need<key<"INTO">, "INTO">, changed_table,
-              opt<symbol<'('>, list<target, comma>, need<symbol<')'>, "a comma or )">>,
-              need<sor<seq<key<"VALUES">, list<value_row, comma>>, select>, "VALUES or SELECT">>,
+              opt<symbol<'('>, not_at<bare<"SELECT">>, list<target, comma>,
+                  need<symbol<')'>, "a comma or )">>,
+              need<sor<seq<key<"VALUES">, list<value_row, comma>>, select, seq<symbol<'('>, select, closing>>,
+                   "VALUES or SELECT">>,
           seq<change_word<"UPDATE", syntax::Change::Type::Update>, changed_table, changed_alias,
               need<on<key<"SET">, &B::begin_row>, "SET">,
               list<seq<target, need<symbol<'='>, "=">, cell>, comma>, changed_rows>,

@@ -15,6 +15,7 @@ namespace csqld {
 struct RowChange {
   const Row* row = nullptr;
   std::vector<std::string> removed_keys;
+  bool keeps_vector = false;  // the row is stored, with this very vector
 };
 
 // The collection's id is no longer known, or the collection is not as the catalog describes it.

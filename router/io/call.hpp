@@ -21,6 +21,9 @@ struct Call {
   RequestLog* log = nullptr;        // lists each read, for EXPLAIN ANALYZE
   std::size_t page_bytes = std::size_t{8} << 20U;
   WriteGuard* guard = nullptr;
+  // If set, gives the ids that csqld may have written since the cursor's last page was asked for. It is for a
+  // cursor that finds its place by the rows that it has seen, to call once its next page has come.
+  const std::function<Task<std::vector<std::string>>()>* rewritten_ids = nullptr;
 };
 
 struct CallCounts {

@@ -15,9 +15,11 @@ struct RunContext {
   std::size_t source = 0;          // of the search
   std::size_t concurrency = 1;     // how many operators like it run at once, and share the memory for pages
   const Screen* screen = nullptr;  // for a Search to put its candidates through
+  // Set while rows may be rewritten under the read. It brings the daemon's view of the journal up to date.
+  const std::function<Task<>()>* read_journal = nullptr;
 
   RunContext one_of(std::size_t count) const {
-    return {execution, source, concurrency * std::max<std::size_t>(1, count), screen};
+    return {execution, source, concurrency * std::max<std::size_t>(1, count), screen, read_journal};
   }
 };
 

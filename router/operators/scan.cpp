@@ -100,7 +100,13 @@ Task<Rows> Scanner::read(std::size_t wanted) {
     execution.note_asked(collection_);
   }
   const auto began = Clock::now();
-  const Call call = make_call(began);
+  Call call = make_call(began);
+  if (context_.read_journal != nullptr) {
+    if (!rewrites_) {
+      rewrites_ = std::make_unique<RewriteWatch>(context_, *select_.route.table, collection_);
+    }
+    call.rewritten_ids = rewrites_->begin_page();
+  }
   try {
     if (!cursor_) {
       require_existing(collection_);
@@ -109,6 +115,8 @@ Task<Rows> Scanner::read(std::size_t wanted) {
     if (!cursor_->done()) {
       rows = co_await cursor_->next(wanted, call);
     }
+  } catch (const RowsMoved&) {
+    throw;
   } catch (const Error& error) {
     // Whoever asked for whole nearest rows can ask for less.
     const bool can_ask_for_less = options_.nearest != nullptr && options_.fields.any();

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "router/operators/operator.hpp"
+#include "router/operators/stable_read.hpp"
 
 namespace csqld {
 
@@ -50,6 +50,7 @@ class Scanner {
   RunContext context_;
   CursorOptions options_;
   std::unique_ptr<Cursor> cursor_;
+  std::unique_ptr<RewriteWatch> rewrites_;
   bool gave_known_groups_ = false;
   std::size_t rows_read_ = 0;
   MemoryCharge page_;

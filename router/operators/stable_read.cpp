@@ -39,6 +39,7 @@ class StableReader {
   ~StableReader() { release(sightings_, sightings_charge_); }
 
   bool is_search() const { return is_search_; }
+  bool follows_journal() const { return pins_.has_value(); }
   bool screens_rows() const { return pins_ || op_.drops_copies; }
 
   // Whether nothing can have changed since the plan was made, which is the usual case and costs no call.
@@ -46,11 +47,22 @@ class StableReader {
     return outset_.journal.feed().position() == position_ && !must_read_journal();
   }
 
+  Task<> read_journal() {
+    const Budget& budget = context_.execution.budget();
+    try {
+      if (must_read_journal()) {
+        const Budget share = budget_for_refresh(budget);
+        co_await outset_.journal.sync(share);
+      }
+    } catch (const Error&) {
+      budget.check();
+      throw RowsMoved(table_);
+    }
+  }
+
   // Learns of every entry that was open before now, or throws if the plan cannot allow for them.
   Task<> catch_up() {
-    if (must_read_journal()) {
-      co_await read_journal();
-    }
+    co_await read_journal();
     const JournalFeed& feed = outset_.journal.feed();
     if (!changes_) {
       if (feed.rows_changed_since(std::exchange(position_, feed.position()), table_.places)) {
@@ -128,17 +140,6 @@ class StableReader {
   bool must_read_journal() const {
     return context_.execution.plan_options().state_is_current && outset_.journal.options().shared &&
            ((pins_ && pins_->has_set_ids_aside()) || !outset_.journal.is_current_for(table_.places));
-  }
-
-  Task<> read_journal() {
-    const Budget& budget = context_.execution.budget();
-    try {
-      const Budget share = budget_for_refresh(budget);
-      co_await outset_.journal.sync(share);
-    } catch (const Error&) {
-      budget.check();
-      throw RowsMoved(table_);
-    }
   }
 
   std::optional<Row> as_row_of_the_read(const Copy& copy) {
@@ -226,11 +227,36 @@ class StableReader {
 
 }  // namespace
 
+const std::function<Task<std::vector<std::string>>()>* RewriteWatch::begin_page() {
+  if (pages_.size() == 2) {
+    pages_.pop_front();
+  }
+  pages_.emplace_back(context_.execution.outset().journal.feed(), place_);
+  return pages_.size() == 2 ? &ask_ : nullptr;
+}
+
+Task<std::vector<std::string>> RewriteWatch::since_last_page() {
+  co_await (*context_.read_journal)();
+  const auto entries = pages_.front().take();
+  if (!entries) {
+    throw RowsMoved(table_);
+  }
+  std::vector<std::string> ids;
+  for (const auto& [entry, adds_only] : *entries) {
+    for (const Pin& pin : adds_only ? std::span<const Pin>() : std::span(entry->pins())) {
+      ids.push_back(pin.id);
+    }
+  }
+  co_return ids;
+}
+
 Task<> run_operator(plan::StableRead& op, Plan& node, RunContext context, const Sink& sink) {
   StableReader reader(op, node, context);
   const Screen screen = [&](Rows& rows) { return reader.screen(rows); };
   // A search must have its candidates screened before it picks among them, or it would come up short.
   context.screen = reader.screens_rows() && reader.is_search() ? &screen : nullptr;
+  const std::function<Task<>()> read_journal = [&] { return reader.read_journal(); };
+  context.read_journal = reader.follows_journal() ? &read_journal : nullptr;
 
   bool wants_more = true;
   const auto give_pinned = [&]() -> Task<> {

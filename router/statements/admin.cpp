@@ -102,6 +102,7 @@ Task<> run_analyze(StatementContext& context, Refresher& refresher, Analyzer& an
     context.outcome.warnings.push_back(report.first_misplaced);
     context.outcome.warnings.push_back(repartition_advice(*fresh.table));
   }
+  context.warn_if_rows_are_pinned(*fresh.table);
   warn_of(context, report.missing_rows);
   warn_of_duplicates(context, table, report.duplicates);
   if (!report.changed.empty()) {

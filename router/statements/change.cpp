@@ -24,7 +24,8 @@ namespace {
                            statement.affected == 1 ? "row was" : "rows were");
   }
   if (statement.progress) {
-    statement.progress->fail(message);
+    // Others see the job, and the message may quote a table that they cannot read.
+    statement.progress->fail(fmt::format("{}; the statement's answer says more", name_of(error.code())));
   }
   if (const auto* about_table = dynamic_cast<const TableError*>(&error)) {
     throw TableError(about_table->subject(), error.code(), message, offset);

@@ -25,6 +25,13 @@ struct StatementContext {
   Task<FreshTable> find_table(Refresher& refresher) const {
     return refresher.find(statement.select.table, access, budget);
   }
+  // For a statement that looks at the collections as they are, and does not follow the journal.
+  void warn_if_rows_are_pinned(const Table& table) {
+    if (journal.view()->pins_rows_in(table.places)) {
+      outcome.warnings.push_back("a write to " + table.name() +
+                                 " is unfinished, so these figures may count a row twice or miss it");
+    }
+  }
   // For an answer that is made whole before it is sent.
   Task<> answer(std::vector<std::string> columns, ValueRows rows) {
     sink.start(std::move(columns));

@@ -37,6 +37,7 @@ Task<std::shared_ptr<const Statistics>> sample(Plan& node, RunContext context, s
 Task<> describe_table(StatementContext& context, Refresher& refresher, PassRates& pass_rates) {
   constexpr std::size_t kSamplesAtOnce = 4;
   const FreshTable fresh = co_await context.find_table(refresher);
+  context.warn_if_rows_are_pinned(*fresh.table);
   Query query;
   query.table = fresh.table;
   query.token_filter = bind_token_filter(context.access, fresh.table->name());

@@ -51,6 +51,25 @@ bool is_surely_a_key(const Query& select, const Column& key) {
          });
 }
 
+// Those that decide what a SELECT gives, besides its predicate's.
+std::vector<Column> columns_shaping(const Query& select) {
+  std::vector<Column> columns;
+  for (const Output& output : select.outputs) {
+    columns.push_back(output.column.value_or(Column::id()));
+  }
+  for (const Grouping& grouping : select.groupings) {
+    columns.insert(columns.end(), grouping.keys.begin(), grouping.keys.end());
+    for (const Aggregate& aggregate : grouping.aggregates) {
+      columns.push_back(aggregate.argument.value_or(Column::id()));
+    }
+  }
+  std::ranges::transform(select.order, std::back_inserter(columns), &SortKey::column);
+  if (const auto& quota = select.search ? select.search->limit_by : select.limit_by) {
+    columns.push_back(quota->key);
+  }
+  return columns;
+}
+
 }  // namespace
 
 syntax::Item item_for(std::string name) {
@@ -80,12 +99,9 @@ std::vector<RowSource::Key> RowSource::keys_not_listed() const {
       }
     };
     select.predicate.for_each_leaf([&](const Leaf& leaf) { look_at(leaf.column); });
-    // NOT IN a subquery of a misspelt key passes every row.
+    // NOT IN a subquery with a misspelt key may pass any row.
     if (&select != &query_) {
-      look_at(select.outputs.front().column.value_or(Column::id()));
-      for (const Grouping& grouping : select.groupings) {
-        std::ranges::for_each(grouping.keys, look_at);
-      }
+      std::ranges::for_each(columns_shaping(select), look_at);
     }
   });
   return unlisted;

@@ -40,6 +40,7 @@ Task<> show_tables(StatementContext& context, Discovery& discovery) {
 Task<> show_collections(StatementContext& context, Refresher& refresher) {
   const FreshTable fresh = co_await context.find_table(refresher);
   const Table& table = *fresh.table;
+  context.warn_if_rows_are_pinned(table);
   const auto filter = bind_token_filter(context.access, table.name());
   const CollectionSet visible = visible_collections(table, filter);
   std::vector<const Collection*> collections;

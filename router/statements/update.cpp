@@ -66,11 +66,27 @@ Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matc
                       const RowUpdate& update) {
   // The first batch shows how large the rows are.
   std::size_t batch_size = 100;
+  std::vector<Spool::Item> taken;
+  std::span<const Spool::Item> waiting;
   for (std::size_t left = matches.size(); left > 0;) {
     statement.before_batch();
-    const std::vector<Spool::Item> batch = co_await matches.take(batch_size);
+    if (waiting.empty()) {
+      taken = co_await matches.take(batch_size);
+      waiting = taken;
+    }
+    const auto batch = waiting.first(std::min(batch_size, waiting.size()));
+    Changed changed;
+    try {
+      changed = co_await change_rows(lease, batch, update, batch.size() == left);
+    } catch (const Error& error) {
+      if (error.code() != ErrorCode::LimitExceeded || batch.size() == 1) {
+        throw;
+      }
+      batch_size = std::max<std::size_t>(1, batch.size() / 4);
+      continue;
+    }
+    waiting = waiting.subspan(batch.size());
     left -= batch.size();
-    const Changed changed = co_await change_rows(lease, batch, update, left == 0);
     statement.note_changed(changed.rows);
     statement.progress->add(&JobStatus::rows_moved, changed.moved);
     batch_size = std::clamp<std::size_t>(ChangeStatement::kBytesInBatch * batch.size() / (changed.bytes + 1),

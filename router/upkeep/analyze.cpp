@@ -117,7 +117,8 @@ class Analysis {
 };
 
 bool awaits_analysis(const Collection& collection) {
-  return collection.sealed && collection.exists() && collection.proof() == nullptr;
+  return collection.sealed && collection.exists() && !collection.may_be_replaced &&
+         collection.proof() == nullptr;
 }
 
 }  // namespace

@@ -57,7 +57,9 @@ void Findings::record_in(TableState& state) const {
     cause =
         fmt::format("{} had held rows, and is now as if new, as after a drop or a restore", some_of(reset));
   } else if (journal_is_damaged) {
-    cause = "the journal was damaged, so a write that was under way may be half done";
+    cause =
+        "the journal was damaged, so a write may be half done, and shared state may have forgotten "
+        "collections";
   }
   if (!cause.empty()) {
     state.missing_rows = missing_rows_warning(table, cause + where_to_look);
@@ -65,8 +67,8 @@ void Findings::record_in(TableState& state) const {
   }
 }
 
-Task<Findings> audit_collections(const Directory& directory, Discovery& discovery, const std::string& table,
-                                 const TableState& state, const Budget& budget) {
+Task<Findings> audit_collections(const Directory& directory, Discovery& discovery, const Journal& journal,
+                                 const std::string& table, const TableState& state, const Budget& budget) {
   SnapshotPtr snapshot = directory.current();
   auto resolved = snapshot->configured_table(table);
   if (resolved && !look_at_members(*resolved, state).reset.empty()) {
@@ -81,7 +83,7 @@ Task<Findings> audit_collections(const Directory& directory, Discovery& discover
     throw Error(ErrorCode::Conflict, "table " + table + " has left the config");
   }
   Findings findings = look_at_members(*resolved, state);
-  if (findings.reset.empty() && state.emptied.empty()) {
+  if (findings.reset.empty() && state.emptied.empty() && !journal.was_damaged()) {
     co_return findings;
   }
   const std::vector<std::string> outside = collections_in_no_table(*snapshot->catalog, *resolved);
@@ -98,9 +100,12 @@ Task<Findings> audit_collections(const Directory& directory, Discovery& discover
       findings.gone.push_back(name);
       continue;
     }
-    const std::size_t rows =
-        co_await snapshot->backend(where.first->name).count(listing->collections.at(where.second), call);
-    if (rows > 0) {
+    // A late request may have left a row there, which the journal's replay takes away.
+    const CollectionInfo& info = listing->collections.at(where.second);
+    const Places place({place_of(snapshot->catalog->sources(), *where.first, info)});
+    const JournalFeed::Position began = journal.feed().position();
+    const std::size_t rows = co_await snapshot->backend(where.first->name).count(info, call);
+    if (rows > 0 && !journal.feed().is_written_since(began, place)) {
       findings.refilled.push_back(name);
     }
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "router/upkeep/discovery.hpp"
+#include "router/writes/journal/journal.hpp"
 
 // Signs that a table's state and its stores disagree, as they do after one of them is restored from a backup.
 namespace csqld {
@@ -18,8 +19,8 @@ struct Findings {
   void record_in(TableState& state) const;
 };
 
-Task<Findings> audit_collections(const Directory& directory, Discovery& discovery, const std::string& table,
-                                 const TableState& state, const Budget& budget);
+Task<Findings> audit_collections(const Directory& directory, Discovery& discovery, const Journal& journal,
+                                 const std::string& table, const TableState& state, const Budget& budget);
 
 // For a table whose state `fate`, such as "was lost". Empty if no collection could hold rows of it.
 std::string lost_state_warning(const Catalog& catalog, const Table& table, std::string_view fate);

@@ -338,7 +338,8 @@ Task<> StateManager::audit(std::string table, Budget budget) {
     co_return;
   }
   Entry& entry = *locked.entry;
-  Findings findings = co_await audit_collections(directory_, discovery_, table, entry.state, locked.budget);
+  Findings findings =
+      co_await audit_collections(directory_, discovery_, journal_, table, entry.state, locked.budget);
   findings.journal_is_damaged = journal_.was_damaged() && !entry.knows_of_damaged_journal;
   const std::string known = entry.state.missing_rows;
   const std::function<void(TableState&)> record = [&](TableState& state) { findings.record_in(state); };

@@ -81,12 +81,13 @@ class RowChanger {
             home.info.dialect ? home.info.dialect->refusal_to_store(line.row) : std::nullopt) {
       throw RowError(line, *refusal);
     }
-    if (home.info.dimension.value_or(line.row.embedding.size()) != line.row.embedding.size()) {
-      throw RowError(line,
-                     fmt::format("its embedding would have dimension {}, but its collection has dimension {}",
-                                 line.row.embedding.size(), *home.info.dimension));
-    }
     const Collection& source = table.collections[from];
+    const std::size_t dimension = home.info.dimension.value_or(old.row.embedding.size());
+    if (line.row.embedding.size() != dimension) {
+      throw RowError(line,
+                     fmt::format("its embedding would have dimension {}, but the table has dimension {}",
+                                 line.row.embedding.size(), dimension));
+    }
     if (const auto refusal = refusal_to_move(table, source.name, source.info.space, home);
         refusal && line.row.embedding == old.row.embedding) {
       throw TableError({table.name(), {source.name, home.name}}, ErrorCode::InvalidQuery, *refusal);
@@ -100,7 +101,7 @@ class RowChanger {
 };
 
 // Nothing if the rows could be anywhere, or have copies anywhere.
-std::optional<Places> places_named(const Table& table, const std::vector<Spool::Item>& matches) {
+std::optional<Places> places_named(const Table& table, std::span<const Spool::Item> matches) {
   std::vector<Place> places;
   for (const Spool::Item& match : matches) {
     const auto position = table.position_of(match.label);
@@ -114,7 +115,7 @@ std::optional<Places> places_named(const Table& table, const std::vector<Spool::
 
 }  // namespace
 
-Task<Changed> change_rows(TableLease& lease, const std::vector<Spool::Item>& matches, const RowUpdate& update,
+Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
                           bool last) {
   std::vector<std::string> ids;
   std::unordered_map<std::string_view, Labels> labels;

@@ -20,7 +20,7 @@ struct Changed {
 };
 
 // Changes all of the rows or none. Each match is an id, labelled with its collection's name.
-Task<Changed> change_rows(TableLease& lease, const std::vector<Spool::Item>& matches, const RowUpdate& update,
+Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
                           bool last);
 
 }  // namespace csqld

@@ -96,6 +96,9 @@ Task<Copies> CollectionRows::find(const Places& places, const std::vector<std::s
 }
 
 Task<Copies> CollectionRows::read(const Ids& ids, Fields fields) {
+  if (fields.embedding) {
+    charge_.set(0);
+  }
   Copies found;
   const auto look = [&](Place place, const std::vector<std::string>& wanted) {
     return collect(place, among_ids(wanted), fields, found);

@@ -33,7 +33,7 @@ class CollectionRows final : public RowStore {
   std::shared_ptr<const Table> others_;
   bool by_rules_;
   std::map<Place, CollectionHandle> handles_;
-  MemoryCharge charge_;  // for what was last found
+  MemoryCharge charge_;  // for the whole rows that were last read
 };
 
 }  // namespace csqld

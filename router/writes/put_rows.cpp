@@ -58,6 +58,9 @@ Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, Memor
 }
 
 Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>& plan, bool last) {
+  if (lease.is_stale()) {
+    co_await lease.renew(Refresher::Check::Listing);
+  }
   Changeset batch;
   for (bool is_fresh = false;; is_fresh = true) {
     try {

@@ -6,6 +6,13 @@
 #include "router/backends/collection_error.hpp"
 
 namespace csqld {
+namespace {
+
+bool is_unused(const Collection& collection) {
+  return collection.info.is_unused() && !collection.retired;
+}
+
+}  // namespace
 
 void require_writable(const Table& table) {
   if (!table.settings->writable) {
@@ -59,9 +66,6 @@ Task<bool> TableLease::measure_spaces() {
 // True if any was made again.
 Task<bool> TableLease::remake_plain_collections() {
   const auto& collections = table().collections;
-  const auto is_unused = [](const Collection& c) {
-    return c.info.is_plain && !c.info.dimension && !c.retired;
-  };
   if (std::ranges::none_of(collections, is_unused)) {
     co_return false;
   }
@@ -70,27 +74,35 @@ Task<bool> TableLease::remake_plain_collections() {
   const CollectionHandle sibling(*fresh_.snapshot, table(),
                                  static_cast<std::size_t>(best - collections.begin()));
   const CollectionHandle& like = terms_.source != nullptr && !best->info.dimension ? *terms_.source : sibling;
-  if (like.collection().info.worth_as_model() == 0) {
-    co_return false;
-  }
   Discovery::Model model;
   model.space = co_await like.space();
   model.space = table().settings->space.value_or(model.space);
+  std::optional<std::string> blueprint;
   bool remade = false;
   for (const Collection& collection : collections) {
-    if (!is_unused(collection) || !table().settings->layout.names(collection.name) ||
-        (like.collection().info.is_plain && collection.info.space == model.space)) {
+    const bool is_ours_to_shape = like.collection().info.worth_as_model() > 0 &&
+                                  !remade_.contains(collection.name) &&
+                                  table().settings->layout.names(collection.name);
+    const bool must_go =
+        collection.info.is_discarded || (is_ours_to_shape && collection.info.space != model.space);
+    if (!is_unused(collection) || (!must_go && (!is_ours_to_shape || like.collection().info.is_plain))) {
       continue;
     }
-    if (!std::exchange(remade, true)) {
-      model.blueprint = co_await like.blueprint();
+    if (!blueprint) {
+      blueprint = co_await like.blueprint();
     }
+    if (!must_go && blueprint->empty()) {
+      continue;
+    }
+    model.blueprint = *blueprint;
     try {
       co_await discovery_.make_again(*fresh_.snapshot, collection, model);
     } catch (const Error& error) {
       rethrow_naming(table(), collection, error);
     }
     spdlog::info("made the unused collection {} again, like {}", collection.name, like.collection().name);
+    remade_.insert(collection.name);
+    remade = true;
   }
   co_return remade;
 }
@@ -98,10 +110,13 @@ Task<bool> TableLease::remake_plain_collections() {
 Task<> TableLease::renew(Refresher::Check check) {
   // Other replicas and programs may keep creating collections.
   constexpr int kMostLooks = 8;
-  constexpr int kLooksThatRemake = 3;
   fresh_ = {directory_.current(), directory_.current()->configured_table(terms_.table)};
   if (!fresh_.table || !table().failure.empty()) {
     fresh_ = co_await refresher_.require(terms_.table);
+  }
+  // The number of collections does not show that one has been replaced.
+  if (std::ranges::any_of(table().collections, is_unused)) {
+    check = Refresher::Check::Listing;
   }
   for (int looks = 1;; ++looks) {
     if (lease_.scope().empty() || !lease_.scope().covers(table().places)) {
@@ -117,7 +132,7 @@ Task<> TableLease::renew(Refresher::Check check) {
     if (!look_again && terms_.moves_vectors) {
       look_again = co_await measure_spaces();
     }
-    if (!look_again && looks <= kLooksThatRemake) {
+    if (!look_again) {
       look_again = co_await remake_plain_collections();
     }
     if (!look_again) {
@@ -128,6 +143,7 @@ Task<> TableLease::renew(Refresher::Check check) {
                   "the collections of table " + terms_.table + " keep changing; try again");
     }
   }
+  is_stale_ = false;
   const Budget uninterrupted{.memory = terms_.budget.memory};
   const bool by_rules = !terms_.rebuilds && !table().integrity.needs_repartition();
   rows_.emplace(fresh_.snapshot, fresh_.table, lease_.scope(), by_rules, uninterrupted);
@@ -143,10 +159,8 @@ Task<> TableLease::apply(Changeset batch, bool last) {
     return collection_at(place) != nullptr && !collection_at(place)->info.dimension;
   });
   filled_a_collection_ = filled_a_collection_ || fills;
+  is_stale_ = fills;
   co_await lease_.apply(*rows_, std::move(batch), last);
-  if (fills && !last) {
-    co_await renew(Refresher::Check::Listing);
-  }
 }
 
 Task<> TableLease::release() {

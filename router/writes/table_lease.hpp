@@ -33,7 +33,9 @@ class TableLease {
   // Never throws an Error.
   Task<> release();
 
-  // These change with each renewal, which apply() may bring about.
+  // Whether a collection has got its first row, and so its dimension, since the last renewal.
+  bool is_stale() const { return is_stale_; }
+  // These change with each renewal.
   const FreshTable& fresh() const { return fresh_; }
   const Table& table() const { return *fresh_.table; }
   // Null if it is not the table's.
@@ -63,6 +65,8 @@ class TableLease {
   Lease lease_;
   FreshTable fresh_;
   std::optional<CollectionRows> rows_;
+  std::set<std::string> remade_;
+  bool is_stale_ = false;
   bool filled_a_collection_ = false;
 };
 

@@ -83,6 +83,19 @@ def test_deletes_between_pages_hide_and_repeat_no_other_row(
     assert set(ids) - set(gone) == set(collection.ids())
 
 
+def test_rows_that_are_added_again_between_pages_hide_no_other_row(site: Deployment) -> None:
+    rows = [row(f"r{n:02}", (n, 0)) for n in range(13)]
+    collection = site.chroma.fill("line_0", rows)
+    daemon = site.serve(LINE, {"limits": {"max_results": 10}})
+
+    def add_again() -> None:
+        collection.delete([each["id"] for each in rows[:6]])
+        collection.upsert(rows[:6])
+
+    with site.proxy.intercepting(before_get("line_0", add_again, skip=1)):
+        assert daemon.ids("SELECT id FROM line") == [each["id"] for each in rows]
+
+
 def test_a_sort_whose_winner_vanishes_before_its_document_is_read(site: Deployment) -> None:
     collection = site.chroma.fill("line_0", [row(f"r{n}", (n, 0), f"d{n}", n=n) for n in range(9)])
     daemon = site.serve(LINE)

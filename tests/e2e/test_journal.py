@@ -201,6 +201,60 @@ def test_a_stream_that_rows_move_under_gives_each_once(site: Deployment) -> None
     assert sorted(line.partition(",")[0] for line in lines) == [each["id"] for each in rows]
 
 
+@pytest.mark.parametrize(
+    ("stripped", "deleted"),
+    [(range(8), []), ([19], range(4)), (range(17, 20), range(2)), (range(20), [])],
+    ids=["early rows", "the last seen, to its old offset", "a run", "all that were seen"],
+)
+def test_rows_that_are_stored_again_between_pages_hide_no_other(
+    site: Deployment, stripped: range, deleted: range
+) -> None:
+    """They go to the end of their collection, behind the rows that are still unread."""
+    site.chroma.fill("home_a", [row(f"r{n:02}", (n, 0), "text", k="a") for n in range(24)])
+    daemon = site.serve(homes.tables("a", "b"), {"limits": {"max_results": 20}})
+    rewritten = [row(f"r{n:02}", (n, 0), k="a") for n in stripped]
+    rewritten += [row(f"r{n:02}", (n, 0), k="b") for n in deleted]
+
+    def write_before_second_page(call: Call) -> None:
+        if rewritten and call.operation == "get" and call.body["offset"]:
+            rows = [rewritten.pop(0) for _ in list(rewritten)]
+            assert daemon.write("t", rows).status == 200
+
+    with site.proxy.intercepting(write_before_second_page):
+        assert sorted(daemon.ids("SELECT id FROM t")) == [f"r{n:02}" for n in range(24)]
+    assert not rewritten
+
+
+def test_a_read_gets_past_more_pinned_rows_than_a_page_holds(
+    site: Deployment, background: ThreadPoolExecutor
+) -> None:
+    rows = [row(f"r{n:03}", (n, 0), k="a") for n in range(100)]
+    site.chroma.fill("home_a", rows)
+    daemon = site.serve(homes.tables("a", "b"), {"limits": {"max_results": 10}})
+    with site.proxy.holding(deletes_rows) as held:
+        background.submit(daemon.send, "UPDATE t SET k = 'b'")
+        wait_for(lambda: held, "the delete")
+        assert daemon.rows(EVERY_ROW) == rows
+        for sql in ("DESCRIBE t", "SHOW COLLECTIONS FROM t", "ANALYZE t"):
+            assert "is unfinished" in str(daemon.query(sql)["warnings"])
+
+
+def test_a_late_write_to_an_emptied_collection_is_not_taken_for_a_restore(site: Deployment) -> None:
+    daemon = site.serve(homes.tables("a"), state={**LOCAL, "settle_ms": 30_000})
+    late = LateCall(site.proxy, changes_rows)
+    with site.proxy.intercepting(late.interceptor):
+        daemon.write("t", [row("x", k="a")])
+    tables = homes.tables("b")
+    tables["t"]["routing"][0]["values"] = {"a": ["home_b"]}
+    site.configure(tables, state={**LOCAL, "settle_ms": 30_000})
+    daemon.query("RELOAD WITH repartition = TRUE")
+    with site.proxy.holding(changes_rows):
+        late.land()
+        daemon.query("RELOAD")
+    wait_for(lambda: homes.stored(site.chroma) == [("x", "b")], "the stray to be deleted")
+    assert daemon.query("SELECT id FROM t")["warnings"] == []
+
+
 def test_waiting_writes_hold_no_place_and_end_with_their_deadline_or_their_client(
     site: Deployment, background: ThreadPoolExecutor
 ) -> None:

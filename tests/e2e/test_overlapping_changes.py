@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from tests.support.deployment import Deployment, row
 from tests.support.http_client import Json, JsonObject
 from tests.support.process import wait_for
-from tests.support.proxy import Call, Response
+from tests.support.proxy import WRITES, Call, Response
 
 REBUILD = "REBUILD TABLE t WITH repartition = TRUE"
 EVERY_ROW = "SELECT id, n FROM t ORDER BY id, n"
@@ -113,7 +113,11 @@ def test_a_refused_write_keeps_the_row_that_it_would_have_stripped(site: Deploym
     daemon = site.serve(mapped(a="left"))
 
     def refuse(call: Call) -> Response | None:
-        return Response.of({"message": "quota"}, 422) if call.operation == "upsert" else None
+        return (
+            Response.of({"message": "quota"}, 422)
+            if call.operation != "delete" and call.operation in WRITES
+            else None
+        )
 
     with site.proxy.intercepting(refuse):
         assert daemon.write("t", [row("x", k="a")]).status == 502

@@ -10,6 +10,7 @@ from tests.support import homes
 from tests.support.deployment import Deployment, row
 from tests.support.http_client import JsonObject
 from tests.support.process import REPOSITORY
+from tests.support.proxy import Call, Response
 
 FUNCTION = {"type": "known", "name": "default", "config": {}}
 NEAREST = "SELECT id FROM t USING EMBEDDING (VECTOR [1, 0]) TOPK 1"
@@ -43,6 +44,39 @@ def test_the_recipe_in_the_manual(site: Deployment) -> None:
     assert site.chroma.collection("chunks").rows() == ROWS
     names = site.chroma.collection_names()
     assert [settings_of(site, name) for name in names] == [settings_of(site, "chunks")] * 5
+
+
+def test_another_replica_finds_the_rows_in_collections_that_were_made_again(
+    site: Deployment,
+) -> None:
+    make_source(site, "old")
+    tables = {"t": homes.table("a", "b", sealed=["*"])}
+    writer = site.serve(tables, {"expose_collections": True}, state=homes.SHARED)
+    reader, deleter = site.start(), site.start()
+    for replica in (reader, deleter):
+        replica.query("ANALYZE t")
+    writer.query("INSERT INTO t SELECT * FROM old")
+    assert homes.count(reader) == 2
+    assert deleter.rows("DELETE FROM t WHERE k = 'a'") == [{"affected": 1}]
+
+
+def test_a_rename_that_lands_late_takes_no_row(site: Deployment) -> None:
+    make_source(site, "old")
+    daemon = site.serve({"t": homes.table("a", "b")}, {"expose_collections": True})
+    renames = []
+
+    def lose_renames(call: Call) -> Response | None:
+        if "new_name" not in (call.body or {}):
+            return None
+        renames.append(call)
+        return Response(504)
+
+    with site.proxy.intercepting(lose_renames):
+        daemon.error(502, "INSERT INTO t SELECT * FROM old")
+    assert daemon.write("t", ROWS).status == 200
+    site.proxy.forward(renames[0])
+    daemon.query("RELOAD")
+    assert homes.stored(site.chroma) == [("far", "b"), ("near", "a")]
 
 
 def test_a_rebuild_and_a_new_rule_keep_the_settings(site: Deployment) -> None:

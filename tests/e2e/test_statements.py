@@ -81,6 +81,12 @@ REFUSED = {
     "DELETE FROM t WHERE yaer != 2020": "no key yaer, so nothing was changed; the nearest is year",
     "DELETE FROM t WHERE id NOT IN (SELECT parent FROM t)": "no key parent",
     "INSERT INTO t SELECT * FROM t WHERE yaer IS NULL": "no key yaer",
+    "DELETE FROM t WHERE year NOT IN (SELECT MAX(yaer) FROM t GROUP BY k)": "no key yaer",
+    "DELETE FROM t WHERE k NOT IN (SELECT k FROM t GROUP BY k HAVING MAX(y) > 0)": "no key y",
+    "DELETE FROM t WHERE id NOT IN (SELECT id FROM t ORDER BY yaer DESC LIMIT 2)": "no key yaer",
+    "DELETE FROM t WHERE id NOT IN (SELECT id FROM t LIMIT 1 BY kk)": "no key kk",
+    "UPDATE t SET k = 'c', embedding = [1, 2, 3]": "dimension 3",
+    "INSERT INTO t (SELECT k FROM t)": "needs the column id",
     "DELETE FROM t LIMIT 1": "expected WHERE or the end",
     "UPDATE t SET year = year": "expected a value",
     "UPDATE t SET id = 'x'": "id cannot be set",
@@ -187,6 +193,39 @@ def test_a_statement_is_a_job_and_says_how_far_it_got(site: Deployment) -> None:
     assert [(j["kind"], j["rows_done"], j["rows_total"]) for j in jobs] == [("delete", 100, 150)]
     assert "100 rows were changed" in message
     assert homes.count(daemon) == 50
+    [job] = daemon.http.call("GET", "/v1/jobs")["jobs"]
+    assert job["error"] == "backend_failed; the statement's answer says more"
+
+
+def test_a_batch_is_counted_though_the_listing_after_it_fails(site: Deployment) -> None:
+    site.chroma.create_collection("old", "l2").upsert(
+        [row(f"r{n}", (n, 0), k="a") for n in range(1001)]
+    )
+    daemon = site.serve(homes.tables("a"), {"expose_collections": True})
+
+    def refuse(call: Call) -> Response | None:
+        has_written = any(each.operation == "upsert" for each in site.proxy.calls)
+        return Response(403) if has_written and call.operation == "collections" else None
+
+    with site.proxy.intercepting(refuse):
+        message = daemon.error(502, "INSERT INTO t SELECT * FROM old")["message"]
+    assert ("1000 rows were changed" in message, homes.count(daemon)) == (True, 1000)
+
+
+def test_more_rows_than_fit_the_memory_limit_are_changed(site: Deployment) -> None:
+    rows = [row(f"r{n}", (n, 0), k="a", body=f"{n} " * 40_000) for n in range(120)]
+    daemon = filled(site, rows, limits={"max_memory_bytes": 32 << 20, "max_query_bytes": 8 << 20})
+    assert affected(daemon, "UPDATE t SET k = 'b'") == 120
+    assert affected(daemon, "DELETE FROM t") == 120
+
+
+def test_an_update_of_keys_leaves_vectors_as_they_are(site: Deployment) -> None:
+    daemon = site.serve(homes.tables("a", space="cosine"))
+    daemon.write("t", [row(f"r{n}", (n / 7, 1 / 3, n / 11), k="a", old=["x"]) for n in range(30)])
+    before = daemon.rows("SELECT embedding FROM t")
+    assert affected(daemon, "UPDATE t SET n = 1, old = NULL") == 30
+    assert daemon.rows("SELECT embedding FROM t") == before
+    assert daemon.rows("SELECT DISTINCT n, old FROM t") == [{"n": 1, "old": None}]
 
 
 def test_of_two_rows_with_one_id_only_the_matching_one_changes(site: Deployment) -> None:

@@ -43,6 +43,41 @@ TEST_CASE("paging gives each lasting row once, whatever is deleted between pages
   }
 }
 
+TEST_CASE("paging misses no untouched row, whatever is deleted and added again, if it is told which") {
+  Generator generator(5);
+  for (int round = 0; round < 300; ++round) {
+    std::vector<std::string> stored(41 + generator.below(60));
+    std::ranges::generate(stored, [n = 0]() mutable { return std::to_string(n++); });
+    std::set<std::string> unread(stored.begin(), stored.end());
+    std::vector<std::string> written;
+    for (chroma::OffsetPager cursor(40, {}); !cursor.done();) {
+      const chroma::Page page = cursor.next_page();
+      Rows rows;
+      for (std::size_t at = page.offset; at < std::min(stored.size(), page.offset + page.limit); ++at) {
+        rows.emplace_back().id = stored[at];
+      }
+      cursor.distrust(std::exchange(written, {}));
+      cursor.accept(rows);
+      for (const Row& row : rows) {
+        unread.erase(row.id);
+      }
+      // Half of them are the last ones seen, which are the likeliest to pass for an anchor.
+      for (std::size_t changes = generator.below(6); changes > 0 && !stored.empty(); --changes) {
+        const std::size_t at =
+            generator.below(2) == 0 || rows.empty()
+                ? generator.below(stored.size())
+                : static_cast<std::size_t>(std::ranges::find(stored, rows.back().id) - stored.begin()) %
+                      stored.size();
+        written.push_back(stored[at]);
+        unread.erase(stored[at]);
+        stored.erase(stored.begin() + static_cast<std::ptrdiff_t>(at));
+        stored.insert(stored.end(), generator.below(2), written.back());
+      }
+    }
+    REQUIRE(unread.empty());
+  }
+}
+
 TEST_CASE("retries back off, honour Retry-After, and fit the deadline") {
   RetryPolicy policy;
   CHECK(policy.delay_after({1, 1, {}}, 0) == 20ms);

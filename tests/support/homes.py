@@ -6,7 +6,7 @@ from collections.abc import Callable
 from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon
 from tests.support.http_client import Json, JsonObject
-from tests.support.proxy import Call, Interceptor, Proxy, Response
+from tests.support.proxy import WRITES, Call, Interceptor, Proxy, Response
 
 REBUILD = "REBUILD TABLE t WITH repartition = TRUE"
 QUICK = {"lease_ms": 200, "settle_ms": 500}
@@ -34,7 +34,7 @@ def count(daemon: Daemon, source: str = "t") -> int:
 
 
 def changes_rows(call: Call) -> bool:
-    return call.operation in ("upsert", "delete") and str(call.collection).startswith("home_")
+    return call.operation in WRITES and str(call.collection).startswith("home_")
 
 
 def deletes_rows(call: Call) -> bool:

@@ -19,7 +19,7 @@ from tests.support.http_client import JsonObject
 from tests.support.process import wait_for
 
 WRITERS = 4
-ROWS_EACH = 10
+ROWS_EACH = 20
 EVERY_ROW = "SELECT id, document, metadata FROM t"
 STATE = {"backend": "main", "lease_ms": 1000, "settle_ms": 5000}
 
@@ -36,6 +36,8 @@ def version(writer: int, number: int) -> list[JsonObject]:
 class Movers:
     def __init__(self, binary: Path, backends: JsonObject, seed: int) -> None:
         self.binary, self.seed = binary, seed
+        # Small pages, so that reads must find their place again among rows that move.
+        backends = {"main": {**backends["main"], "limits": {"max_results": 24}}}
         self.config = {"backends": backends, "tables": homes.tables(*"abc"), "state": STATE}
         self.stop = threading.Event()
         self.replicas: dict[int, Daemon] = {}

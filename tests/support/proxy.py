@@ -16,7 +16,7 @@ from tests.support.http_client import LOOPBACK, HttpClient, Json
 from tests.support.process import PATIENCE_SECONDS
 
 READS = ("get", "query", "count")
-WRITES = ("upsert", "delete")
+WRITES = ("upsert", "update", "delete")
 
 
 @dataclass(frozen=True)

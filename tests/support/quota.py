@@ -23,7 +23,7 @@ def _leaves(where: JsonObject) -> list[JsonObject]:
 
 def _use(call: Call) -> dict[str, int]:
     body = call.body or {}
-    if call.operation in ("add", "upsert", "delete"):
+    if call.operation in ("add", "upsert", "update", "delete"):
         documents = [text or "" for text in body.get("documents", [])]
         return {
             "max_write_rows": len(body.get("ids", [])),

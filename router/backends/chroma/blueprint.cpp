@@ -20,10 +20,10 @@ std::string decode_blueprint(std::string_view body) {
     }
   }
   if (collection.contains("metadata") && collection.at("metadata").is_object() &&
-      !collection.at("metadata").empty()) {
+      !collection.at("metadata").empty() && !collection.at("metadata").contains(kDiscardedKey)) {
     blueprint["metadata"] = collection.at("metadata");
   }
-  return blueprint.dump();
+  return blueprint.empty() ? "" : blueprint.dump();
 }
 
 std::string encode_create(const std::string& name, Space space, const std::string& blueprint) {

@@ -104,8 +104,12 @@ class ChromaBackend final : public Backend {
     return api_.send({"POST", "", chroma::encode_create(name, space, blueprint)}, call, chroma::require_json);
   }
 
-  // Chroma drops by name, and a drop that landed late would take the successor. So it is renamed first.
+  // Chroma drops by name, and a drop that landed late would take the successor. So it is renamed first. A
+  // rename may land late too, so before that it is marked as a collection that must get no rows.
   Task<> discard_unused(const CollectionInfo& collection, const Call& call) override {
+    Request mark{"PUT", "",
+                 chroma::encode_record({{std::string(chroma::kDiscardedKey), "about to be replaced"}})};
+    co_await api_.send_to(collection.id, std::move(mark), call, chroma::require_json);
     const std::string aside = fmt::format("{}unused_{}", kStatePrefix, unique_token());
     co_await rename(collection, aside, call);
     const CollectionInfo now = co_await describe(aside, call);
@@ -119,13 +123,21 @@ class ChromaBackend final : public Backend {
 
   Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
                 const Call& call) override {
-    while (!changes.empty()) {
-      std::string body;
-      const std::function<void()> encode = [&] {
-        body = chroma::encode_upsert(changes, api_.rows_per_write());
-      };
-      co_await offload(encode);
-      co_await change(collection, "/upsert", std::move(body), call);
+    // A vector that is sent again is indexed again, and in a cosine collection rounded again.
+    std::array<std::vector<RowChange>, 2> by_kind;
+    for (const RowChange& row : changes) {
+      by_kind.at(row.keeps_vector ? 1 : 0).push_back(row);
+    }
+    for (std::span<const RowChange> rest : by_kind) {
+      while (!rest.empty()) {
+        const char* path = rest.front().keeps_vector ? "/update" : "/upsert";
+        std::string body;
+        const std::function<void()> encode = [&] {
+          body = chroma::encode_upsert(rest, api_.rows_per_write());
+        };
+        co_await offload(encode);
+        co_await change(collection, path, std::move(body), call);
+      }
     }
   }
 

@@ -49,6 +49,7 @@ class GetCursor final : public ChromaCursor {
     const Page page = pager_->next_page(selection.ids.empty() ? wanted : kNoLimit);
     const std::size_t max_bytes = page.limit > OffsetPager::kSmallestPage ? call.page_bytes : SIZE_MAX;
     Api::Reply reply;
+    bool is_too_large = false;
     try {
       reply = co_await api_.get(id_, selection, options_.fields, page, max_bytes, call);
     } catch (const ReplyTooLarge& refused) {
@@ -56,6 +57,13 @@ class GetCursor final : public ChromaCursor {
         throw;
       }
       pager_->note_too_large(call.page_bytes, refused.bytes());
+      is_too_large = true;
+    }
+    if (call.rewritten_ids != nullptr) {
+      const std::vector<std::string> rewritten = co_await (*call.rewritten_ids)();
+      pager_->distrust(rewritten);
+    }
+    if (is_too_large) {
       co_return std::move(reply.rows);
     }
     const std::size_t received = reply.rows.size();

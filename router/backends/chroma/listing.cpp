@@ -121,7 +121,9 @@ ListedCollection read_collection(JsonElement collection) {
     listed.info.dimension = count_of(*dimension, "dimension");
   }
   read_space(collection, listed);
-  listed.info.is_plain = is_plain(collection);
+  listed.info.is_discarded =
+      value_at<std::string_view>(collection, "/metadata/" + std::string(kDiscardedKey)).has_value();
+  listed.info.is_plain = listed.info.is_discarded || is_plain(collection);
   if (const auto schema = find_member(collection, "schema")) {
     listed.traits.indexes = read_indexes(*schema);
     listed.traits.keys = keys_in(*schema);

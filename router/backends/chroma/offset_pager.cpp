@@ -1,6 +1,7 @@
 #include "router/backends/chroma/offset_pager.hpp"
 
 #include <algorithm>
+#include <unordered_map>
 #include <unordered_set>
 
 #include "parser/base/error.hpp"
@@ -17,6 +18,14 @@ std::size_t first_page_size(Fields fields) {
     return 250;
   }
   return fields.any() ? 1'000 : kLargestPage;
+}
+
+std::unordered_set<std::uint64_t> hashes_of(std::span<const std::string> ids) {
+  std::unordered_set<std::uint64_t> hashes;
+  for (const std::string& id : ids) {
+    hashes.insert(hash_bytes(id));
+  }
+  return hashes;
 }
 
 }  // namespace
@@ -45,20 +54,58 @@ Page OffsetPager::next_page(std::size_t wanted) {
   return page_;
 }
 
-// False if there is no telling whether rows were skipped before these.
-bool OffsetPager::skip_seen(Rows& rows) const {
-  if (position_ == 0 && recent_.empty()) {
-    return true;
+// `seen` has what is remembered of each row of a page.
+bool OffsetPager::is_anchored(const std::vector<Seen*>& seen) const {
+  std::size_t unmoved = 0;
+  for (std::size_t i = 0; i < seen.size(); ++i) {
+    // Deletes only bring a row forward. It goes back if earlier rows come to pass the filter, or if it is
+    // added again, and then only the last row seen is believed.
+    if (seen[i] != nullptr && seen[i]->trusted &&
+        (seen[i]->offset >= page_.offset + i || seen[i]->offset + 1 == position_)) {
+      return true;
+    }
+    unmoved += unmoved == i && seen[i] != nullptr && seen[i]->offset == page_.offset + i ? 1 : 0;
   }
-  if (!rows.empty() && !recent_.empty() && hash_bytes(rows.front().id) == recent_.back()) {
-    rows.erase(rows.begin());
-    return true;
+  // Where more rows are being written than a page holds, half a page of them at their old offsets must do.
+  return position_ == 0 || (page_.offset == 0 && remembers_all_) || unmoved >= page_size_ / 2;
+}
+
+// Remembers the page. False if there is no telling whether rows were skipped before it.
+bool OffsetPager::skip_seen(Rows& rows) {
+  std::vector<Seen*> seen(rows.size());
+  if (!rows.empty() && !recent_.empty() && hash_bytes(rows.front().id) == recent_.back().id &&
+      recent_.back().offset == page_.offset && recent_.back().trusted && overlap_ == 1) {
+    seen.front() = &recent_.back();
+  } else if (!recent_.empty()) {
+    std::unordered_map<std::uint64_t, Seen*> by_id;
+    for (Seen& row : recent_) {
+      by_id[row.id] = &row;
+    }
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      const auto found = by_id.find(hash_bytes(rows[i].id));
+      seen[i] = found == by_id.end() ? nullptr : found->second;
+    }
   }
-  const std::unordered_set<std::uint64_t> seen(recent_.begin(), recent_.end());
-  const auto was_seen = [&](const Row& row) { return seen.contains(hash_bytes(row.id)); };
-  const bool anchored = (page_.offset == 0 && remembers_all_) || (!rows.empty() && was_seen(rows.front()));
-  std::erase_if(rows, was_seen);
-  return anchored;
+  if (!is_anchored(seen)) {
+    return false;
+  }
+  const bool is_last = rows.size() < page_.limit;
+  std::size_t kept = 0;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    const Seen now{is_last ? 0 : hash_bytes(rows[i].id), static_cast<std::uint32_t>(page_.offset + i)};
+    if (seen[i] != nullptr) {
+      *seen[i] = now;
+      continue;
+    }
+    if (!is_last) {
+      recent_.push_back(now);
+    }
+    if (kept++ != i) {
+      rows[kept - 1] = std::move(rows[i]);
+    }
+  }
+  rows.resize(kept);
+  return true;
 }
 
 void OffsetPager::step_back() {
@@ -66,7 +113,8 @@ void OffsetPager::step_back() {
     throw Error(ErrorCode::BackendFailed,
                 "so many rows were deleted during the read that its place was lost; try again");
   }
-  overlap_ = std::max<std::size_t>(8, 2 * overlap_);
+  const std::size_t further = std::max<std::size_t>(8, 2 * overlap_);
+  overlap_ = overlap_ < page_size_ / 2 ? std::min(further, page_size_ / 2) : further;
 }
 
 void OffsetPager::fit_page_size(const Rows& rows) {
@@ -96,9 +144,6 @@ void OffsetPager::accept(Rows& rows) {
     return;
   }
   fit_page_size(rows);
-  for (const Row& row : rows) {
-    recent_.push_back(hash_bytes(row.id));
-  }
   if (recent_.size() > kRememberedIds) {
     recent_.erase(recent_.begin(), recent_.end() - kRememberedIds);
     remembers_all_ = false;
@@ -106,11 +151,22 @@ void OffsetPager::accept(Rows& rows) {
 }
 
 void OffsetPager::forget(std::span<const std::string> ids) {
-  std::unordered_set<std::uint64_t> gone;
-  for (const std::string& id : ids) {
-    gone.insert(hash_bytes(id));
+  const std::unordered_set<std::uint64_t> gone = hashes_of(ids);
+  std::uint32_t deleted = 0;
+  for (Seen& row : recent_) {
+    deleted += gone.contains(row.id) ? 1 : 0;
+    row.offset -= std::min(row.offset, deleted);
   }
-  position_ -= std::erase_if(recent_, [&](std::uint64_t id) { return gone.contains(id); });
+  std::erase_if(recent_, [&](const Seen& row) { return gone.contains(row.id); });
+  position_ -= std::min<std::size_t>(position_, deleted);
+}
+
+void OffsetPager::distrust(std::span<const std::string> ids) {
+  if (const auto suspects = hashes_of(ids); !suspects.empty()) {
+    for (Seen& row : recent_) {
+      row.trusted = row.trusted && !suspects.contains(row.id);
+    }
+  }
 }
 
 }  // namespace csqld::chroma

@@ -13,8 +13,9 @@ struct Page {
 };
 
 // Pages through a selection without missing or repeating a row while others are deleted. Chroma pages by
-// position and a delete shifts the later rows, so each page starts at a row already seen; if it does not,
-// the pager steps back until one does. It does no I/O itself.
+// position and a delete shifts the later rows, so each page must hold an anchor: a row that was seen and has
+// kept its turn. If it does not, the pager steps back until one does. A row that is deleted and added again
+// goes to the end, past rows that are unread, and so is no anchor. It does no I/O itself.
 class OffsetPager {
  public:
   static constexpr std::size_t kSmallestPage = 2;  // a row that was seen, and a new one
@@ -33,9 +34,18 @@ class OffsetPager {
   void note_too_large(std::size_t page_bytes, std::optional<std::size_t> bytes);
   // Tells of rows that were seen and that the caller has deleted.
   void forget(std::span<const std::string> ids);
+  // Tells, before accept(), of rows that may have been deleted and added again since they were seen.
+  void distrust(std::span<const std::string> ids);
 
  private:
-  bool skip_seen(Rows& rows) const;
+  struct Seen {
+    std::uint64_t id = 0;  // hashed
+    std::uint32_t offset = 0;
+    bool trusted = true;
+  };
+
+  bool is_anchored(const std::vector<Seen*>& seen) const;
+  bool skip_seen(Rows& rows);
   void step_back();
   void fit_page_size(const Rows& rows);
 
@@ -46,7 +56,7 @@ class OffsetPager {
   std::size_t overlap_ = 1;
   Page page_;
   bool done_ = false;
-  std::deque<std::uint64_t> recent_;  // hashes of the last ids seen
+  std::deque<Seen> recent_;
   bool remembers_all_ = true;
 };
 

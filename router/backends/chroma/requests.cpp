@@ -81,6 +81,7 @@ std::string encode_ids(std::span<const std::string> ids) {
 
 std::string encode_upsert(std::span<const RowChange>& changes, std::size_t max_rows) {
   constexpr std::size_t kEnoughBytes = std::size_t{8} << 20U;
+  const bool with_vectors = !changes.front().keeps_vector;
   std::string ids = "[";
   std::string embeddings = "[";
   std::string documents = "[";
@@ -94,14 +95,14 @@ std::string encode_upsert(std::span<const RowChange>& changes, std::size_t max_r
       append_separator(*list);
     }
     append_json_string(ids, row.id);
-    append_json_vector(embeddings, row.embedding);
+    append_json_vector(embeddings, with_vectors ? std::span(row.embedding) : std::span<const float>());
     append_json(documents, row.document);
     append_metadata(metadatas, changes.front());
     append_json(uris, row.uri);
     changes = changes.subspan(1);
   }
-  return fmt::format(R"({{"ids":{}],"embeddings":{}],"documents":{}],"metadatas":{}],"uris":{}]}})", ids,
-                     embeddings, documents, metadatas, uris);
+  return fmt::format(R"({{"ids":{}],"embeddings":{},"documents":{}],"metadatas":{}],"uris":{}]}})", ids,
+                     with_vectors ? embeddings + "]" : "null", documents, metadatas, uris);
 }
 
 std::string encode_record(const TableState::Record& record) {

@@ -10,6 +10,9 @@
 // The bodies of Chroma's HTTP API, version 2. The decoders throw MalformedJson.
 namespace csqld::chroma {
 
+// In the metadata of a collection that is about to be replaced.
+inline constexpr std::string_view kDiscardedKey = "csqld_discarded";
+
 struct ListedCollection {
   CollectionInfo info;
   struct Traits {
@@ -24,7 +27,8 @@ std::string encode_get(const Selection& selection, Fields fields, Page page);
 std::string encode_query(const Selection& selection, const QueryVector& vector, Fields fields,
                          std::size_t limit);
 std::string encode_ids(std::span<const std::string> ids);
-// Encodes as many of the changes as fit one request, and drops those from the span.
+// Encodes as many of the changes as fit one request, and drops those from the span. They must agree in
+// `keeps_vector`.
 std::string encode_upsert(std::span<const RowChange>& changes, std::size_t max_rows);
 std::string encode_create(const std::string& name, Space space, const std::string& blueprint);
 std::string encode_record(const TableState::Record& record);

@@ -28,6 +28,7 @@ class Journal {
   const Options& options() const { return options_; }
   Timekeeper& clock() const { return clock_; }
   JournalFeed& feed() { return feed_; }
+  const JournalFeed& feed() const { return feed_; }
   std::shared_ptr<const JournalView> view() const { return feed_.view(); }
 
   // Afterwards the view has all that anyone had acted on before the call.

@@ -22,7 +22,7 @@ bool is_exactly(const Row& a, const Row& b) {
 }
 
 RowChange change_from(const Row& stored, const Row& wanted) {
-  RowChange change{&wanted, {}};
+  RowChange change{&wanted, {}, stored.embedding == wanted.embedding};
   for (const auto& [key, value] : stored.metadata.entries()) {
     if (wanted.metadata[key].is_absent()) {
       change.removed_keys.push_back(key);

@@ -1,6 +1,7 @@
 // The router's parts that decide without doing any I/O.
 #include <set>
 
+#include "config/settings/settings.hpp"
 #include "router/backends/chroma/offset_pager.hpp"
 #include "router/io/http/retry_policy.hpp"
 #include "router/upkeep/throttle.hpp"
@@ -76,6 +77,30 @@ TEST_CASE("paging misses no untouched row, whatever is deleted and added again, 
     }
     REQUIRE(unread.empty());
   }
+}
+
+TEST_CASE("paging is not misled by rows that are added again and land at their old offsets") {
+  // Of the first page, five rows go and the others are added again. Five rows are unread.
+  std::vector<std::string> stored(45);
+  std::ranges::generate(stored, [n = 0]() mutable { return std::to_string(n++); });
+  const std::vector<std::string> written(stored.begin(), stored.begin() + 40);
+  std::multiset<std::string> read;
+  for (chroma::OffsetPager cursor(40, {}); !cursor.done();) {
+    const chroma::Page page = cursor.next_page();
+    Rows rows;
+    for (std::size_t at = page.offset; at < std::min(stored.size(), page.offset + page.limit); ++at) {
+      rows.emplace_back().id = stored[at];
+    }
+    cursor.distrust(written);
+    cursor.accept(rows);
+    if (read.empty()) {
+      stored.erase(stored.begin(), stored.begin() + 5);
+      std::rotate(stored.begin(), stored.begin() + 35, stored.end());
+    }
+    std::ranges::transform(rows, std::inserter(read, read.end()), &Row::id);
+  }
+  CHECK(read.size() == 45);
+  CHECK(std::ranges::adjacent_find(read) == read.end());
 }
 
 TEST_CASE("retries back off, honour Retry-After, and fit the deadline") {

@@ -28,6 +28,11 @@ std::unordered_set<std::uint64_t> hashes_of(std::span<const std::string> ids) {
   return hashes;
 }
 
+[[noreturn]] void throw_place_lost() {
+  throw Error(ErrorCode::BackendFailed,
+              "so many rows were deleted during the read that its place was lost; try again");
+}
+
 }  // namespace
 
 OffsetPager::OffsetPager(std::size_t max_results, Fields fields, std::size_t ids)
@@ -48,6 +53,11 @@ void OffsetPager::note_too_large(std::size_t page_bytes, std::optional<std::size
 }
 
 Page OffsetPager::next_page(std::size_t wanted) {
+  if (unswept_ > 0) {
+    const std::size_t limit = std::min(page_size_, unswept_);
+    page_ = {unswept_ - limit, limit};
+    return page_;
+  }
   const std::size_t overlap = std::min(overlap_, position_);
   page_ = {position_ - overlap,
            std::min(page_size_, std::clamp<std::size_t>(wanted, 1, page_size_) + overlap)};
@@ -55,23 +65,25 @@ Page OffsetPager::next_page(std::size_t wanted) {
 }
 
 // `seen` has what is remembered of each row of a page.
-bool OffsetPager::is_anchored(const std::vector<Seen*>& seen) const {
+OffsetPager::Anchor OffsetPager::anchor_of(const std::vector<Seen*>& seen) const {
   std::size_t unmoved = 0;
   for (std::size_t i = 0; i < seen.size(); ++i) {
     // Deletes only bring a row forward. It goes back if earlier rows come to pass the filter, or if it is
     // added again, and then only the last row seen is believed.
     if (seen[i] != nullptr && seen[i]->trusted &&
         (seen[i]->offset >= page_.offset + i || seen[i]->offset + 1 == position_)) {
-      return true;
+      return Anchor::Firm;
     }
     unmoved += unmoved == i && seen[i] != nullptr && seen[i]->offset == page_.offset + i ? 1 : 0;
   }
+  if (position_ == 0 || (page_.offset == 0 && remembers_all_)) {
+    return Anchor::Firm;
+  }
   // Where more rows are being written than a page holds, half a page of them at their old offsets must do.
-  return position_ == 0 || (page_.offset == 0 && remembers_all_) || unmoved >= page_size_ / 2;
+  return unmoved >= page_size_ / 2 ? Anchor::Doubtful : Anchor::None;
 }
 
-// Remembers the page. False if there is no telling whether rows were skipped before it.
-bool OffsetPager::skip_seen(Rows& rows) {
+std::vector<OffsetPager::Seen*> OffsetPager::recall(const Rows& rows) {
   std::vector<Seen*> seen(rows.size());
   if (!rows.empty() && !recent_.empty() && hash_bytes(rows.front().id) == recent_.back().id &&
       recent_.back().offset == page_.offset && recent_.back().trusted && overlap_ == 1) {
@@ -86,10 +98,44 @@ bool OffsetPager::skip_seen(Rows& rows) {
       seen[i] = found == by_id.end() ? nullptr : found->second;
     }
   }
-  if (!is_anchored(seen)) {
+  return seen;
+}
+
+// Rows that were added again can come to stand at their old offsets, with unread ones before them. So a
+// doubtful anchor is followed by pages that go back to a row that has kept its turn. Deletes bring rows
+// forward, which is the way that these pages go, so they skip none.
+void OffsetPager::sweep(Rows& rows) {
+  const std::vector<Seen*> seen = recall(rows);
+  std::size_t first = rows.size();
+  while (first > 0 &&
+         (seen[first - 1] == nullptr || !seen[first - 1]->trusted || seen[first - 1]->offset >= doubt_)) {
+    --first;
+  }
+  unswept_ = first > 0 ? 0 : page_.offset;
+  Rows missed;
+  for (std::size_t i = first; i < rows.size(); ++i) {
+    if (seen[i] == nullptr) {
+      if (first == 0 && !remembers_all_) {
+        throw_place_lost();
+      }
+      recent_.push_back({hash_bytes(rows[i].id), static_cast<std::uint32_t>(page_.offset + i), false});
+      missed.push_back(std::move(rows[i]));
+    }
+  }
+  rows = std::move(missed);
+}
+
+// Remembers the page. False if there is no telling whether rows were skipped before it.
+bool OffsetPager::skip_seen(Rows& rows) {
+  const std::vector<Seen*> seen = recall(rows);
+  const Anchor anchor = anchor_of(seen);
+  if (anchor == Anchor::None) {
     return false;
   }
-  const bool is_last = rows.size() < page_.limit;
+  if (anchor == Anchor::Doubtful) {
+    unswept_ = doubt_ = page_.offset;
+  }
+  const bool is_last = rows.size() < page_.limit && unswept_ == 0;
   std::size_t kept = 0;
   for (std::size_t i = 0; i < rows.size(); ++i) {
     const Seen now{is_last ? 0 : hash_bytes(rows[i].id), static_cast<std::uint32_t>(page_.offset + i)};
@@ -110,8 +156,7 @@ bool OffsetPager::skip_seen(Rows& rows) {
 
 void OffsetPager::step_back() {
   if (page_.offset == 0 || overlap_ > 2 * kRememberedIds) {
-    throw Error(ErrorCode::BackendFailed,
-                "so many rows were deleted during the read that its place was lost; try again");
+    throw_place_lost();
   }
   const std::size_t further = std::max<std::size_t>(8, 2 * overlap_);
   overlap_ = overlap_ < page_size_ / 2 ? std::min(further, page_size_ / 2) : further;
@@ -131,6 +176,10 @@ void OffsetPager::fit_page_size(const Rows& rows) {
 }
 
 void OffsetPager::accept(Rows& rows) {
+  if (unswept_ > 0) {
+    sweep(rows);
+    return;
+  }
   const std::size_t received = rows.size();
   if (!skip_seen(rows)) {
     rows.clear();

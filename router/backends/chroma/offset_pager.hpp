@@ -23,7 +23,7 @@ class OffsetPager {
   // `ids` is how many the selection names, if any.
   OffsetPager(std::size_t max_results, Fields fields, std::size_t ids = 0);
 
-  bool done() const { return done_; }
+  bool done() const { return done_ && unswept_ == 0; }
   // Asks for about `wanted` new rows, or as many as make a page.
   Page next_page(std::size_t wanted = SIZE_MAX);
   // Takes the answer to next_page(), and leaves in it only the new rows. Throws if the place is lost.
@@ -44,7 +44,11 @@ class OffsetPager {
     bool trusted = true;
   };
 
-  bool is_anchored(const std::vector<Seen*>& seen) const;
+  enum class Anchor : std::uint8_t { None, Doubtful, Firm };
+
+  std::vector<Seen*> recall(const Rows& rows);
+  Anchor anchor_of(const std::vector<Seen*>& seen) const;
+  void sweep(Rows& rows);
   bool skip_seen(Rows& rows);
   void step_back();
   void fit_page_size(const Rows& rows);
@@ -56,6 +60,8 @@ class OffsetPager {
   std::size_t overlap_ = 1;
   Page page_;
   bool done_ = false;
+  std::size_t doubt_ = 0;    // the offset of the page whose anchor was doubtful
+  std::size_t unswept_ = 0;  // rows before this offset are still to be looked at for it
   std::deque<Seen> recent_;
   bool remembers_all_ = true;
 };

@@ -46,6 +46,19 @@ def test_the_recipe_in_the_manual(site: Deployment) -> None:
     assert [settings_of(site, name) for name in names] == [settings_of(site, "chunks")] * 5
 
 
+def test_indexes_that_are_off_stay_off(site: Deployment) -> None:
+    off = {"string": {"string_inverted_index": {"enabled": False, "config": {}}}}
+    request = {"name": "old", "schema": {"defaults": {}, "keys": {"tenant": off}}}
+    site.chroma.http.call("POST", site.chroma.collections_path, request)
+    site.chroma.collection("old").upsert(ROWS)
+    daemon = site.serve({"t": homes.table("a", "b", space="ip")}, {"expose_collections": True})
+    daemon.query("INSERT INTO t SELECT * FROM old")
+    for name in ("home_a", "home_b"):
+        assert site.chroma.describe(name)["schema"]["keys"]["tenant"] == off
+        assert settings_of(site, name)["hnsw"]["space"] == "ip"
+    assert daemon.ids("SELECT id FROM t WHERE tenant = 'north'") == ["near"]
+
+
 def test_another_replica_finds_the_rows_in_collections_that_were_made_again(
     site: Deployment,
 ) -> None:

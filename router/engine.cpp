@@ -56,6 +56,8 @@ Task<> Engine::dispatch(StatementContext& context) {
   switch (context.statement.type) {
     case Verb::ShowTables:
       return show_tables(context, discovery_);
+    case Verb::ShowFunctions:
+      return show_functions(context);
     case Verb::ShowCollections:
       return show_collections(context, refresher_);
     case Verb::Describe:

@@ -85,6 +85,18 @@ class MemberFinder {
   std::set<std::string> keys_;
 };
 
+void add_keys(Table& table, const Collection& collection) {
+  const auto listed = collection.listing->keys.find(collection.info.name);
+  if (listed == collection.listing->keys.end()) {
+    const bool is_unwritten = !collection.info.dimension && collection.listing->failure.empty();
+    table.lists_all_keys = table.lists_all_keys && is_unwritten;
+    return;
+  }
+  for (const auto& [key, kinds] : listed->second) {
+    table.keys[key] |= kinds;
+  }
+}
+
 void index_collections(Table& table) {
   std::vector<std::string_view> names;
   std::vector<Place> places;
@@ -97,6 +109,7 @@ void index_collections(Table& table) {
     if (collection.info.dimension && dimensions.insert(*collection.info.dimension).second) {
       table.one_per_dimension.push_back(names.size());
     }
+    add_keys(table, collection);
     names.push_back(collection.name);
     table.fingerprint = hash_bytes(collection.info.id, table.fingerprint);
     places.push_back(collection.place);

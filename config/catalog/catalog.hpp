@@ -37,12 +37,14 @@ struct CollectionInfo {
   bool operator==(const CollectionInfo&) const = default;
 };
 
+// The keys that were ever written, and their kinds. A list counts as the kind of its elements.
+using KeyKinds = ByName<Kinds>;
+
 struct Listing {
   ByName<CollectionInfo> collections;
   std::size_t state_collections = 0;  // left out of the above
   std::string failure;                // why the backend has never been listed, if it has not
-  // For each collection of a store that tells: the keys that were ever written to it, sorted.
-  ByName<std::vector<std::string>> keys;
+  ByName<KeyKinds> keys;              // for each collection whose store tells
   bool operator==(const Listing&) const = default;
 };
 
@@ -88,6 +90,8 @@ struct Table {
   std::set<std::string> backends;  // that hold its collections, or could
   std::string failure;             // why the collections are not known, if they are not
   std::uint64_t fingerprint = 0;   // changes when a name comes to stand for another collection
+  KeyKinds keys;                   // of all its collections together
+  bool lists_all_keys = true;      // false if a store does not tell
   // Positions of collections that stand for all those like them.
   std::vector<std::size_t> one_per_space;
   std::vector<std::size_t> one_per_dimension;

@@ -8,6 +8,12 @@ namespace csqld {
 std::vector<RuleIndex::Span> RuleIndex::spans_of(const ValueSet& values) {
   constexpr double kInfinity = std::numeric_limits<double>::infinity();
   std::vector<Span> spans;
+  if (values.is_finite()) {
+    for (const Value& point : values.points()) {
+      spans.push_back({point, point});
+    }
+    return spans;
+  }
   for (const bool boolean : {false, true}) {
     if (values.contains(boolean)) {
       spans.push_back({boolean, boolean});

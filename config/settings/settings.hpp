@@ -95,7 +95,7 @@ enum class Role : std::uint8_t { Read, Write, Admin };
 struct Access {
   Role role = Role::Admin;
   std::optional<std::vector<std::string>> tables;  // names or patterns; all if not given
-  std::optional<syntax::Condition> filter;
+  std::optional<syntax::Expression> filter;
 };
 
 struct Token {

@@ -88,6 +88,19 @@ std::optional<std::size_t> find_invalid_utf8(std::string_view text) {
   return std::nullopt;
 }
 
+std::size_t count_characters(std::string_view text) {
+  return text.size() - static_cast<std::size_t>(std::ranges::count_if(text, continues_character));
+}
+
+std::size_t find_text(std::string_view text, std::string_view wanted, std::size_t from) {
+  if (wanted.empty() || from >= text.size()) {
+    return text.find(wanted, from);
+  }
+  const auto* found =
+      static_cast<const char*>(memmem(&text[from], text.size() - from, wanted.data(), wanted.size()));
+  return found == nullptr ? std::string_view::npos : static_cast<std::size_t>(found - text.data());
+}
+
 std::string abbreviate(std::string_view text, std::size_t bytes) {
   if (text.size() <= bytes) {
     return std::string(text);
@@ -107,7 +120,7 @@ bool matches_pieces(std::string_view text, const std::vector<std::string>& piece
   }
   text.remove_prefix(pieces.front().size());
   for (std::size_t i = 1; i + 1 < pieces.size(); ++i) {
-    const std::size_t at = text.find(pieces[i]);
+    const std::size_t at = find_text(text, pieces[i]);
     if (at == std::string_view::npos) {
       return false;
     }

@@ -21,6 +21,14 @@ std::string join(const std::vector<std::string>& parts, std::string_view separat
 // The offset of the first byte that is not UTF-8, if there is one.
 std::optional<std::size_t> find_invalid_utf8(std::string_view text);
 
+constexpr bool continues_character(char byte) {
+  return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80U;
+}
+std::size_t count_characters(std::string_view text);
+
+// Like string_view::find, but in linear time however the two repeat themselves.
+std::size_t find_text(std::string_view text, std::string_view wanted, std::size_t from = 0);
+
 // `text` cut between characters to about `bytes`, with "..." where something was cut.
 std::string abbreviate(std::string_view text, std::size_t bytes = 80);
 

@@ -74,7 +74,8 @@ std::optional<Value> decode_number(std::string_view digits) {
     return Value(integer);
   }
   double real = 0;
-  if (std::from_chars(digits.begin(), digits.end(), real).ec != std::errc()) {
+  const auto read = std::from_chars(digits.begin(), digits.end(), real);
+  if (read.ec != std::errc() || read.ptr != digits.end() || !std::isfinite(real)) {
     return std::nullopt;
   }
   return Value(real);

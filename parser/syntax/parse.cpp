@@ -25,11 +25,11 @@ syntax::Statement parse_statement(std::string_view text, const Parameters& param
   return builder.take_statement();
 }
 
-syntax::Condition parse_condition(std::string_view text) {
+syntax::Expression parse_condition(std::string_view text) {
   const Parameters none;
   TreeBuilder builder(text, none, {});
   read_into<grammar::whole_condition>(builder, text);
-  return builder.take_condition();
+  return builder.pop();
 }
 
 }  // namespace csqld

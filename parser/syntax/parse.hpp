@@ -19,6 +19,6 @@ struct ParseLimits {
 // Both throw an Error that has the offset of the fault.
 syntax::Statement parse_statement(std::string_view text, const Parameters& parameters = {},
                                   const ParseLimits& limits = {});
-syntax::Condition parse_condition(std::string_view text);
+syntax::Expression parse_condition(std::string_view text);
 
 }  // namespace csqld

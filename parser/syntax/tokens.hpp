@@ -47,6 +47,20 @@ struct expected : success {
   }
 };
 
+// SQL that others have. The message says what to write in its place.
+template <class Rule, Text Message>
+struct unsupported : success {
+  template <apply_mode, rewind_mode, template <class...> class Action, template <class...> class Control,
+            class Input>
+  static bool match(Input& input, TreeBuilder& builder) {
+    if (Control<at<Rule>>::template match<apply_mode::nothing, rewind_mode::required, Action, Control>(
+            input, builder)) {
+      builder.refuse(Message.view(), input.current());
+    }
+    return false;
+  }
+};
+
 // Most of a long vector is read in one tight loop. What that leaves is read by the ordinary rules.
 struct plain_elements : success {
   template <apply_mode, rewind_mode, template <class...> class, template <class...> class, class Input>
@@ -62,14 +76,25 @@ using need = sor<Rule, expected<What>>;
 
 struct word_character : sor<alnum, one<'_'>, utf8::range<0xC0, 0x1FFF>, utf8::range<0x3001, 0xFEFE>> {};
 
+// Nearly every try fails at its first letter, so this is worth having inline.
+constexpr bool begins_with_word(std::string_view text, std::string_view word) {
+  if (text.size() < word.size()) {
+    return false;
+  }
+  for (std::size_t at = 0; at < word.size(); ++at) {
+    if (ascii_lower(text[at]) != ascii_lower(word[at])) {
+      return false;
+    }
+  }
+  return true;
+}
+
 template <Text Word>
 struct word : success {
   template <class Input>
   static bool match(Input& input) {
     constexpr std::string_view kWord = Word.view();
-    const std::string_view rest(input.current(), input.size());
-    if (rest.empty() || ascii_lower(rest.front()) != ascii_lower(kWord.front()) ||
-        !equals_ignoring_case(rest.substr(0, kWord.size()), kWord)) {
+    if (!begins_with_word({input.current(), input.size()}, kWord)) {
       return false;
     }
     input.bump_in_this_line(kWord.size());
@@ -80,9 +105,16 @@ struct word : success {
 struct line_comment : seq<two<'-'>, until<eolf>> {};
 struct block_comment
     : seq<at<string<'/', '*'>>, need<seq<bytes<2>, until<string<'*', '/'>>>, "*/ to close this comment">> {};
-struct rare_blank
-    : seq<at<one<'-', '/', '\xC2', '\xEF'>>, sor<line_comment, block_comment, utf8::one<0xA0, 0xFEFF>>> {};
-struct blanks : seq<star<space>, star<rare_blank, star<space>>> {};
+struct rare_blank : sor<line_comment, block_comment, utf8::one<0xA0, 0xFEFF>> {};
+struct comments : seq<on<plus<rare_blank, star<space>>, &TreeBuilder::note_comment>> {};
+struct before_rare_blank : success {
+  template <class Input>
+  static bool match(Input& input) {
+    const char next = input.empty() ? ' ' : input.peek_char();
+    return next == '-' || next == '/' || next == '\xC2' || next == '\xEF';
+  }
+};
+struct blanks : seq<star<space>, opt<before_rare_blank, comments>> {};
 
 template <class Rule>
 using token = seq<Rule, blanks>;
@@ -110,16 +142,38 @@ struct number
           opt<exponent>, not_at<sor<alpha, one<'_', '.'>>>> {};
 struct parameter : seq<one<':'>, plus<word_character>> {};
 
-// The language has no arithmetic, so a hyphen inside a word is part of it.
+// A hyphen inside a word is part of it, as keys such as content-type are common.
 struct plain_word : list<plus<word_character>, one<'-'>> {};
 
-struct reserved
-    : seq<sor<bare<"AND">, bare<"AS">, bare<"BETWEEN">, bare<"BY">, bare<"FALSE">, bare<"FROM">,
-              bare<"GROUP">, bare<"HAVING">, bare<"IN">, bare<"IS">, bare<"LIMIT">, bare<"NOT">, bare<"NULL">,
-              bare<"OFFSET">, bare<"OR">, bare<"ORDER">, bare<"RERANK">, bare<"SELECT">, bare<"SIMILARITY">,
-              bare<"TOPK">, bare<"TRUE">, bare<"USING">, bare<"WHERE">, bare<"WHERE_DOCUMENT">, bare<"WITH">>,
-          not_at<one<'-', '.'>, word_character>> {};
-
-struct plain_name : sor<backticked, seq<not_at<sor<digit, reserved>>, plain_word>> {};
+// Every name is tested for this, so the words are sorted, and only those with its first letter are tried.
+struct reserved_word : success {
+  template <class Input>
+  static bool match(Input& input) {
+    static constexpr std::array<std::string_view, 25> kReserved = {
+        "and",    "as",     "between",    "by",   "false", "from",   "group", "having",
+        "in",     "is",     "limit",      "not",  "null",  "offset", "or",    "order",
+        "rerank", "select", "similarity", "topk", "true",  "using",  "where", "where_document",
+        "with"};
+    const std::string_view rest(input.current(), input.size());
+    const char first = rest.empty() ? ' ' : ascii_lower(rest.front());
+    std::size_t longest = 0;
+    for (const auto* known = std::ranges::lower_bound(kReserved, first, {},
+                                                      [](std::string_view word) { return word.front(); });
+         known != kReserved.end() && known->front() == first; ++known) {
+      longest = begins_with_word(rest, *known) ? known->size() : longest;
+    }
+    input.bump_in_this_line(longest);
+    return longest > 0;
+  }
+};
+struct reserved : seq<reserved_word, not_at<opt<one<'-', '.'>>, word_character>> {};
+template <Text Word>
+using whole_word = seq<bare<Word>, not_at<one<'-', '.'>, word_character>>;
+struct double_quoted : quoted_by<'"'> {};
+struct space_name : sor<bare<"COSINE">, bare<"L2">, bare<"IP">> {};
+// It begins a clause, but is also the usual alias of 1 - distance.
+struct similarity_as_name : seq<key<"SIMILARITY">, not_at<space_name>> {};
+struct plain_name : sor<backticked, double_quoted, seq<not_at<sor<digit, reserved>>, plain_word>> {};
+struct column_name : sor<plain_name, seq<at<similarity_as_name>, plain_word>> {};
 
 }  // namespace csqld::grammar

@@ -13,227 +13,150 @@
 
 namespace csqld {
 
-using syntax::Condition;
-
 constexpr std::size_t kMostItems = 1'000;
 constexpr std::size_t kMostKeys = 64;
 
 syntax::Statement TreeBuilder::take_statement() {
-  return {type_, std::move(select()), std::move(options_), std::move(change_)};
-}
-
-Condition TreeBuilder::take_condition() {
-  Condition condition = std::move(conditions_.back());
-  conditions_.pop_back();
-  return condition;
-}
-
-void TreeBuilder::expected(std::string_view what, const char* where) const {
-  const auto offset = static_cast<std::size_t>(where - query_.data());
-  throw Error(ErrorCode::SyntaxError, describe_syntax_error(query_, offset, what), offset);
-}
-
-std::string TreeBuilder::name(Text text) const {
-  const bool quoted = text.front() == '`' || text.front() == '\'' || text.front() == '"';
-  return quoted ? decode_quoted(text, offset_of(text)) : std::string(text);
-}
-
-void TreeBuilder::count_term(std::size_t offset) {
-  if (++terms_ > limits_.terms) {
-    throw Error(ErrorCode::LimitExceeded,
-                fmt::format("the query has more than {} terms (limits.max_terms)", limits_.terms), offset);
-  }
-}
-
-void TreeBuilder::count_bytes(std::size_t bytes, std::size_t offset) {
-  parameter_bytes_ += bytes;
-  if (parameter_bytes_ > limits_.parameter_bytes) {
-    throw Error(ErrorCode::LimitExceeded, "with its lists and parameters filled in, the query is too large",
-                offset);
-  }
-}
-
-void TreeBuilder::hold(Text text, Value value) {
-  value_ = std::move(value);
-  value_offset_ = offset_of(text);
-}
-
-void TreeBuilder::string(Text text) {
-  hold(text, decode_quoted(text, offset_of(text)));
-}
-
-void TreeBuilder::number(Text text) {
-  auto value = decode_number(text);
-  if (!value) {
-    throw Error(ErrorCode::InvalidQuery, fmt::format("the number {} is out of range", abbreviate(text)),
-                offset_of(text));
-  }
-  hold(text, std::move(*value));
-}
-
-void TreeBuilder::parameter(Text text) {
-  const auto found = parameters_.find(text.substr(1));
-  if (found == parameters_.end()) {
-    throw Error(ErrorCode::InvalidQuery, fmt::format("\"params\" has no value for {}", abbreviate(text)),
-                offset_of(text));
-  }
-  count_bytes(found->second.bytes(), offset_of(text));
-  hold(text, found->second);
+  syntax::Placed<std::string> table = select().from ? select().from->name : syntax::Placed<std::string>();
+  return {type_, std::move(select()), std::move(table), std::move(options_), std::move(change_)};
 }
 
 std::string TreeBuilder::take_string(std::string_view clause) {
-  if (!value_.is_string()) {
-    throw Error(ErrorCode::InvalidQuery, fmt::format("{} takes a string", clause), value_offset_);
+  if (!value().is_string()) {
+    throw Error(ErrorCode::InvalidQuery, fmt::format("{} takes a string", clause), value_offset());
   }
-  return value_.string();
+  return value().string();
 }
 
 std::size_t TreeBuilder::take_count(std::string_view clause) {
-  if (!value_.is_integer() || value_.integer() < 0) {
+  if (!value().is_integer() || value().integer() < 0) {
     throw Error(ErrorCode::InvalidQuery,
-                fmt::format("{} takes a whole number from 0, not {}", clause, abbreviate(to_sql(value_))),
-                value_offset_);
+                fmt::format("{} takes a whole number from 0, not {}", clause, abbreviate(to_sql(value()))),
+                value_offset());
   }
-  return static_cast<std::size_t>(value_.integer());
+  return static_cast<std::size_t>(value().integer());
 }
 
-void TreeBuilder::first_name(Text text) {
-  expression_ = {};
-  expression_.offset = offset_of(text);
-  expression_.name.reserve(2);
-  further_name(text);
+std::shared_ptr<const syntax::Select> TreeBuilder::pop_select() {
+  count_term(select().offset);
+  count_bytes(sizeof(syntax::Select), select().offset);
+  auto popped = std::make_shared<const syntax::Select>(std::move(select()));
+  frames_.pop_back();
+  return popped;
 }
 
-void TreeBuilder::further_name(Text text) {
-  expression_.name.push_back(name(text));
+// A node is as high as the highest in its subquery. Meanwhile it keeps the highest from before.
+void TreeBuilder::begin_subquery(Text /*text*/) {
+  top().type = top().type == Type::In ? Type::InSelect : top().type;
+  top().height = std::exchange(highest(), 0);
 }
 
-void TreeBuilder::function(Text text, syntax::Function function) {
-  call_ = {};
-  call_.function = function;
-  call_.offset = offset_of(text);
+void TreeBuilder::attach_subquery(Text /*text*/) {
+  top().height = std::exchange(highest(), std::max(highest(), top().height));
+  top().select = pop_select();
 }
 
-void TreeBuilder::all_rows(Text text) {
-  if (call_.function != syntax::Function::Count) {
-    expected("a column", text.data());
+void TreeBuilder::begin_derived_table(Text text) {
+  last_table().name.offset = offset_of(text);
+}
+
+void TreeBuilder::derived_table(Text /*text*/) {
+  auto derived = pop_select();
+  last_table().branches.push_back({std::move(derived)});
+}
+
+// The SELECT on top becomes the one branch of a new one.
+void TreeBuilder::enclose(Text /*text*/) {
+  const std::size_t offset = select().offset;
+  syntax::TableReference from{{"", offset}, {{pop_select()}}};
+  frames_.emplace_back().select = {.offset = offset,
+                                   .items = {{{.type = Type::Star, .offset = offset}}},
+                                   .from = std::move(from),
+                                   .is_union = true};
+}
+
+// What orders and limits the last branch is meant for the whole UNION.
+void TreeBuilder::unite(Text text, bool distinct) {
+  Frame last = std::move(frame());
+  frames_.pop_back();
+  if (!frame().takes_branches) {
+    enclose(text);
+    frame().takes_branches = true;
   }
-  expression_ = {};
+  if (!ascii_lower(after(text).substr(0, 5)).starts_with("union")) {
+    select().order_by = std::exchange(last.select.order_by, {});
+    select().limit = std::exchange(last.select.limit, {});
+    select().offset_rows = std::exchange(last.select.offset_rows, 0);
+  }
+  frames_.push_back(std::move(last));
+  auto branch = pop_select();
+  last_table().branches.push_back({std::move(branch), distinct});
 }
 
-void TreeBuilder::end_function(Text /*text*/) {
-  call_.name = std::move(expression_.name);
-  expression_ = std::move(call_);
-}
-
-void TreeBuilder::constant(Text /*text*/) {
-  expression_ = {};
-  expression_.constant = std::move(value_);
-  expression_.offset = value_offset_;
-}
-
-void TreeBuilder::descend(Text text) {
-  if (++depth_ > limits_.nesting) {
-    throw Error(ErrorCode::LimitExceeded,
-                fmt::format("the query nests more than {} deep (limits.max_nesting)", limits_.nesting),
+void TreeBuilder::begin_named_select(Text text) {
+  constexpr std::size_t kMostNames = 256;
+  std::string chosen = name(text);
+  if (withs_.back().size() == kMostNames) {
+    throw Error(ErrorCode::LimitExceeded, fmt::format("WITH takes at most {} names", kMostNames),
                 offset_of(text));
   }
+  for (const syntax::NamedSelect& other : withs_.back()) {
+    if (equals_ignoring_case(other.name.value, chosen)) {
+      refuse(fmt::format("WITH has the name {} twice", abbreviate(chosen)), text.data());
+    }
+  }
+  withs_.back().push_back({{std::move(chosen), offset_of(text)}});
 }
 
-void TreeBuilder::begin_test(Text /*text*/, Condition::Type type) {
-  count_term(expression_.offset);
-  Condition& test = conditions_.emplace_back();
-  test.type = type;
-  test.offset = expression_.offset;
-  test.subject = std::move(expression_);
+void TreeBuilder::named_column(Text text) {
+  count_term(offset_of(text));
+  withs_.back().back().columns.push_back(name(text));
 }
 
-void TreeBuilder::begin_match(Text text, Pattern::Operator op) {
-  begin_test(text, Condition::Type::Match);
-  conditions_.back().pattern = op;
+void TreeBuilder::end_with(Text /*text*/) {
+  select().with = std::move(withs_.back());
+  withs_.pop_back();
 }
 
-void TreeBuilder::begin_exists(Text text) {
-  expression_ = {};
-  expression_.offset = offset_of(text);
-  begin_test(text, Condition::Type::Exists);
+syntax::TableReference& TreeBuilder::last_table() {
+  if (!select().joins.empty()) {
+    return select().joins.back().table;
+  }
+  auto& from = select().from;
+  return from ? *from : from.emplace();
 }
 
-void TreeBuilder::constant_test(Text text, bool value) {
-  begin_exists(text);
-  conditions_.back().type = Condition::Type::Constant;
-  conditions_.back().operands.emplace_back(value);
+void TreeBuilder::table(Text text) {
+  last_table().name = {name(text), offset_of(text)};
+  const Text rest = after(text);
+  const auto is_in_name = [](char c) {
+    return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '-' || c == '.';
+  };
+  const Text tail(rest.begin(),
+                  rest.starts_with("--") ? std::ranges::find_if_not(rest, is_in_name) : rest.begin());
+  if (is_in_name(text.back()) && tail.find_first_not_of('-') != Text::npos) {
+    last_table().name_with_comment = std::string(text).append(tail);
+  }
+}
+
+void TreeBuilder::begin_join(Text text, bool left) {
+  count_term(offset_of(text));
+  count_bytes(sizeof(syntax::Join), offset_of(text));
+  select().joins.emplace_back().left = left;
+}
+
+void TreeBuilder::begin_select(Text text) {
+  constexpr std::size_t kUsualCount = 4;
+  frames_.emplace_back().select.offset = offset_of(text);
+  select().items.reserve(kUsualCount);
+  frame().clauses.reserve(kUsualCount);
 }
 
 void TreeBuilder::implied_document(Text text) {
   if (frame().clauses.empty() || !equals_ignoring_case(frame().clauses.back(), "WHERE_DOCUMENT")) {
     expected("a column, such as document", text.data());
   }
-  expression_ = {};
-  expression_.name.emplace_back("document");
-  expression_.offset = offset_of(text);
-}
-
-void TreeBuilder::operand(Text /*text*/) {
-  if (!value_.is_scalar() && !value_.is_absent()) {
-    throw Error(ErrorCode::InvalidQuery,
-                fmt::format("expected a single value, but this is an {}", name_of(value_.kind())),
-                value_offset_);
-  }
-  conditions_.back().operands.push_back(std::move(value_));
-}
-
-void TreeBuilder::list_values(Text text) {
-  list_values_ += value_.is_array() ? value_.array().size() : 1;
-  if (list_values_ > limits_.terms) {
-    throw Error(ErrorCode::LimitExceeded,
-                fmt::format("the query lists more than {} values (limits.max_terms)", limits_.terms),
-                value_offset_);
-  }
-  if (!value_.is_array()) {
-    operand(text);
-    return;
-  }
-  const Value list = std::move(value_);
-  for (const Value& element : list.array()) {
-    value_ = element;
-    operand(text);
-  }
-}
-
-void TreeBuilder::other_column(Text /*text*/) {
-  conditions_.back().type = Condition::Type::EqualsColumn;
-  conditions_.back().other = std::move(expression_);
-}
-
-void TreeBuilder::attach_subquery(Text /*text*/) {
-  Condition& test = conditions_.back();
-  if (test.type != Condition::Type::Exists) {
-    test.type = Condition::Type::InSelect;
-  }
-  test.select = std::make_shared<const syntax::Select>(std::move(select()));
-  frames_.pop_back();
-}
-
-void TreeBuilder::negate(Text /*text*/) {
-  Condition negation;
-  negation.type = Condition::Type::Not;
-  negation.offset = conditions_.back().offset;
-  negation.children.push_back(take_condition());
-  conditions_.push_back(std::move(negation));
-}
-
-void TreeBuilder::end_junction(Text /*text*/, Condition::Type type) {
-  const auto first = conditions_.begin() + static_cast<std::ptrdiff_t>(junction_starts_.back());
-  junction_starts_.pop_back();
-  if (conditions_.end() - first > 1) {
-    Condition junction;
-    junction.type = type;
-    junction.offset = first->offset;
-    junction.children.assign(std::make_move_iterator(first), std::make_move_iterator(conditions_.end()));
-    conditions_.erase(first, conditions_.end());
-    conditions_.push_back(std::move(junction));
-  }
+  open(text, Type::ImpliedDocument);
 }
 
 void TreeBuilder::note_clause(std::string_view clause) {
@@ -255,21 +178,17 @@ void TreeBuilder::begin_clause(Text text) {
   note_clause(Text(text.begin(), end));
 }
 
-void TreeBuilder::star_item(Text text) {
-  count_term(offset_of(text));
-  select().items.emplace_back();
-}
-
-void TreeBuilder::require_room(std::size_t taken, std::size_t most, std::string_view clause) const {
+void TreeBuilder::require_room(std::size_t taken, std::size_t most, std::string_view clause) {
   if (taken >= most) {
     throw Error(ErrorCode::LimitExceeded, fmt::format("{} takes at most {} columns", clause, most),
-                expression_.offset);
+                top().offset);
   }
 }
 
-void TreeBuilder::item(Text /*text*/) {
+void TreeBuilder::item(Text text) {
   require_room(select().items.size(), kMostItems, "SELECT");
-  select().items.push_back({std::move(expression_), std::nullopt});
+  const bool is_plain = top().type == Type::Literal || (top().type == Type::Column && !top().subscripted);
+  select().items.push_back({pop(), std::nullopt, std::string(is_plain ? "" : as_written(text))});
 }
 
 void TreeBuilder::begin_source(Text text) {
@@ -300,11 +219,11 @@ void TreeBuilder::vector_element(Text text) {
 }
 
 void TreeBuilder::source_vector(Text /*text*/) {
-  if (!value_.is_array() || value_.array().empty()) {
-    throw Error(ErrorCode::InvalidQuery, "VECTOR takes a list of one or more numbers", value_offset_);
+  if (!value().is_array() || value().array().empty()) {
+    throw Error(ErrorCode::InvalidQuery, "VECTOR takes a list of one or more numbers", value_offset());
   }
-  for (const Value& element : value_.array()) {
-    append_element(element.is_number() ? std::optional(element.number()) : std::nullopt, value_offset_);
+  for (const Value& element : value().array()) {
+    append_element(element.is_number() ? std::optional(element.number()) : std::nullopt, value_offset());
   }
 }
 
@@ -313,10 +232,10 @@ void TreeBuilder::similarity(Text text) {
 }
 
 void TreeBuilder::threshold(Text /*text*/) {
-  if (!value_.is_number()) {
-    throw Error(ErrorCode::InvalidQuery, "SCORE THRESHOLD takes a number", value_offset_);
+  if (!value().is_number()) {
+    throw Error(ErrorCode::InvalidQuery, "SCORE THRESHOLD takes a number", value_offset());
   }
-  select().threshold = {std::move(value_), frame().clause_offset};
+  select().threshold = {take_value(), frame().clause_offset};
 }
 
 void TreeBuilder::rerank(Text /*text*/, syntax::Rerank::Method method) {
@@ -336,27 +255,44 @@ void TreeBuilder::begin_option(Text text) {
 
 void TreeBuilder::group_key(Text /*text*/) {
   require_room(select().group_by.size(), kMostKeys, "GROUP BY");
-  select().group_by.push_back(std::move(expression_));
+  select().group_by.push_back(pop());
 }
 
 void TreeBuilder::order_key(Text /*text*/) {
   require_room(select().order_by.size(), kMostKeys, "ORDER BY");
-  select().order_by.push_back({std::move(expression_)});
+  select().order_by.push_back({pop()});
 }
 
 void TreeBuilder::limit(Text /*text*/) {
   note_clause("LIMIT");
-  select().limit = {take_count("LIMIT"), frame().clause_offset};
+  select().limit = {frame().count, frame().clause_offset};
+}
+
+void TreeBuilder::offset_and_limit(Text text) {
+  note_clause("OFFSET");
+  select().offset_rows = std::exchange(frame().count, take_count("LIMIT"));
+  limit(text);
 }
 
 void TreeBuilder::limit_by(Text /*text*/) {
   note_clause("LIMIT BY");
-  select().limit_by = {take_count("LIMIT"), std::move(expression_)};
+  select().limit_by = {frame().count, pop()};
+}
+
+void TreeBuilder::changed_table(Text /*text*/) {
+  change_->table = last_table().name;
+  if (!last_table().name_with_comment.empty()) {
+    throw Error(ErrorCode::InvalidQuery, name_is_cut_short(last_table()), change_->table.offset);
+  }
+  select().offset = change_->table.offset;
+  if (change_->type == syntax::Change::Type::Insert) {
+    select().from.reset();
+  }
 }
 
 void TreeBuilder::target(Text /*text*/) {
   require_room(change_->columns.size(), kMostItems, "a statement");
-  change_->columns.push_back(std::move(expression_));
+  change_->columns.push_back(pop());
 }
 
 void TreeBuilder::begin_row(Text text) {
@@ -364,19 +300,19 @@ void TreeBuilder::begin_row(Text text) {
   change_->rows.push_back({{}, offset_of(text)});
 }
 
-void TreeBuilder::cell(Text /*text*/) {
-  count_bytes(sizeof(Value), value_offset_);
-  change_->rows.back().value.push_back({std::move(value_), value_offset_});
-}
-
-void TreeBuilder::list_element(Text /*text*/) {
-  count_bytes(sizeof(Value), value_offset_);
-  list_.value.push_back(std::move(value_));
-}
-
-void TreeBuilder::end_list(Text /*text*/) {
-  value_ = Value(std::move(list_.value));
-  value_offset_ = list_.offset;
+void TreeBuilder::cell(Text text) {
+  as_literal(text);
+  syntax::Expression given = pop();
+  syntax::Change::Cell cell{.offset = given.offset};
+  count_bytes(sizeof cell, cell.offset);
+  if (given.type == Type::Literal || (given.type == Type::List && given.operands.empty())) {
+    cell.value = std::move(given.value);
+  } else {
+    count_term(cell.offset);
+    cell.item = select().items.size();
+    select().items.push_back({std::move(given), std::nullopt, std::string(as_written(text))});
+  }
+  change_->rows.back().value.push_back(std::move(cell));
 }
 
 void TreeBuilder::trailing_text(Text text) const {

@@ -16,6 +16,7 @@ struct Predicate::Node {
   std::size_t leaf_count = 0;
   Fields needs;
   bool has_subqueries = false;
+  bool has_expressions = false;
   std::size_t pattern_weight = 0;
 
   struct Text {
@@ -42,6 +43,9 @@ std::uint64_t hash_of_test(const Leaf& leaf) {
 
 bool Leaf::accepts(const Value& value) const {
   if (const Match* found = match()) {
+    if (column.expression) {
+      require_brief_match(value, found->pattern.program_size());
+    }
     return found->pattern.matches(value) != found->negated;
   }
   return std::get<ValueSet>(test).contains(value);
@@ -97,6 +101,8 @@ Predicate::Predicate(Leaf leaf) {
     node->pattern_weight =
         1 + std::max(match->pattern.program_size(), operand.is_string() ? operand.string().size() : 0);
   }
+  node->pattern_weight += leaf.column.weight();
+  node->has_expressions = leaf.column.expression != nullptr;
   constexpr std::size_t kLongList = 100;
   if (leaf.values() != nullptr && leaf.values()->size() > kLongList) {
     node->text = std::make_unique<Node::Text>();
@@ -106,6 +112,10 @@ Predicate::Predicate(Leaf leaf) {
 }
 
 Predicate::Predicate(Connective connective, std::vector<Predicate> children) {
+  if (children.size() == 1) {
+    node_ = std::move(children.front().node_);
+    return;
+  }
   std::vector<Predicate> flat;
   for (Predicate& child : children) {
     if (child.is(connective)) {
@@ -127,7 +137,12 @@ Predicate::Predicate(Connective connective, std::vector<Predicate> children) {
     node->leaf_count += child.leaf_count();
     node->needs = node->needs | child.needs();
     node->has_subqueries = node->has_subqueries || child.has_subqueries();
+    node->has_expressions = node->has_expressions || child.has_expressions();
     node->pattern_weight += child.pattern_weight();
+  }
+  if (node->has_expressions) {
+    // An expression can fail, and must not do so on a row that a token's filter would have hidden.
+    std::ranges::stable_partition(flat, [](const Predicate& child) { return !child.has_expressions(); });
   }
   node->hash = mix_hashes(node->hash, static_cast<std::uint64_t>(connective));
   node->connective = connective;
@@ -145,6 +160,10 @@ Predicate Predicate::among(Column column, ValueSet values) {
   return Predicate(Leaf{std::move(column), std::move(values)});
 }
 
+Predicate Predicate::among_ids(std::span<const std::string> ids) {
+  return among(Column::id(), ValueSet::of({ids.begin(), ids.end()}));
+}
+
 Predicate Predicate::among_ids_of(const Rows& rows) {
   std::vector<Value> ids;
   ids.reserve(rows.size());
@@ -156,6 +175,10 @@ Predicate Predicate::among_ids_of(const Rows& rows) {
 
 bool Predicate::has_subqueries() const {
   return node_->has_subqueries;
+}
+
+bool Predicate::has_expressions() const {
+  return node_->has_expressions;
 }
 
 std::size_t Predicate::pattern_weight() const {

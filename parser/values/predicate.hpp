@@ -60,6 +60,7 @@ class Predicate {
 
   static const Predicate& constant(bool value);
   static Predicate among(Column column, ValueSet values);
+  static Predicate among_ids(std::span<const std::string> ids);
   static Predicate among_ids_of(const Rows& rows);
 
   const Leaf* leaf() const;
@@ -75,7 +76,8 @@ class Predicate {
   Fields needs() const;
   std::size_t leaf_count() const;
   bool has_subqueries() const;
-  // How many steps its patterns can take for each byte of text, at worst.
+  bool has_expressions() const;
+  // How many steps its patterns and expressions can take for each byte of text, at worst.
   std::size_t pattern_weight() const;
   // A guess that errs high, for so many rows of so many bytes in all.
   std::chrono::nanoseconds time_to_test(std::size_t rows, std::size_t bytes) const;

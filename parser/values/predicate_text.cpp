@@ -91,11 +91,17 @@ std::string set_sql(const std::string& column, const ValueSet& set) {
 std::string to_sql(const Leaf& leaf) {
   const std::string column = leaf.column.to_sql();
   if (const Match* match = leaf.match()) {
-    return fmt::format("{} {}{} {}", column, match->negated ? "NOT " : "", name_of(match->pattern.op()),
-                       to_sql(match->pattern.operand()));
+    const auto& escape = match->pattern.escape();
+    return fmt::format("{} {}{} {}{}", column, match->negated ? "NOT " : "", name_of(match->pattern.op()),
+                       to_sql(match->pattern.operand()), escape ? " ESCAPE " + to_sql(*escape) : "");
   }
   if (const SubqueryKeys* keys = leaf.subquery()) {
     return fmt::format("{} {}IN (subquery {})", column, keys->negated ? "NOT " : "", keys->index + 1);
+  }
+  if (const ValueSet truth = ValueSet::of_one(true); leaf.column.expression) {
+    if (*leaf.values() == truth || *leaf.values() == truth.complement()) {
+      return *leaf.values() == truth ? column : "NOT " + column;
+    }
   }
   return set_sql(column, *leaf.values());
 }

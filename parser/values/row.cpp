@@ -6,6 +6,7 @@
 #include <tuple>
 
 #include "parser/base/text.hpp"
+#include "parser/values/expression.hpp"
 #include "parser/values/value_text.hpp"
 
 namespace csqld {
@@ -46,7 +47,30 @@ std::optional<Column> Column::builtin_named(std::string_view name) {
   return source ? std::optional(builtin(*source)) : std::nullopt;
 }
 
+const Value* Column::constant() const {
+  return expression && expression->type == Expression::Type::Constant ? &expression->value : nullptr;
+}
+
+bool Column::reads(Source wanted) const {
+  return expression ? expression->summary.sources.test(static_cast<std::size_t>(wanted)) : source == wanted;
+}
+
+std::size_t Column::weight() const {
+  return expression ? expression->summary.weight : 0;
+}
+
+std::size_t weight_of(const std::vector<Column>& columns) {
+  std::size_t weight = 0;
+  for (const Column& column : columns) {
+    weight += column.weight();
+  }
+  return weight;
+}
+
 Fields Column::needs() const {
+  if (expression) {
+    return expression->summary.needs;
+  }
   return {.document = source == Source::Document,
           .metadata = source == Source::Metadata || source == Source::Key,
           .embedding = source == Source::Embedding,
@@ -54,6 +78,9 @@ Fields Column::needs() const {
 }
 
 std::string Column::to_sql() const {
+  if (expression) {
+    return expression->to_sql();
+  }
   if (source == Source::Computed) {
     return name;
   }
@@ -67,7 +94,20 @@ std::string Column::to_sql() const {
 }
 
 std::uint64_t Column::hash() const {
-  return hash_bytes(name, static_cast<std::uint64_t>(source));
+  if (expression) {
+    return expression->summary.hash;
+  }
+  return source == Source::Computed ? slot : hash_bytes(name, static_cast<std::uint64_t>(source));
+}
+
+bool Column::operator==(const Column& other) const {
+  if (source != other.source) {
+    return false;
+  }
+  if (expression) {
+    return expression == other.expression || *expression == *other.expression;
+  }
+  return source == Source::Computed ? slot == other.slot : name == other.name;
 }
 
 Metadata::Metadata(std::vector<Entry> entries) {
@@ -119,6 +159,8 @@ const Value& Row::at(const Column& column, Value& scratch) const {
       return distance;
     case Column::Source::Computed:
       return computed.at(column.slot);
+    case Column::Source::Expression:
+      return column.expression->evaluate(*this, scratch);
     case Column::Source::Id:
       scratch = id;
       break;

@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include <memory>
 #include "parser/values/value.hpp"
 
 namespace csqld {
@@ -26,8 +27,15 @@ struct Fields {
   bool operator==(const Fields&) const = default;
 };
 
+struct Expression;
+
+// What a value is sure to be, unless it is absent. A time is a string that the query says is a date or a
+// timestamp.
+enum class ValueType : std::uint8_t { Any, Boolean, Number, Text, Time };
+
+// What can be read of a row: one of its own columns, or an expression over them.
 struct Column {
-  // `Computed` is a value that the query itself made, such as an aggregate or a score.
+  // `Computed` is a value that an operator has put in the row, such as an aggregate or a joined table's key.
   enum class Source : std::uint8_t {
     Id,
     Document,
@@ -37,26 +45,40 @@ struct Column {
     Collection,
     Uri,
     Key,
-    Computed
+    Computed,
+    Expression,
   };
 
   Source source = Source::Id;
-  std::string name;      // of a key or a computed value
+  std::string name;      // of a key; a computed value has one only for people to read
   std::size_t slot = 0;  // in Row::computed
+  std::shared_ptr<const Expression> expression;
+  ValueType type = ValueType::Any;  // it has no part in equality
 
   static Column builtin(Source source) { return {source, {}, 0}; }
   static Column id() { return builtin(Source::Id); }
   static Column key(std::string name) { return {Source::Key, std::move(name), 0}; }
-  static Column computed(std::string name, std::size_t slot) {
-    return {Source::Computed, std::move(name), slot};
+  static Column computed(std::string name, std::size_t slot, ValueType type = ValueType::Any) {
+    return {Source::Computed, std::move(name), slot, nullptr, type};
   }
   static std::optional<Column> builtin_named(std::string_view name);
 
+  // This, as the computed value that an operator has made of it.
+  Column passed_on(std::size_t to_slot) const { return computed(to_sql(), to_slot, type); }
+
+  // Null unless it is the same for every row.
+  const Value* constant() const;
   Fields needs() const;
+  // Whether it is, or is computed from, a column of this source.
+  bool reads(Source wanted) const;
+  // How many steps it can take for each byte of a row, at worst. None unless it is an expression.
+  std::size_t weight() const;
   std::string to_sql() const;
   std::uint64_t hash() const;
-  bool operator==(const Column&) const = default;
+  bool operator==(const Column& other) const;
 };
+
+std::size_t weight_of(const std::vector<Column>& columns);
 
 struct ColumnHash {
   std::size_t operator()(const Column& column) const { return column.hash(); }

@@ -98,6 +98,9 @@ std::size_t Value::bytes() const {
 }
 
 std::weak_ordering operator<=>(const Value& a, const Value& b) {
+  if (a.is_integer() && b.is_integer()) {
+    return a.integer() <=> b.integer();
+  }
   const Kind kind = a.kind();
   if (kind != b.kind()) {
     return kind <=> b.kind();

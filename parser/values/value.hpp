@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bitset>
 #include <compare>
 #include <cstdint>
 #include <string>
@@ -14,6 +15,12 @@ enum class Kind : std::uint8_t { Boolean, Number, String, Array, Object, Absent 
 inline constexpr std::size_t kKindCount = 6;
 
 std::string_view name_of(Kind kind);
+
+// A set of kinds.
+using Kinds = std::bitset<kKindCount>;
+constexpr Kinds only(Kind kind) {
+  return {1ULL << static_cast<unsigned>(kind)};
+}
 
 // What a column holds. Values of all kinds share one total order, in which 1 equals 1.0.
 class Value {

@@ -73,9 +73,11 @@ ValueSet ValueSet::of(std::vector<Value> scalars_or_absent) {
 }
 
 ValueSet ValueSet::of_one(Value scalar_or_absent) {
-  std::vector<Value> values;
-  values.push_back(std::move(scalar_or_absent));
-  return of(std::move(values));
+  std::vector<Cut> cuts;
+  cuts.reserve(2);
+  cuts.push_back({scalar_or_absent});
+  cuts.push_back(above(std::move(scalar_or_absent)));
+  return from_cuts(std::move(cuts));
 }
 
 ValueSet ValueSet::of_kind(Kind kind) {
@@ -209,6 +211,9 @@ bool ValueSet::intersects(const ValueSet& other) const {
 
 bool ValueSet::contains(const Value& value) const {
   const auto all = cuts();
+  if (all.empty() || value.kind() < all.front().value.kind()) {
+    return starts_inside_;
+  }
   const auto next = std::partition_point(all.begin(), all.end(), [&](const Cut& cut) {
     const auto order = cut.value <=> value;
     return std::is_lt(order) || (std::is_eq(order) && !cut.above);

@@ -1,130 +1,316 @@
-#include "planner/binding/condition_binder.hpp"
+// The part of ExpressionBinder for conditions.
+#include <fmt/format.h>
 
-#include <fmt/core.h>
+#include <algorithm>
 
-#include "parser/base/error.hpp"
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
-#include "planner/binding/scope.hpp"
+#include "planner/binding/expression_binder.hpp"
 
 namespace csqld {
+namespace {
 
-using Type = syntax::Condition::Type;
+using Test = syntax::Expression::Type;
 
-ValueSet values_passing(const syntax::Condition& comparison) {
-  if (comparison.type == Type::Equal) {
-    return ValueSet::of(comparison.operands);
-  }
-  for (const Value& bound : comparison.operands) {
-    if (!bound.is_number() && !bound.is_string()) {
-      refuse(comparison.offset,
-             fmt::format("only numbers and strings have an order to compare by, not {}", to_sql(bound)));
-    }
-  }
-  const Value& first = comparison.operands.front();
-  const Kind kind = first.kind();
-  switch (comparison.type) {
-    case Type::Less:
-      return ValueSet::of_range({kind, {}, Bound{first, false}});
-    case Type::LessOrEqual:
-      return ValueSet::of_range({kind, {}, Bound{first}});
-    case Type::Greater:
-      return ValueSet::of_range({kind, Bound{first, false}, {}});
-    case Type::GreaterOrEqual:
-      return ValueSet::of_range({kind, Bound{first}, {}});
+Test mirrored(Test type) {
+  switch (type) {
+    case Test::Less:
+      return Test::Greater;
+    case Test::LessOrEqual:
+      return Test::GreaterOrEqual;
+    case Test::Greater:
+      return Test::Less;
+    case Test::GreaterOrEqual:
+      return Test::LessOrEqual;
     default:
-      break;
+      return type;
   }
-  const Value& last = comparison.operands.back();
-  return last.kind() == kind ? ValueSet::of_range({kind, Bound{first}, Bound{last}}) : ValueSet();
 }
 
-void collect_conjuncts(const syntax::Condition& condition, std::vector<const syntax::Condition*>& conjuncts) {
-  if (condition.type != Type::And) {
-    conjuncts.push_back(&condition);
+ValueSet values_passing(Test type, const Value& bound) {
+  if (type == Test::Equal) {
+    return bound.is_absent() ? ValueSet() : ValueSet::of_one(bound);
+  }
+  if (!bound.is_number() && !bound.is_string()) {
+    return {};
+  }
+  const Bound limit{bound, type == Test::LessOrEqual || type == Test::GreaterOrEqual};
+  return type == Test::Less || type == Test::LessOrEqual ? ValueSet::of_range({bound.kind(), {}, limit})
+                                                         : ValueSet::of_range({bound.kind(), limit, {}});
+}
+
+// One instant has many spellings, such as with a blank for the T, or with +00:00 for the Z.
+ValueSet instants_passing(Test type, Instant instant) {
+  ValueSet from = spellings_from(instant);
+  ValueSet after = spellings_from(instant + std::chrono::microseconds(1));
+  switch (type) {
+    case Test::Equal:
+      return from & after.complement();
+    case Test::Greater:
+      return after;
+    case Test::GreaterOrEqual:
+      return from;
+    default:
+      return ValueSet::of_kind(Kind::String) & (type == Test::Less ? from : after).complement();
+  }
+}
+
+// A key beside a date is compared by its bytes, which a store can do, and which is right unless it holds
+// times.
+std::optional<Instant> instant_to_compare(const Column& column, const Column& constant) {
+  const Value* value = constant.constant();
+  if (value == nullptr || !value->is_string() ||
+      (column.type != ValueType::Time && constant.type != ValueType::Time)) {
+    return std::nullopt;
+  }
+  const auto moment = parse_moment(value->string());
+  return moment && (moment->has_time || column.type == ValueType::Time) ? std::optional(moment->in_utc())
+                                                                        : std::nullopt;
+}
+
+bool is_unknown(const Column& column) {
+  return column.expression && column.expression->type == Expression::Type::Unknown;
+}
+
+bool is_literal(const syntax::Expression& written, Kind kind) {
+  return written.type == Test::Literal && written.value.kind() == kind;
+}
+
+// What a pattern of LIKE may have been meant as.
+std::string_view likely_slip(std::string_view pattern, bool has_escape) {
+  const bool is_like_a_path = pattern.find('\\') != std::string_view::npos ||
+                              pattern.substr(std::min<std::size_t>(1, pattern.size())).starts_with(':');
+  if (is_like_a_path && pattern.find_first_of("\n\t\r") != std::string_view::npos) {
+    return R"(a \n, \t or \r is a control character; for a folder, double each backslash, and add ESCAPE '!')";
+  }
+  if (!has_escape && pattern.ends_with("\\%") && pattern.find('\\') < pattern.size() - 2) {
+    return R"(the \% is a percent sign; add ESCAPE '!' for a backslash and then anything)";
+  }
+  for (std::size_t at = 0; !has_escape && at < pattern.size(); ++at) {
+    if (pattern[at] == '_' && (at == 0 || pattern[at - 1] != '\\')) {
+      return "the _ matches only itself; add ESCAPE '!' for it to match any one character";
+    }
+  }
+  return {};
+}
+
+void check_literal(const syntax::Expression& written, bool is_bound, std::size_t offset) {
+  const Value& value = written.value;
+  if (written.type != Test::Literal) {
     return;
   }
-  for (const syntax::Condition& child : condition.children) {
-    collect_conjuncts(child, conjuncts);
+  if (!value.is_scalar() && !value.is_absent()) {
+    refuse(written.offset, fmt::format("expected a single value, but this is an {}", name_of(value.kind())));
+  }
+  if (is_bound && !value.is_number() && !value.is_string()) {
+    refuse(offset,
+           fmt::format("only numbers and strings have an order to compare by, not {}", to_sql(value)));
   }
 }
 
-Pattern PatternCompiler::compile(const syntax::Condition& test) {
-  constexpr std::size_t kFewestBytes = 8192;
-  try {
-    Pattern pattern(test.pattern, test.operands.front(),
-                    std::max(kFewestBytes, Pattern::kMostRegexBytes / (regexes_ + 1)));
-    regexes_ += pattern.most_bytes() > 0 ? 1 : 0;
-    if (hold_) {
-      hold_(pattern.most_bytes());
+}  // namespace
+
+Predicate ExpressionBinder::test(const Written& written, bool negated, bool may_join) {
+  const Binding::Level level(binding_, written.offset);
+  if (written.is_condition() && rules_.intercept) {
+    if (const auto taken = rules_.intercept(written, rules_)) {
+      const Predicate passes = is_true(*taken, written.offset);
+      return negated ? passes.negated() : passes;
     }
-    return pattern;
-  } catch (const Error& error) {
-    if (error.code() != ErrorCode::InvalidQuery) {
-      throw;
+  }
+  if (written.type == Test::Not) {
+    return test(written.operands.front(), !negated, may_join);
+  }
+  if (written.type != Test::And && written.type != Test::Or) {
+    is_negated_ = negated;
+    const Predicate passes = positive_test(written, may_join);
+    return negated ? passes.negated() : passes;
+  }
+  std::vector<Predicate> terms;
+  terms.reserve(written.operands.size());
+  for (const Written& term : written.operands) {
+    terms.push_back(test(term, negated, may_join));
+  }
+  return {(written.type == Test::And) != negated ? Connective::And : Connective::Or, std::move(terms)};
+}
+
+Predicate ExpressionBinder::positive_test(const Written& written, bool may_join) {
+  switch (written.type) {
+    case Test::In:
+      return in_list(written);
+    case Test::Match:
+      return match(written);
+    case Test::InSelect:
+    case Test::Exists:
+      return subqueries_->membership(written, *this, may_join);
+    default:
+      if (written.type == Test::Literal && written.value.kind() != Kind::Boolean &&
+          !written.value.is_absent()) {
+        refuse(written.offset, "expected a condition, not " + abbreviate(to_sql(written.value)));
+      }
+      return written.is_condition() ? comparison(written) : is_true(compared(written, false), written.offset);
+  }
+}
+
+Predicate ExpressionBinder::is_true(const Column& column, std::size_t offset) {
+  const Expression* call = column.expression.get();
+  if (call != nullptr && call->function == &function_named("starts_with")) {
+    if (const Value* start = call->arguments[1].constant(); start != nullptr && start->is_string()) {
+      return Predicate::among(call->arguments[0], ValueSet::with_prefix(start->string()));
     }
-    refuse(test.offset, error.what());
   }
+  return compare(Test::Equal, column, constant_column(true), offset);
 }
 
-Predicate ConditionBinder::bind(const syntax::Condition& condition, bool negated) {
-  if (condition.type == Type::Not) {
-    return bind(condition.children.front(), !negated);
+Column ExpressionBinder::compared(const Written& written, bool is_second) {
+  value_position_ = is_second ? &written : nullptr;
+  Column column = value(written);
+  if (column.source == Column::Source::Metadata || column.source == Column::Source::Embedding) {
+    refuse(written.offset, fmt::format("{} cannot be compared as a whole{}", column.to_sql(),
+                                       column.needs().metadata ? "; name a key, as in metadata.year" : ""));
   }
-  if (condition.type != Type::And && condition.type != Type::Or) {
-    const Predicate test = bind_test(condition);
-    return negated ? test.negated() : test;
-  }
-  std::vector<Predicate> children;
-  children.reserve(condition.children.size());
-  for (const syntax::Condition& child : condition.children) {
-    children.push_back(bind(child, negated));
-  }
-  return {(condition.type == Type::And) != negated ? Connective::And : Connective::Or, std::move(children)};
+  return column;
 }
 
-Predicate ConditionBinder::bind_test(const syntax::Condition& test) {
-  if (test.type == Type::Constant) {
-    return Predicate::constant(test.operands.front().boolean());
+Predicate ExpressionBinder::comparison(const Written& written) {
+  const Written& first = written.operands[0];
+  const Written& second = written.operands[1];
+  const bool is_equality = written.type == Test::Equal || written.type == Test::Same;
+  for (const Written& operand : written.operands) {
+    check_literal(operand, !is_equality, written.offset);
   }
-  if (test.select) {
-    if (!bind_subquery_) {
-      refuse(test.offset, "a subquery may stand only in a query's WHERE");
+  if (is_equality && (is_literal(first, Kind::Absent) || is_literal(second, Kind::Absent))) {
+    return folded(
+        {value(is_literal(second, Kind::Absent) ? first : second), ValueSet::of_kind(Kind::Absent)});
+  }
+  Column subject = compared(first, false);
+  if (second.type == Test::Literal && written.operands.size() == 2 && written.type != Test::Same &&
+      subject.constant() == nullptr && subject.type != ValueType::Time) {
+    // By far the commonest test, which needs no column made of its literal.
+    binding_.hold(second.value.bytes());
+    compare_with_kind(subject, second.value);
+    return Predicate::among(std::move(subject), values_passing(written.type, second.value));
+  }
+  Column other = compared(second, true);
+  if (written.type == Test::Between) {
+    return compare(Test::GreaterOrEqual, subject, std::move(other), written.offset) &&
+           compare(Test::LessOrEqual, subject, compared(written.operands[2], true), written.offset);
+  }
+  if (written.type == Test::Same) {
+    const ValueSet absent = ValueSet::of_kind(Kind::Absent);
+    return {Connective::Or,
+            {compare(Test::Equal, subject, other, written.offset),
+             folded({subject, absent}) && folded({other, absent})}};
+  }
+  return compare(written.type, std::move(subject), std::move(other), written.offset);
+}
+
+Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t offset) {
+  if (a.constant() != nullptr &&
+      (b.constant() == nullptr || (a.type == ValueType::Time && b.type != a.type))) {
+    std::swap(a, b);
+    type = mirrored(type);
+  }
+  compare_kinds(a, b);
+  if (const auto instant = instant_to_compare(a, b)) {
+    return folded({std::move(a), instants_passing(type, *instant)});
+  }
+  if (b.constant() == nullptr && !is_unknown(b) && !is_unknown(a) &&
+      (a.type == ValueType::Time || b.type == ValueType::Time)) {
+    for (Column* side : {&a, &b}) {
+      *side = column_of(
+          {.type = Expression::Type::Call, .function = &function_named("epoch"), .arguments = {*side}});
     }
-    return bind_subquery_(test);
   }
-  Column column = bind_column_(test.subject);
-  if (test.other) {
-    bind_column_(*test.other);
-    refuse(
-        test.other->offset,
-        fmt::format("expected a value, found the column {0}; a string is written '{0}', and two columns are "
-                    "compared only to tie EXISTS to its outer query",
-                    abbreviate(written_name(*test.other))));
+  if (const Value* bound = b.constant(); bound != nullptr && (bound->is_scalar() || bound->is_absent())) {
+    return folded({std::move(a), values_passing(type, *bound)});
   }
-  const bool null_test =
-      test.type == Type::Equal && test.operands.size() == 1 && test.operands.front().is_absent();
-  if (!null_test &&
-      (column.source == Column::Source::Metadata || column.source == Column::Source::Embedding)) {
-    refuse(test.offset, fmt::format("{} cannot be compared as a whole{}", column.to_sql(),
-                                    column.needs().metadata ? "; name a key, as in metadata.year" : ""));
+  if (type == Test::Greater || type == Test::GreaterOrEqual) {
+    std::swap(a, b);
+    type = mirrored(type);
   }
-  return test.type == Type::Match ? bind_match(test, std::move(column))
-                                  : Predicate::among(std::move(column), values_passing(test));
+  const std::string_view ordering = type == Test::Less ? "<" : "<=";
+  return folded(
+      {call(function_named(type == Test::Equal ? "=" : ordering), {std::move(a), std::move(b)}, offset),
+       ValueSet::of_one(true)});
 }
 
-Predicate ConditionBinder::bind_match(const syntax::Condition& test, Column column) {
+Predicate ExpressionBinder::in_list(const Written& written) {
+  const Value::Array& literals = written.value.array();
+  binding_.count_terms(literals.size(), written.offset);
+  const bool tests_absence = literals.size() == 1 && literals.front().is_absent();
+  const Column subject =
+      tests_absence ? value(written.operands.front()) : compared(written.operands.front(), false);
+  Kinds seen;
+  std::size_t bytes = 0;
+  for (const Value& literal : literals) {
+    bytes += literal.bytes();
+    if ((seen & only(literal.kind())).none()) {
+      seen |= only(literal.kind());
+      compare_with_kind(subject, literal);
+    }
+  }
+  binding_.hold(bytes);
+  std::vector<Predicate> ways = {folded({subject, ValueSet::of(literals)})};
+  for (const Value& literal :
+       subject.type == ValueType::Time ? std::span(literals) : std::span<const Value>()) {
+    ways.push_back(compare(Test::Equal, subject, constant_column(literal), written.offset));
+  }
+  for (const Written& other : std::span(written.operands).subspan(1)) {
+    ways.push_back(compare(Test::Equal, subject, compared(other, true), other.offset));
+  }
+  return {Connective::Or, std::move(ways)};
+}
+
+void ExpressionBinder::suspect_pattern(const Written& written, const Value& pattern) {
+  constexpr std::size_t kMostWarnings = 3;
+  auto& warnings = scope_.query().warnings_if_empty;
+  const std::string_view slip = likely_slip(pattern.string(), written.operands.size() > 2);
+  if (!slip.empty() && warnings.size() < kMostWarnings) {
+    warnings.push_back(fmt::format("no row was found, and in {} {} {}", name_of(written.pattern),
+                                   abbreviate(to_sql(pattern)), slip));
+  }
+}
+
+Predicate ExpressionBinder::match(const Written& written) {
   constexpr std::size_t kMostInstructions = 300'000;
   if (program_size_ > kMostInstructions) {
     throw Error(ErrorCode::LimitExceeded, "the REGEX and ILIKE tests of this clause are too large together",
-                test.offset);
+                written.offset);
   }
-  Pattern pattern = patterns_.compile(test);
+  const bool is_negated = is_negated_;
+  const Written& operand = written.operands[1];
+  check_literal(operand, false, written.offset);
+  Column subject = compared(written.operands[0], false);
+  Column sought = compared(operand, true);
+  std::optional<std::string> escape;
+  if (written.operands.size() > 2) {
+    if (!is_literal(written.operands[2], Kind::String)) {
+      refuse(written.operands[2].offset, "ESCAPE takes a string of one character");
+    }
+    escape = written.operands[2].value.string();
+  }
+  const Value* constant = sought.constant();
+  if (constant == nullptr || (operand.type != Test::Literal && !constant->is_string())) {
+    std::vector<Column> arguments = {std::move(subject), constant_column(static_cast<int>(written.pattern)),
+                                     std::move(sought)};
+    if (escape) {
+      arguments.push_back(constant_column(*escape));
+    }
+    return folded(
+        {call(function_named("matches"), std::move(arguments), operand.offset), ValueSet::of_one(true)});
+  }
+  Pattern pattern = binding_.compile(written.pattern, *constant, escape, written.offset);
   program_size_ += pattern.program_size();
-  if (pattern.op() == Pattern::Operator::Like && pattern.pieces().size() == 1) {
-    return Predicate::among(std::move(column), ValueSet::of_one(pattern.pieces().front()));
+  compare_with_kind(subject, *constant);
+  if (!is_negated &&
+      (written.pattern == Pattern::Operator::Like || written.pattern == Pattern::Operator::ILike)) {
+    suspect_pattern(written, *constant);
   }
-  return Predicate(Leaf{std::move(column), Match{std::move(pattern)}});
+  if (pattern.op() == Pattern::Operator::Like && pattern.pieces().size() == 1) {
+    return folded({std::move(subject), ValueSet::of_one(pattern.pieces().front())});
+  }
+  return folded({std::move(subject), Match{std::move(pattern)}});
 }
 
 }  // namespace csqld

@@ -6,8 +6,12 @@
 #include <string>
 #include <vector>
 
+#include <functional>
+#include <map>
 #include "config/catalog/catalog.hpp"
+#include "parser/functions/functions.hpp"
 #include "parser/syntax/syntax.hpp"
+#include "parser/values/expression.hpp"
 #include "parser/values/predicate.hpp"
 
 namespace csqld {
@@ -24,7 +28,7 @@ struct SortKey {
 };
 
 struct Aggregate {
-  syntax::Function function = syntax::Function::Count;
+  AggregateFunction function = AggregateFunction::Count;
   std::optional<Column> argument;  // none for COUNT(*)
   bool distinct = false;
   bool operator==(const Aggregate&) const = default;
@@ -47,12 +51,24 @@ struct LimitBy {
   Column key;
 };
 
+// A column of a table, as the table has it.
+struct Origin {
+  const Table* table = nullptr;
+  Column column;
+  std::vector<const Table*> others;  // that have it in the further branches of a UNION
+};
+
 struct Output {
   std::string name;
-  // A column of the row, a constant, or (neither) the place of the row's source in a batch.
-  std::optional<Column> column;
-  std::optional<Value> constant;
+  std::optional<Column> column;  // none for the place of the row's source in a batch
+  // What an outer query or an INSERT knows it as: `t.price` is the key price. None for a bare expression.
+  std::optional<Column> known_as;
+  std::optional<Origin> origin;  // if it is passed on unchanged
+  std::size_t offset = 0;
 };
+
+// The output, as a column of the results.
+Column column_for(const Output& output, std::size_t place);
 
 struct SearchSource {
   Vector vector;  // or, with an embedder, the text to embed
@@ -76,31 +92,72 @@ struct Search {
   std::optional<syntax::Placed<std::string>> similarity;  // that the collections must have
   std::size_t table_offset = 0;
 
+  bool is_aggregated = false;
+  bool may_look_past_k = false;
+
+  // Then it is a surprise if TOPK, and not the threshold, is what ends its rows. One more row shows which
+  // did.
+  bool warns_if_cut() const { return is_aggregated && !distances.is_everything(); }
+  bool looks_past_k() const { return may_look_past_k && warns_if_cut(); }
   // How many of the nearest rows each source needs.
-  std::size_t depth() const { return mmr ? mmr->candidates : k; }
+  std::size_t depth() const { return mmr ? mmr->candidates : k + (looks_past_k() ? 1 : 0); }
 };
 
 struct Query;
+using QueryPtr = std::shared_ptr<const Query>;
 
+// IN or EXISTS, as a test of WHERE.
 struct Subquery {
   Column parent_column;
-  std::shared_ptr<const Query> child;  // with one output
+  QueryPtr child;  // with one output
 };
+
+// A table after JOIN. A joined row is the first table's row, with the others' columns as computed values.
+struct Join {
+  std::string name;
+  bool left = false;
+  QueryPtr child;                  // gives the columns of this table that the query uses
+  std::vector<std::size_t> slots;  // where each of them goes
+  std::vector<Column> left_keys;   // of the rows joined so far
+  std::vector<Column> right_keys;  // of the child's results
+  Predicate condition;             // the rest of a LEFT JOIN's ON
+};
+
+// A subquery that stands for a constant: one value, or the list of an IN that is no test of WHERE.
+struct Prerequisite {
+  const syntax::Select* written = nullptr;
+  QueryPtr query;
+  bool is_list = false;
+  bool is_ready = false;  // it has no prerequisite of its own that is still to run
+};
+
+using Answers = std::map<const syntax::Select*, std::variant<Value, ValueSet>>;
 
 // A SELECT with its names resolved. The members stand in the order in which they act.
 struct Query {
   std::size_t number = 0;  // within its statement
+  // Its rows are a table's, or else the results of the branches. With neither, it has one empty row.
   std::shared_ptr<const Table> table;
+  std::vector<QueryPtr> branches;
   std::optional<Predicate> token_filter;  // already part of `predicate`
   std::vector<Subquery> subqueries;       // by SubqueryKeys::index
   Predicate predicate;
   std::optional<Search> search;
+  std::vector<Join> joins;
+  Predicate joined_filter;          // the conditions that need a joined table
   std::vector<Grouping> groupings;  // GROUP BY or aggregates, then DISTINCT
   std::vector<SortKey> order;
   std::optional<LimitBy> limit_by;
   std::size_t offset = 0;
   std::size_t limit = kNoLimit;
   std::vector<Output> outputs;
+  std::vector<std::string> warnings_if_empty;
+
+  // These are only in a statement's outermost query. It is bound again once prerequisites have been run, so
+  // that their values fold and prune as literals do.
+  std::vector<std::string> warnings;
+  std::vector<Prerequisite> prerequisites;
+  std::function<Query(const Answers&)> rebind;
 
   // OFFSET and LIMIT together.
   std::size_t rows_needed() const { return limit == kNoLimit ? kNoLimit : offset + limit; }
@@ -109,15 +166,16 @@ struct Query {
   Fields fields() const;
   // Whether each row that passes gives one result, whatever other rows there are.
   bool is_plain_filter() const;
+  // How many computed values its rows have before any table is joined to them, and after all are.
+  std::size_t own_slots() const;
+  std::size_t joined_slots() const;
+  // Whether the column of a joined row can be read before any table is joined.
+  bool is_own(const Column& column) const;
 };
 
-// Visits the query, and then its subqueries and theirs.
-template <class Visitor>
-void for_each_select(const Query& query, const Visitor& visit) {
-  visit(query);
-  for (const Subquery& subquery : query.subqueries) {
-    for_each_select(*subquery.child, visit);
-  }
-}
+// The queries that this one has directly within it.
+void for_each_child(const Query& query, const std::function<void(const Query&)>& visit);
+// The query and those within it at any depth, but only those that read a table.
+void for_each_select(const Query& query, const std::function<void(const Query&)>& visit);
 
 }  // namespace csqld

@@ -103,11 +103,16 @@ double bind_rrf(const syntax::Rerank& rerank) {
 
 }  // namespace
 
-std::optional<Search> bind_search(const syntax::Select& select, const Table& table, const Settings& settings,
+std::optional<Search> bind_search(const syntax::Select& select, const Table* table, const Settings& settings,
                                   bool similarity_is_a_hint) {
   if (select.sources.empty()) {
     refuse_without_embedding(select);
     return std::nullopt;
+  }
+  if (table == nullptr) {
+    refuse(select.sources.front().offset,
+           "a search ranks the rows of the first table after FROM; put USING EMBEDDING in the SELECT that "
+           "reads one");
   }
   if (select.sources.size() > kMostSources) {
     throw Error(ErrorCode::LimitExceeded, fmt::format("a BATCH takes at most {} sources", kMostSources),
@@ -116,10 +121,10 @@ std::optional<Search> bind_search(const syntax::Select& select, const Table& tab
   Search search;
   search.k = choose_k(select, settings.limits);
   search.similarity = similarity_is_a_hint ? std::nullopt : select.similarity;
-  search.table_offset = select.table.offset;
+  search.table_offset = select.from.value().name.offset;
   for (const syntax::Source& source : select.sources) {
     if (source.text) {
-      search.sources.push_back({{}, *source.text, &choose_embedder(source, table, settings), source.offset});
+      search.sources.push_back({{}, *source.text, &choose_embedder(source, *table, settings), source.offset});
     } else {
       search.sources.push_back({source.vector, {}, nullptr, source.offset});
     }
@@ -136,6 +141,14 @@ std::optional<Search> bind_search(const syntax::Select& select, const Table& tab
            "RRF fuses the lists of several searches; it needs USING EMBEDDING BATCH (...)");
   }
   return search;
+}
+
+void watch_for_cut(Search& search, const Table& table) {
+  search.is_aggregated = true;
+  search.may_look_past_k = !search.mmr && !search.rrf_constant &&
+                           std::ranges::all_of(table.collections, [&](const Collection& collection) {
+                             return search.k < collection.backend->limits.max_results;
+                           });
 }
 
 }  // namespace csqld

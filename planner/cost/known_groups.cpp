@@ -5,8 +5,6 @@
 namespace csqld {
 namespace {
 
-using syntax::Function;
-
 bool is_collection(const Column& column) {
   return column.source == Column::Source::Collection;
 }
@@ -17,10 +15,10 @@ std::optional<Value> share_of_all(const Aggregate& aggregate, const Statistics& 
   if (key == nullptr || aggregate.distinct) {
     return std::nullopt;
   }
-  if (aggregate.function == Function::Count) {
+  if (aggregate.function == AggregateFunction::Count) {
     return proof.rows - key->rows_of(Kind::Absent);
   }
-  if ((aggregate.function != Function::Min && aggregate.function != Function::Max) ||
+  if ((aggregate.function != AggregateFunction::Min && aggregate.function != AggregateFunction::Max) ||
       key->composite_rows() > 0 || key->scalars.clipped) {
     return std::nullopt;
   }
@@ -28,7 +26,7 @@ std::optional<Value> share_of_all(const Aggregate& aggregate, const Statistics& 
   if (histogram.empty()) {
     return Value();
   }
-  return aggregate.function == Function::Min ? histogram.front().value : histogram.back().value;
+  return aggregate.function == AggregateFunction::Min ? histogram.front().value : histogram.back().value;
 }
 
 std::optional<Rows> whole_collection(const Target& target, const Grouping& grouping,
@@ -53,7 +51,7 @@ std::optional<Column> only_column(const Target& target, const Grouping& grouping
   std::vector<Column> columns = grouping.keys;
   target.residual.for_each_leaf([&](const Leaf& leaf) { columns.push_back(leaf.column); });
   for (const Aggregate& aggregate : grouping.aggregates) {
-    if (aggregate.function == Function::Sum || aggregate.function == Function::Avg) {
+    if (aggregate.function == AggregateFunction::Sum || aggregate.function == AggregateFunction::Avg) {
       return std::nullopt;
     }
     if (aggregate.argument) {
@@ -85,7 +83,7 @@ std::optional<Rows> value_by_value(const Target& target, const Grouping& groupin
     Row& group = groups.emplace_back(Row{.computed = std::vector<Value>(grouping.keys.size(), entry.value)});
     for (const Aggregate& aggregate : grouping.aggregates) {
       const bool counted = !aggregate.argument || !entry.value.is_absent();
-      const bool counts = aggregate.function == Function::Count && !aggregate.distinct;
+      const bool counts = aggregate.function == AggregateFunction::Count && !aggregate.distinct;
       group.computed.push_back(counts ? Value(counted ? static_cast<std::size_t>(entry.rows) : 0)
                                       : entry.value);
     }

@@ -4,6 +4,7 @@
 
 #include "planner/binding/comparable.hpp"
 #include "planner/cost/sort_bounds.hpp"
+#include "planner/normalize/push_down.hpp"
 #include "planner/plan/scans.hpp"
 #include "planner/plan/slicer.hpp"
 
@@ -11,7 +12,7 @@ namespace csqld {
 namespace {
 
 template <class Operator>
-Plan above(Plan input, Operator op) {
+Plan above(Plan&& input, Operator op) {
   Plan node{std::move(op), input.select};
   node.children.push_back(std::move(input));
   return node;
@@ -67,7 +68,7 @@ plan::Fuse::Identity identity_of_rows(const Select& select) {
                                             : plan::Fuse::Identity::Collection;
 }
 
-Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
+Plan plan_nearest(const SelectPtr& select, Fields fields, const PlanOptions& options) {
   const Query& query = *select->query;
   const Search& search = query.search.value();
   const Route& route = select->route;
@@ -76,8 +77,8 @@ Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
   }
   const Observation recent =
       options.explain_only ? options.pass_rates.peek(route) : options.pass_rates.use(route);
-  Plan node{plan::Search{query.fields()}, select};
-  ScanPlanner scans(select, query.fields(), options);
+  Plan node{plan::Search{fields}, select};
+  ScanPlanner scans(select, fields, options);
   std::vector<double> pass_rates;
   for (const Target& target : route.targets) {
     auto& scan = std::get<plan::Scan>(node.children.emplace_back(scans.plan(target)).op);
@@ -92,11 +93,45 @@ Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
     // Pinned rows come after the stores' own.
     node = above(std::move(node), plan::Sort{{}, search.limit_by, search.depth()});
   }
+  return node;
+}
+
+// Whether the joins can decide which of the nearest rows count.
+bool joins_can_drop_rows(const Query& query) {
+  const auto& quota = query.search.value().limit_by;
+  return !query.joined_filter.is_true() || !std::ranges::all_of(query.joins, &Join::left) ||
+         (quota && !query.is_own(quota->key));
+}
+
+Plan plan_qualified(const SelectPtr& select, const PlanOptions& options) {
+  const Query& query = *select->query;
+  if (!joins_can_drop_rows(query)) {
+    return plan_nearest(select, query.fields(), options);
+  }
+  Plan node{plan::Qualify{}, select};
+  if (options.explain_only) {
+    node.children.push_back(
+        plan_candidates(*select, select->route.predicate, first_depth(query.search.value()), options));
+  }
+  return node;
+}
+
+Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
+  const Query& query = *select->query;
+  const Search& search = query.search.value();
+  Plan node = plan_qualified(select, options);
   if (search.mmr) {
     node = above(std::move(node), plan::Mmr{});
   }
   if (search.rrf_constant) {
     node = above(std::move(node), plan::Fuse{identity_of_rows(*select)});
+  }
+  if (search.warns_if_cut()) {
+    node = above(std::move(node),
+                 plan::Limit{.limit = search.k, .sign_of_cut = search.k + (search.looks_past_k() ? 1 : 0)});
+  }
+  if (!query.joins.empty()) {
+    node = above(std::move(node), plan::Match{});
   }
   node = above(grouped_and_ordered(std::move(node), false), plan::Project{});
   return search.sources.size() > 1 && !search.rrf_constant ? above(std::move(node), plan::Batch{})
@@ -113,8 +148,38 @@ bool fetching_later_pays(const Select& select) {
          !select.route.predicate.implied_values(Column::id()).is_finite();
 }
 
+Plan plan_branches(const SelectPtr& select, const PlanOptions& options) {
+  const Predicate& predicate = select->route.predicate;
+  Plan node{plan::Append{}, select};
+  for (const QueryPtr& branch : select->query->branches) {
+    const QueryPtr asked =
+        predicate.is_true() ? branch : std::make_shared<const Query>(narrowed(*branch, predicate));
+    node.children.push_back(plan_query(asked, select->tolerant, options));
+  }
+  return predicate.is_true() ? std::move(node) : above(std::move(node), plan::Filter{predicate});
+}
+
+// For joined or derived rows, which no store can count, sort or cut.
+Plan plan_over_rows(const SelectPtr& select, const PlanOptions& options) {
+  const Query& query = *select->query;
+  const bool keeps_order = query.groupings.empty() && query.order.empty();
+  const std::size_t expected = keeps_order ? query.rows_needed() : kNoLimit;
+  Plan rows = query.table
+                  ? ScanPlanner(select, query.fields(), options)
+                        .gather(select->route.targets, {.in_order = keeps_order, .expected = expected})
+                  : plan_branches(select, options);
+  if (!query.joins.empty()) {
+    rows = above(std::move(rows), plan::Match{expected <= kMostLeadingParents});
+  }
+  return keeps_order ? limited(std::move(rows), {query.limit_by, query.offset, query.limit})
+                     : grouped_and_ordered(std::move(rows), false);
+}
+
 Plan plan_filter(const SelectPtr& select, const PlanOptions& options) {
   const Query& query = *select->query;
+  if (!query.table || !query.joins.empty()) {
+    return plan_over_rows(select, options);
+  }
   if (!query.groupings.empty()) {
     ScanPlanner scans(select, query.fields(), options);
     scans.ask_for_groups(query.groupings.front());
@@ -130,38 +195,59 @@ Plan plan_filter(const SelectPtr& select, const PlanOptions& options) {
              : plan_sorted(select, query.fields(), options);
 }
 
-// What a SemiJoin would run if no side turned out larger than expected.
+// What a Join would run if no side turned out larger than expected.
 void add_expected_children(Plan& node, const PlanOptions& options) {
-  const auto& uses = std::get<plan::SemiJoin>(node.op).uses;
+  const auto& uses = std::get<plan::Join>(node.op).uses;
   const bool tolerant = node.select->tolerant;
-  std::vector<SubqueryUse> probes;
-  for (const SubqueryUse& use : uses) {
-    if (auto child = leading_child(use)) {
-      node.children.push_back(plan_subquery(use, std::move(*child), tolerant, options));
-    } else {
+  std::vector<JoinUse> probes;
+  for (const JoinUse& use : uses) {
+    if (use.lead == Lead::Parent && use.only_filters()) {
       probes.push_back(use);
+    } else {
+      node.children.push_back(
+          plan_child(use, use.lead == Lead::ChildIfFew ? first_rows_of(use.child, use.few) : use.child,
+                     tolerant, options));
     }
   }
   if (!probes.empty()) {
     node.children.push_back(plan_leading_parents(*node.select, probes, options));
   }
-  for (const SubqueryUse& use : probes) {
-    node.children.push_back(plan_subquery(use, use.child, tolerant, options));
+  for (const JoinUse& use : probes) {
+    node.children.push_back(plan_child(use, use.child, tolerant, options));
   }
   node.children.push_back(plan_select(node.select->query, node.query().predicate, tolerant, options));
+}
+
+Plan plan_with_joins(const QueryPtr& query, bool tolerant, const PlanOptions& options) {
+  if ((!query->predicate.has_subqueries() && query->joins.empty()) || query->limit == 0) {
+    return plan_select(query, query->predicate, tolerant, options);
+  }
+  const bool knows_state = query->table ? options.knows_state_of(*query->table) : options.state_is_current;
+  Plan node{plan::Join{plan_joins(*query, knows_state)},
+            std::make_shared<const Select>(Select{.query = query, .tolerant = tolerant})};
+  if (options.explain_only) {
+    add_expected_children(node, options);
+  }
+  return node;
 }
 
 }  // namespace
 
 Select route_select(const QueryPtr& query, const Predicate& predicate, bool tolerant,
                     const PlanOptions& options) {
+  if (!query->table) {
+    return {.query = query, .route = {.predicate = predicate}, .tolerant = tolerant};
+  }
   const bool state_is_known = options.knows_state_of(*query->table);
   const bool changing = !state_is_known || options.rows_are_changing(*query->table);
   Select select{query,
                 plan_route(*query, predicate, {state_is_known, !changing}),
                 {!state_is_known || query->table->integrity.needs_repartition(), changing},
                 tolerant};
-  if (!options.may_ask_all && !predicate.has_subqueries()) {
+  const bool awaits_values =
+      predicate.has_subqueries() ||
+      (options.explain_only && (!query->joins.empty() || !query->prerequisites.empty()));
+  if (!options.may_ask_all && !awaits_values) {
     select.refusal = refusal_to_ask_all(*query, select.route);
   }
   return select;
@@ -193,29 +279,46 @@ Plan plan_select(const QueryPtr& query, const Predicate& predicate, bool toleran
   return query->search ? plan_search(select, options) : above(plan_filter(select, options), plan::Project{});
 }
 
-std::optional<Query> leading_child(const SubqueryUse& use) {
-  if (use.lead == Lead::Parent) {
-    return std::nullopt;
-  }
-  Query child = use.child;
-  if (use.lead == Lead::ChildIfFew) {
-    child.order.clear();
-    child.limit = kFewChildRows + 1;
-  }
+Query first_rows_of(Query child, std::size_t few) {
+  child.order.clear();
+  child.limit = few + 1;
   return child;
 }
 
-Plan plan_subquery(const SubqueryUse& use, Query child, bool parent_is_tolerant, const PlanOptions& options) {
+Plan plan_child(const JoinUse& use, Query child, bool parent_is_tolerant, const PlanOptions& options) {
   // Missing child rows may only ever take parent rows away. Under a negation, a limit or a count they could
   // add some.
-  return plan_query(std::make_shared<const Query>(std::move(child)),
-                    parent_is_tolerant && !use.negated && use.child.is_plain_filter(), options);
+  const bool only_takes_away = (use.kind == JoinUse::Kind::Semi || use.kind == JoinUse::Kind::Inner) &&
+                               use.child.table && use.child.is_plain_filter();
+  return plan_query(std::make_shared<const Query>(std::move(child)), parent_is_tolerant && only_takes_away,
+                    options);
 }
 
-Plan plan_leading_parents(const Select& parent, std::span<const SubqueryUse> uses,
-                          const PlanOptions& options) {
+std::size_t first_depth(const Search& search) {
+  constexpr std::size_t kSpare = 5;
+  return search.depth() + (search.depth() / 2) + kSpare;
+}
+
+Plan plan_candidates(const Select& select, const Predicate& predicate, std::optional<std::size_t> depth,
+                     const PlanOptions& options) {
+  Query query = *select.query;
+  if (depth) {
+    Search& search = query.search.value();
+    search.k = *depth;
+    search.may_look_past_k = false;
+    search.limit_by.reset();
+    if (search.mmr) {
+      search.mmr->candidates = *depth;
+    }
+  }
+  const auto deeper = std::make_shared<const Select>(
+      route_select(std::make_shared<const Query>(std::move(query)), predicate, select.tolerant, options));
+  return plan_nearest(deeper, select.query->fields(), options);
+}
+
+Plan plan_leading_parents(const Select& parent, std::span<const JoinUse> uses, const PlanOptions& options) {
   Fields fields;
-  for (const SubqueryUse& use : uses) {
+  for (const JoinUse& use : uses) {
     fields = fields | parent.query->subqueries[use.index].parent_column.needs();
   }
   const auto select = std::make_shared<const Select>(
@@ -226,13 +329,15 @@ Plan plan_leading_parents(const Select& parent, std::span<const SubqueryUse> use
 }
 
 Plan plan_query(const QueryPtr& query, bool tolerant, const PlanOptions& options) {
-  if (!query->predicate.has_subqueries() || query->limit == 0) {
-    return plan_select(query, query->predicate, tolerant, options);
+  if (query->prerequisites.empty()) {
+    return plan_with_joins(query, tolerant, options);
   }
-  Plan node{plan::SemiJoin{plan_subqueries(*query, options.knows_state_of(*query->table))},
-            std::make_shared<const Select>(Select{.query = query, .tolerant = tolerant})};
+  Plan node{plan::Constants{}, std::make_shared<const Select>(Select{.query = query, .tolerant = tolerant})};
   if (options.explain_only) {
-    add_expected_children(node, options);
+    for (const Prerequisite& prerequisite : query->prerequisites) {
+      node.children.push_back(plan_query(prerequisite.query, false, options));
+    }
+    node.children.push_back(plan_with_joins(query, tolerant, options));
   }
   return node;
 }
@@ -244,8 +349,9 @@ std::chrono::nanoseconds planning_time(const Query& query, const Predicate& pred
   std::size_t verdicts = 1 + (20 * predicate.pattern_weight());
   predicate.for_each_leaf(
       [&](const Leaf& leaf) { verdicts += leaf.values() != nullptr ? leaf.values()->size() : 0; });
-  verdicts += query.subqueries.empty() ? 0 : kVerdictsPerUnknown;
-  return kPerVerdict * verdicts * std::max<std::size_t>(1, query.table->collections.size());
+  for_each_child(query, [&](const Query& /*child*/) { verdicts += kVerdictsPerUnknown; });
+  return kPerVerdict * verdicts *
+         (query.table ? std::max<std::size_t>(1, query.table->collections.size()) : 1);
 }
 
 }  // namespace csqld

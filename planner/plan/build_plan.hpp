@@ -22,8 +22,6 @@ struct PlanOptions {
   }
 };
 
-using QueryPtr = std::shared_ptr<const Query>;
-
 // The operators of a SELECT, with its subqueries'.
 Plan plan_query(const QueryPtr& query, bool tolerant, const PlanOptions& options);
 // A guess at how long it takes to plan the query with this predicate.
@@ -36,12 +34,17 @@ Select route_select(const QueryPtr& query, const Predicate& predicate, bool tole
 // The query's operators, with this in the place of its predicate.
 Plan plan_select(const QueryPtr& query, const Predicate& predicate, bool tolerant,
                  const PlanOptions& options);
-Plan plan_subquery(const SubqueryUse& use, Query child, bool parent_is_tolerant, const PlanOptions& options);
-// The child as it is first run, if it is to be tried before its parent.
-std::optional<Query> leading_child(const SubqueryUse& use);
+Plan plan_child(const JoinUse& use, Query child, bool parent_is_tolerant, const PlanOptions& options);
+// The child, asked for one more row than `few` at most.
+Query first_rows_of(Query child, std::size_t few);
+// The nearest rows of a search that has joins, for Qualify. They have been through no LIMIT BY, unless
+// `depth` is none: that is the search as it was asked for, which must have the joins as its screen.
+Plan plan_candidates(const Select& select, const Predicate& predicate, std::optional<std::size_t> depth,
+                     const PlanOptions& options);
+// How deep Qualify goes at first.
+std::size_t first_depth(const Search& search);
 // Up to one more than kMostLeadingParents of the rows that pass the parent's own conditions.
-Plan plan_leading_parents(const Select& parent, std::span<const SubqueryUse> uses,
-                          const PlanOptions& options);
+Plan plan_leading_parents(const Select& parent, std::span<const JoinUse> uses, const PlanOptions& options);
 // The rows of a filter query with ORDER BY, after its OFFSET and LIMIT.
 Plan plan_sorted(const SelectPtr& select, Fields fields, const PlanOptions& options);
 

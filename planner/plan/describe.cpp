@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include "parser/base/text.hpp"
 #include "parser/values/predicate_text.hpp"
 
@@ -142,10 +143,53 @@ Description describe_operator(const plan::Project& /*op*/, const Query& query) {
   return {"Project", "give " + abbreviate(listed(query.outputs, &Output::name), 200)};
 }
 
-Description describe_operator(const plan::SemiJoin& semi_join, const Query& query) {
-  return {"SemiJoin", "find the keys for " + listed(semi_join.uses, [&](const SubqueryUse& use) {
-                        return query.subqueries[use.index].parent_column.to_sql();
-                      }) + ", then run the query with them"};
+std::string describe_join(const Join& join) {
+  std::vector<std::string> equalities;
+  for (std::size_t key = 0; key < join.left_keys.size(); ++key) {
+    equalities.push_back(join.right_keys[key].to_sql() + " = " + join.left_keys[key].to_sql());
+  }
+  if (!join.condition.is_true()) {
+    equalities.push_back(to_sql(join.condition));
+  }
+  return fmt::format("{}{} on {}", join.name, join.left ? ", or nothing," : "",
+                     csqld::join(equalities, " AND "));
+}
+
+Description describe_operator(const plan::Join& join, const Query& query) {
+  const bool only_filters = std::ranges::all_of(join.uses, &JoinUse::only_filters);
+  return {only_filters ? "SemiJoin" : "Join",
+          "find the keys for " +
+              listed(join.uses,
+                     [&](const JoinUse& use) {
+                       return use.only_filters() ? query.subqueries[use.index].parent_column.to_sql()
+                                                 : query.joins[use.index].left_keys.front().to_sql();
+                     }) +
+              (only_filters ? "" : " where the other side leads") + ", then run the query with them"};
+}
+
+Description describe_operator(const plan::Match& /*op*/, const Query& query) {
+  return {"Match",
+          "add " + listed(query.joins, describe_join) +
+              (query.joined_filter.is_true() ? "" : ", and keep rows where " + to_sql(query.joined_filter))};
+}
+
+Description describe_operator(const plan::Qualify& /*op*/, const Query& query) {
+  return {"Qualify", fmt::format("search deeper until {} rows have a match", query.search.value().depth())};
+}
+
+Description describe_operator(const plan::Append& /*op*/, const Query& query) {
+  if (query.branches.size() > 1) {
+    return {"Append", fmt::format("take the rows of {} SELECTs in turn", query.branches.size())};
+  }
+  return {"Append", query.branches.empty() ? "take one empty row" : "take the result as a table"};
+}
+
+Description describe_operator(const plan::Filter& filter, const Query& /*query*/) {
+  return {"Filter", "keep rows where " + to_sql(filter.predicate)};
+}
+
+Description describe_operator(const plan::Constants& /*op*/, const Query& /*query*/) {
+  return {"Constants", "run the subqueries that stand for constants, then the query with their values"};
 }
 
 }  // namespace

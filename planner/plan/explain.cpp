@@ -36,33 +36,55 @@ class JsonObject {
   std::string text_;
 };
 
-std::string reason_for_lead(Lead lead) {
-  if (lead == Lead::Parent) {
-    return "the parent's own conditions are far narrower, so its keys probe the child";
+std::string reason_for_lead(const JoinUse& use) {
+  if (use.lead == Lead::Parent) {
+    return use.only_filters() ? "the parent's own conditions are far narrower, so its keys probe the child"
+                              : "the parent's keys probe the child, a batch at a time";
+  }
+  if (use.kind == JoinUse::Kind::Left) {
+    return "the child cannot be asked for keys, so it is read whole";
   }
   return fmt::format(
       "the child's keys prune and filter the parent{}",
-      lead == Lead::ChildIfFew ? fmt::format(", unless it has more than {} rows", kFewChildRows) : "");
+      use.lead == Lead::ChildIfFew ? fmt::format(", unless it has more than {} rows", use.few) : "");
 }
 
-// Explains one SELECT. Everything that it says of collections comes from the tree.
+bool runs_its_query_last(const Plan& node) {
+  return std::holds_alternative<plan::Join>(node.op) || std::holds_alternative<plan::Constants>(node.op);
+}
+
+// The nodes from the root down to the SELECT that reads its first table, or as far as there is one.
+std::vector<const Plan*> way_to_first_table(const Plan& root) {
+  std::vector<const Plan*> way = {&root};
+  while (!way.back()->children.empty() && (runs_its_query_last(*way.back()) || !way.back()->query().table)) {
+    way.push_back(runs_its_query_last(*way.back()) ? &way.back()->children.back()
+                                                   : &way.back()->children.front());
+  }
+  return way;
+}
+
+// Explains the SELECT that reads a plan's first table, and lists the others as its subqueries. Everything
+// that it says of collections comes from the tree.
 class Explainer {
  public:
   Explainer(const Plan& root, const PlanOptions& options, const RequestLogs* logs)
       : root_(root),
-        query_(root.query()),
-        select_(std::holds_alternative<plan::SemiJoin>(root.op) ? *root.children.back().select
-                                                                : *root.select),
+        way_(way_to_first_table(root)),
+        query_(way_.back()->query()),
+        select_(*way_.back()->select),
         route_(select_.route),
         options_(options),
-        logs_(logs),
-        reasons_(route_, query_.token_filter.has_value()) {
+        logs_(logs) {
     survey(root);
     scans_.merge(leading_scans_);
   }
 
   std::string explain(bool with_tree, const std::optional<Description>& consumer = std::nullopt) {
-    const Table& table = *query_.table;
+    static const Table kNoTable{std::make_shared<const TableSettings>()};
+    const Table& table = query_.table ? *query_.table : kNoTable;
+    if (query_.table) {
+      reasons_.emplace(route_, query_.token_filter.has_value());
+    }
     std::vector<std::string> collections;
     for (std::size_t at = 0; at < table.collections.size(); ++at) {
       if (route_.is_visible(at)) {
@@ -71,7 +93,7 @@ class Explainer {
     }
     JsonObject json;
     json.add("table", table.name()).add("predicate", to_sql(query_.predicate));
-    json.add("summary", summary(collections.size()))
+    json.add("summary", query_.table ? summary(collections.size()) : "reads no table")
         .add("needs_repartition", table.integrity.needs_repartition());
     if (consumer) {
       steps_.emplace_back(consumer->detail);
@@ -102,7 +124,8 @@ class Explainer {
 
   // Finds this SELECT's steps, and the first Scan of each collection.
   void survey(const Plan& node) {
-    if (node.query().number != query_.number) {
+    if (std::ranges::none_of(way_,
+                             [&](const Plan* step) { return step->query().number == node.query().number; })) {
       return;
     }
     if (const auto* scan = std::get_if<plan::Scan>(&node.op)) {
@@ -119,7 +142,7 @@ class Explainer {
     const auto* read = std::get_if<plan::StableRead>(&node.op);
     Value step = describe(node).detail;
     if ((read == nullptr || read->needs_every_row()) && !std::holds_alternative<plan::Project>(node.op) &&
-        !std::holds_alternative<plan::SemiJoin>(node.op) && std::ranges::find(steps_, step) == steps_.end()) {
+        !runs_its_query_last(node) && std::ranges::find(steps_, step) == steps_.end()) {
       steps_.push_back(std::move(step));
     }
   }
@@ -134,7 +157,7 @@ class Explainer {
     std::vector<std::string> children;
     for (const Plan& child : node.children) {
       // A Scan would tell a filtered token of collections, values and rows that are not its own.
-      if (!query_.token_filter || !std::holds_alternative<plan::Scan>(child.op)) {
+      if (!child.query().token_filter || !std::holds_alternative<plan::Scan>(child.op)) {
         children.push_back(describe_tree(child));
       }
     }
@@ -145,27 +168,57 @@ class Explainer {
     std::string text = fmt::format("asks {} of {} collections", asked_, visible);
     if (route_.predicate.is_false()) {
       text += ": no row can pass the predicate";
-    } else if (route_.predicate.has_subqueries()) {
+    } else if (logs_ == nullptr &&
+               std::ranges::any_of(way_, [](const Plan* step) { return runs_its_query_last(*step); })) {
       text += " at most: the keys from subqueries may rule out more";
     } else if (asked_ == query_.table->collections.size() && !query_.token_filter) {
-      text += ": " + reasons_.why_nothing_is_pruned();
+      text += ": " + reasons_.value().why_nothing_is_pruned();
     }
     return select_.refusal ? text + ". It would be refused: " + *select_.refusal : text;
   }
 
+  std::string describe_subquery(const Plan& plan, std::size_t number, const std::string& column, bool leads,
+                                const std::string& reason) const {
+    JsonObject json;
+    json.add("number", number)
+        .add("column", column)
+        .add("leads", leads ? "child" : "parent")
+        .add("reason", reason);
+    return json.raw("plan", Explainer(plan, options_, logs_).explain(false)).close();
+  }
+
+  void describe_children(const Plan& node, const plan::Join& join, std::vector<std::string>& list) const {
+    const Query& parent = node.query();
+    for (const JoinUse& use : join.uses) {
+      const auto last_run =
+          std::find_if(node.children.rbegin(), node.children.rend(),
+                       [&](const Plan& child) { return child.query().number == use.child.number; });
+      const Column& key = use.only_filters() ? parent.subqueries[use.index].parent_column
+                                             : parent.joins[use.index].left_keys.front();
+      if (last_run != node.children.rend()) {
+        list.push_back(describe_subquery(*last_run, use.only_filters() ? use.index + 1 : list.size() + 1,
+                                         key.to_sql(), use.lead != Lead::Parent, reason_for_lead(use)));
+      }
+    }
+  }
+
   std::vector<std::string> describe_subqueries() const {
     std::vector<std::string> list;
-    const auto* semi_join = std::get_if<plan::SemiJoin>(&root_.op);
-    for (const SubqueryUse& use :
-         semi_join != nullptr ? std::span(semi_join->uses) : std::span<const SubqueryUse>()) {
-      const auto last_run =
-          std::find_if(root_.children.rbegin(), root_.children.rend(),
-                       [&](const Plan& child) { return child.query().number == use.child.number; });
-      JsonObject json;
-      json.add("number", use.index + 1).add("column", query_.subqueries[use.index].parent_column.to_sql());
-      json.add("leads", use.lead == Lead::Parent ? "parent" : "child")
-          .add("reason", reason_for_lead(use.lead));
-      list.push_back(json.raw("plan", Explainer(*last_run, options_, logs_).explain(false)).close());
+    for (const Plan* step : way_) {
+      if (const auto* join = std::get_if<plan::Join>(&step->op)) {
+        describe_children(*step, *join, list);
+      }
+      const bool appends = std::holds_alternative<plan::Append>(step->op);
+      if (!appends && !std::holds_alternative<plan::Constants>(step->op)) {
+        continue;
+      }
+      for (const Plan& child : step->children) {
+        if (std::ranges::find(way_, &child) == way_.end()) {
+          list.push_back(
+              describe_subquery(child, list.size() + 1, child.query().outputs.front().name, true,
+                                appends ? "its rows follow, in a UNION" : "it stands for a constant"));
+        }
+      }
     }
     return list;
   }
@@ -236,7 +289,7 @@ class Explainer {
         logs_ == nullptr ? routed : log != nullptr || (scan != nullptr && scan->known_groups);
     asked_ += queried ? 1 : 0;
 
-    std::string reason = reasons_.of(position, routed);
+    std::string reason = reasons_.value().of(position, routed);
     if (routed != queried) {
       reason += routed ? "; but the result was complete without it" : "; it was read before that was known";
     }
@@ -258,12 +311,13 @@ class Explainer {
   }
 
   const Plan& root_;
+  std::vector<const Plan*> way_;
   const Query& query_;
   const Select& select_;
   const Route& route_;
   const PlanOptions& options_;
   const RequestLogs* logs_;
-  RouteReasons reasons_;
+  std::optional<RouteReasons> reasons_;
   ScanPlanner later_scans_{SelectPtr(root_.select, &select_), {}, options_};
   std::map<std::size_t, const plan::Scan*> scans_;
   std::map<std::size_t, const plan::Scan*> leading_scans_;

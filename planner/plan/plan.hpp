@@ -77,15 +77,42 @@ struct Limit {
   std::optional<LimitBy> limit_by;
   std::size_t offset = 0;
   std::size_t limit = kNoLimit;
+  // If so many rows come, which may be one more than it gives, TOPK has cut a search short.
+  std::optional<std::size_t> sign_of_cut;
+  bool was_cut = false;
 };
 
 // Gives rows whose computed values are the result's columns.
 struct Project {};
 
-// Runs the subqueries, then plans and runs the query with their keys in their place, as its last child.
-struct SemiJoin {
-  std::vector<SubqueryUse> uses;
+// Reads the children that lead, and then plans and runs the query, with their keys in its predicate, as its
+// last child. For IN and EXISTS that is all. The rows of joined tables are added by a Match within that
+// query.
+struct Join {
+  std::vector<JoinUse> uses;
 };
+
+// Gives a row for each combination of the joined tables' rows that matches, probing for them a batch at a
+// time.
+struct Match {
+  bool is_eager = false;  // few rows are wanted, so it waits for no batch to fill
+};
+
+// The nearest rows that have a match. Its children are searches that go deeper and deeper.
+struct Qualify {
+  // For each child, its depth and the hash of the joined tables' keys in it.
+  std::vector<std::pair<std::optional<std::size_t>, std::uint64_t>> planned;
+};
+
+// The results of its children, one after another. With no child, one row that has no column.
+struct Append {};
+
+struct Filter {
+  Predicate predicate;
+};
+
+// Runs the statement's prerequisites, and then binds, plans and runs it with their values, as its last child.
+struct Constants {};
 
 }  // namespace plan
 
@@ -110,7 +137,8 @@ struct Profile {
 // runs changes its node or adds children, so that the tree says what was done.
 struct Plan {
   std::variant<plan::Scan, plan::Gather, plan::Search, plan::StableRead, plan::Mmr, plan::Batch, plan::Fuse,
-               plan::Aggregate, plan::Sort, plan::Fetch, plan::Limit, plan::Project, plan::SemiJoin>
+               plan::Aggregate, plan::Sort, plan::Fetch, plan::Limit, plan::Project, plan::Join, plan::Match,
+               plan::Qualify, plan::Append, plan::Filter, plan::Constants>
       op;
   SelectPtr select;
   std::list<Plan> children;

@@ -41,6 +41,18 @@ void choose_targets(Route& route) {
   }
 }
 
+Predicate with_shown_name(const Predicate& test, const Table& table, const CollectionSet& visible) {
+  const Column name = Column::builtin(Column::Source::Collection);
+  std::vector<Value> names;
+  for (auto at = visible.find_first(); at != CollectionSet::npos; at = visible.find_next(at)) {
+    names.emplace_back(table.collections[at].name);
+  }
+  const Column shown = column_of({.type = Expression::Type::Case,
+                                  .arguments = {name, constant_column(kHiddenName)},
+                                  .conditions = {Predicate::among(name, ValueSet::of(std::move(names)))}});
+  return with_inputs(test, [&](const Column& input) { return input == name ? shown : input; });
+}
+
 std::string unknown_values_warning(const RoutingRule& rule, const std::vector<Value>& unknown) {
   constexpr std::size_t kMostShown = 5;
   std::vector<std::string> shown;
@@ -93,11 +105,14 @@ Predicate on_shown_names(const Predicate& condition, const Query& query) {
   std::optional<CollectionSet> visible;
   return condition.map_leaves([&](const Predicate& term) {
     const Leaf& leaf = *term.leaf();
-    if (leaf.column.source != Column::Source::Collection) {
+    if (!leaf.column.reads(Column::Source::Collection)) {
       return term;
     }
     if (!visible) {
       visible = visible_collections(*query.table, query.token_filter);
+    }
+    if (leaf.column.expression) {
+      return with_shown_name(term, *query.table, *visible);
     }
     // The result lists only visible names: those that fare otherwise than a hidden one, which is no key.
     const SubqueryKeys* keys = leaf.subquery();

@@ -3,10 +3,9 @@
 #include <cmath>
 
 #include "parser/base/error.hpp"
+#include "parser/functions/calendar.hpp"
 
 namespace csqld {
-
-using syntax::Function;
 
 void Accumulator::add_number(const Value& number) {
   ++count_;
@@ -27,9 +26,12 @@ std::size_t Accumulator::add(const Aggregate& aggregate, const Value& value) {
   if (value.is_absent()) {
     return 0;
   }
-  if (aggregate.function == Function::Min || aggregate.function == Function::Max) {
+  if (aggregate.function == AggregateFunction::Min || aggregate.function == AggregateFunction::Max) {
     const std::size_t before = extreme_.bytes();
-    if (extreme_.is_absent() || (aggregate.function == Function::Min ? value < extreme_ : value > extreme_)) {
+    const auto order =
+        compare_as(aggregate.argument ? aggregate.argument->type : ValueType::Any, value, extreme_);
+    if (extreme_.is_absent() ||
+        (aggregate.function == AggregateFunction::Min ? std::is_lt(order) : std::is_gt(order))) {
       extreme_ = value;
     }
     return std::max(before, extreme_.bytes()) - before;
@@ -42,7 +44,7 @@ std::size_t Accumulator::add(const Aggregate& aggregate, const Value& value) {
       return 0;
     }
   }
-  if (aggregate.function == Function::Count) {
+  if (aggregate.function == AggregateFunction::Count) {
     ++count_;
   } else if (value.is_number()) {
     add_number(value);
@@ -51,7 +53,7 @@ std::size_t Accumulator::add(const Aggregate& aggregate, const Value& value) {
 }
 
 std::size_t Accumulator::add_share(const Aggregate& aggregate, const Value& share) {
-  if (aggregate.function == Function::Count && !aggregate.distinct) {
+  if (aggregate.function == AggregateFunction::Count && !aggregate.distinct) {
     count_ += static_cast<std::size_t>(share.integer());
     return 0;
   }
@@ -59,14 +61,14 @@ std::size_t Accumulator::add_share(const Aggregate& aggregate, const Value& shar
 }
 
 Value Accumulator::result(const Aggregate& aggregate) const {
-  if (aggregate.function == Function::Count) {
+  if (aggregate.function == AggregateFunction::Count) {
     return count_;
   }
   if (count_ == 0) {
     return extreme_;
   }
   const long double total = static_cast<long double>(integers_) + reals_ + lost_;
-  if (aggregate.function == Function::Avg) {
+  if (aggregate.function == AggregateFunction::Avg) {
     return static_cast<double>(total / static_cast<long double>(count_));
   }
   if (has_reals_ && std::abs(total) <= std::numeric_limits<double>::max()) {

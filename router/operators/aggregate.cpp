@@ -9,7 +9,7 @@ namespace {
 class Aggregator {
  public:
   Aggregator(const plan::Aggregate& op, MemoryAccount* memory)
-      : grouping_(*op.grouping), merges_(op.merges), charge_(memory, "its groups") {
+      : grouping_(*op.grouping), merges_(op.merges), memory_(memory), charge_(memory, "its groups") {
     if (grouping_.keys.empty()) {
       group_of({});
     }
@@ -24,28 +24,34 @@ class Aggregator {
   }
 
   void add(const Rows& rows) {
+    constexpr std::size_t kLargeKeys = std::size_t{1} << 20U;
+    MemoryCharge computed_keys(memory_, "its groups");
     const Value any_row = true;
     std::vector<Value> keys(grouping_.keys.size());
     Value scratch;
     for (const Row& row : rows) {
       checkpoint();
+      std::size_t bytes = 0;
       const bool is_partial = merges_ && !row.computed.empty();
       for (std::size_t i = 0; i < keys.size(); ++i) {
         keys[i] = is_partial ? row.computed[i] : row.at(grouping_.keys[i], scratch);
+        bytes += keys[i].bytes();
+        computed_keys.set(grouping_.keys[i].expression && bytes > kLargeKeys ? bytes : 0);
       }
       Group& group = group_of(keys);
       group.distance = std::min(group.distance, row.distance);
-      std::size_t grown = 0;
       for (std::size_t i = 0; i < group.accumulators.size(); ++i) {
         const Aggregate& aggregate = grouping_.aggregates[i];
         Accumulator& accumulator = group.accumulators[i];
-        grown += is_partial
-                     ? accumulator.add_share(aggregate, row.computed[keys.size() + i])
-                     : accumulator.add(aggregate,
-                                       aggregate.argument ? row.at(*aggregate.argument, scratch) : any_row);
+        const std::size_t grown =
+            is_partial ? accumulator.add_share(aggregate, row.computed[keys.size() + i])
+                       : accumulator.add(aggregate,
+                                         aggregate.argument ? row.at(*aggregate.argument, scratch) : any_row);
+        if (grown > 0) {
+          group.bytes += grown;
+          charge_.add(grown);
+        }
       }
-      group.bytes += grown;
-      charge_.add(grown);
     }
   }
 
@@ -103,6 +109,7 @@ class Aggregator {
 
   const Grouping& grouping_;
   bool merges_;
+  MemoryAccount* memory_;
   std::unordered_map<std::vector<Value>, Group, KeysHash> groups_;
   MemoryCharge charge_;
 };
@@ -116,10 +123,16 @@ Task<> run_operator(plan::Aggregate& op, Plan& node, RunContext context, const S
   Execution& execution = context.execution;
   Aggregator aggregator(op, execution.memory());
   const std::size_t columns = op.grouping->keys.size() + op.grouping->aggregates.size();
+  std::size_t weight = weight_of(op.grouping->keys);
+  for (const Aggregate& aggregate : op.grouping->aggregates) {
+    weight += aggregate.argument ? aggregate.argument->weight() : 0;
+  }
   const Sink add = [&](Rows& rows) -> Task<bool> {
     const std::function<void()> work = [&] { aggregator.add(rows); };
-    const std::chrono::nanoseconds copying(bytes_of(rows) * columns / kBytesPerNanosecond);
-    co_await execution.compute(aggregator.time_for(rows.size()) + copying, work);
+    const std::size_t bytes = bytes_of(rows);
+    const std::chrono::nanoseconds copying(bytes * columns / kBytesPerNanosecond);
+    co_await execution.compute(aggregator.time_for(rows.size()) + copying + time_to_evaluate(weight, bytes),
+                               work);
     co_return true;
   };
   co_await run_plan(node.input(), context, add);

@@ -16,11 +16,18 @@ class KeyQuota {
     if (limit_ == nullptr) {
       return true;
     }
-    const auto [entry, first] = taken_.try_emplace(row.get(limit_->key), 0);
+    Value key = row.get(limit_->key);
+    // An expression can give far more than the rows hold, and whoever counts them would not know in time.
+    if (limit_->key.expression && bytes_ > limit_->key.expression->most_bytes) {
+      throw Error(ErrorCode::LimitExceeded,
+                  "the keys of LIMIT BY take more than an eighth of limits.max_query_bytes");
+    }
+    const auto [entry, first] = taken_.try_emplace(std::move(key), 0);
     bytes_ += first ? entry->first.bytes() + kBytesPerEntry : 0;
     return entry->second++ < limit_->count;
   }
 
+  std::size_t weight() const { return limit_ == nullptr ? 0 : limit_->key.weight(); }
   std::size_t bytes() const { return bytes_; }
 
  private:

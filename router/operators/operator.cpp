@@ -28,6 +28,12 @@ Task<> run_plan(Plan& node, RunContext context, const Sink& sink) {
   profile.elapsed += Clock::now() - resumed;
 }
 
+std::chrono::nanoseconds time_to_evaluate(std::size_t weight, std::size_t bytes) {
+  constexpr std::size_t kPerStep = 2;
+  constexpr std::size_t kSurelyLong = std::size_t{1} << 24U;
+  return std::chrono::nanoseconds(kPerStep * std::min(weight, kSurelyLong) * bytes);
+}
+
 Task<Rows> collect(Plan& node, RunContext context, MemoryCharge& charge) {
   Rows all;
   const Sink keep = [&](Rows& rows) -> Task<bool> {

@@ -9,6 +9,8 @@ using Sink = std::function<Task<bool>(Rows&)>;
 // Drops from a batch the rows that must not be used.
 using Screen = std::function<Task<>(Rows&)>;
 
+class JoinedTables;
+
 // What an operator is run with.
 struct RunContext {
   Execution& execution;
@@ -18,8 +20,12 @@ struct RunContext {
   // Set while rows may be rewritten under the read. It brings the daemon's view of the journal up to date.
   const std::function<Task<>()>* read_journal = nullptr;
 
+  JoinedTables* joined = nullptr;  // of the SELECT, for its Match and Qualify
+
+  // For another SELECT, which this one runs.
+  RunContext for_child() const { return {execution, 0, concurrency}; }
   RunContext one_of(std::size_t count) const {
-    return {execution, source, concurrency * std::max<std::size_t>(1, count), screen, read_journal};
+    return {execution, source, concurrency * std::max<std::size_t>(1, count), screen, read_journal, joined};
   }
 };
 
@@ -30,6 +36,9 @@ Task<> run_plan(Plan& node, RunContext context, const Sink& sink);
 Task<Rows> collect(Plan& node, RunContext context, MemoryCharge& charge);
 // Gives the sink rows that are all in memory, a batch at a time, and takes them off the charge as they go.
 Task<bool> emit(Rows& rows, MemoryCharge& charge, const Sink& sink);
+
+// A guess that errs high, at the time that columns of so much weight take over rows of so many bytes.
+std::chrono::nanoseconds time_to_evaluate(std::size_t weight, std::size_t bytes);
 
 // For the destructor of whatever holds this much memory.
 template <class Bulk>
@@ -53,6 +62,11 @@ Task<> run_operator(plan::Sort& op, Plan& node, RunContext context, const Sink& 
 Task<> run_operator(plan::Fetch& op, Plan& node, RunContext context, const Sink& sink);
 Task<> run_operator(plan::Limit& op, Plan& node, RunContext context, const Sink& sink);
 Task<> run_operator(plan::Project& op, Plan& node, RunContext context, const Sink& sink);
-Task<> run_operator(plan::SemiJoin& op, Plan& node, RunContext context, const Sink& sink);
+Task<> run_operator(plan::Join& op, Plan& node, RunContext context, const Sink& sink);
+Task<> run_operator(plan::Match& op, Plan& node, RunContext context, const Sink& sink);
+Task<> run_operator(plan::Qualify& op, Plan& node, RunContext context, const Sink& sink);
+Task<> run_operator(plan::Append& op, Plan& node, RunContext context, const Sink& sink);
+Task<> run_operator(plan::Filter& op, Plan& node, RunContext context, const Sink& sink);
+Task<> run_operator(plan::Constants& op, Plan& node, RunContext context, const Sink& sink);
 
 }  // namespace csqld

@@ -5,13 +5,11 @@ namespace {
 
 void collect_texts(const Query& query, const StatementState& statement,
                    ByName<std::set<std::string>>& texts) {
-  if (query.predicate.is_false()) {
-    return;
+  const bool gives_nothing = query.predicate.is_false();
+  if (!gives_nothing || !query.joins.empty() || !query.prerequisites.empty()) {
+    for_each_child(query, [&](const Query& child) { collect_texts(child, statement, texts); });
   }
-  for (const Subquery& subquery : query.subqueries) {
-    collect_texts(*subquery.child, statement, texts);
-  }
-  if (!query.search) {
+  if (gives_nothing || !query.search) {
     return;
   }
   for (const SearchSource& source : query.search->sources) {

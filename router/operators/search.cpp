@@ -33,7 +33,8 @@ class Searcher {
     const std::function<void()> decide = [&] { steps = policy_.next_round(); };
     const IndexedWork perform_one = [&](std::size_t i) { return perform(steps[i]); };
     for (bool unfinished = true; unfinished;) {
-      co_await context_.execution.compute(std::chrono::microseconds(1) * policy_.candidates(), decide);
+      co_await context_.execution.compute(
+          (std::chrono::microseconds(1) * policy_.candidates()) + time_for_quota(policy_.bytes()), decide);
       charge_.set(policy_.bytes());
       unfinished = !steps.empty();
       co_await context_.execution.for_each(steps.size(), kMostStepsAtOnce, perform_one);
@@ -98,6 +99,10 @@ class Searcher {
         break;
     }
     return rank(step);
+  }
+
+  std::chrono::nanoseconds time_for_quota(std::size_t bytes) const {
+    return time_to_evaluate(search_.limit_by ? search_.limit_by->key.weight() : 0, bytes);
   }
 
   Task<> screen(Rows& rows) const {
@@ -205,8 +210,10 @@ class Searcher {
           nearest.cut({1});
         };
         const std::size_t numbers = rows.size() * vector_.numbers.size();
-        co_await context_.execution.compute(std::chrono::nanoseconds((4 * numbers) + (1000 * nearest.size())),
-                                            keep_nearest);
+        co_await context_.execution.compute(
+            std::chrono::nanoseconds((4 * numbers) + (1000 * nearest.size())) +
+                time_for_quota(nearest.bytes() + bytes_of(rows)),
+            keep_nearest);
         charge.set(nearest.bytes());
       }
     }

@@ -34,7 +34,7 @@ class Sorter {
   // Sorts, and drops the rows that are not needed.
   Task<> trim() {
     const std::function<void()> sort_and_cut = [&] {
-      sort_rows(rows_, op_.order);
+      sort_rows(rows_, op_.order, execution_.memory());
       KeyQuota quota(op_.limit_by);
       std::erase_if(rows_, [&](const Row& row) { return !quota.admit(row); });
       rows_.resize(std::min(rows_.size(), op_.keep));
@@ -42,7 +42,12 @@ class Sorter {
     };
     // Long keys that start alike are slow to compare.
     const std::chrono::nanoseconds estimate((500 * rows_.size() * (1 + op_.order.size())) + charge_.bytes());
-    co_await execution_.compute(estimate, sort_and_cut);
+    std::size_t weight = KeyQuota(op_.limit_by).weight();
+    for (const SortKey& key : op_.order) {
+      weight += key.column.weight();
+    }
+    co_await execution_.compute(
+        estimate + time_to_evaluate(weight, charge_.bytes() + (rows_.size() * sizeof(Row))), sort_and_cut);
     rows_after_trim_ = rows_.size();
   }
 
@@ -63,7 +68,8 @@ class Sorter {
 
 }  // namespace
 
-void sort_rows(Rows& rows, std::span<const SortKey> keys) {
+void sort_rows(Rows& rows, std::span<const SortKey> keys, MemoryAccount* memory) {
+  MemoryCharge computed_keys(memory, "sorting; add a LIMIT, or select less");
   // Each key is looked up once, not at every comparison.
   std::vector<const Value*> values;
   values.reserve(rows.size() * keys.size());
@@ -73,6 +79,9 @@ void sort_rows(Rows& rows, std::span<const SortKey> keys) {
     for (const SortKey& key : keys) {
       values.push_back(&row.at(key.column, scratch.back()));
       if (values.back() == &scratch.back()) {
+        if (key.column.expression) {
+          computed_keys.add(scratch.back().bytes());
+        }
         scratch.emplace_back();
       }
     }

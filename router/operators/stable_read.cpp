@@ -242,8 +242,8 @@ Task<std::vector<std::string>> RewriteWatch::since_last_page() {
     throw RowsMoved(table_);
   }
   std::vector<std::string> ids;
-  for (const auto& [entry, adds_only] : *entries) {
-    for (const Pin& pin : adds_only ? std::span<const Pin>() : std::span(entry->pins())) {
+  for (const auto& [entry, adds_only, in_place] : *entries) {
+    for (const Pin& pin : adds_only || in_place ? std::span<const Pin>() : std::span(entry->pins())) {
       ids.push_back(pin.id);
     }
   }
@@ -253,14 +253,24 @@ Task<std::vector<std::string>> RewriteWatch::since_last_page() {
 Task<> run_operator(plan::StableRead& op, Plan& node, RunContext context, const Sink& sink) {
   StableReader reader(op, node, context);
   const Screen screen = [&](Rows& rows) { return reader.screen(rows); };
+  const Screen* const outer_screen = context.screen;
+  const Screen both_screens = [&](Rows& rows) -> Task<> {
+    co_await screen(rows);
+    if (outer_screen != nullptr) {
+      co_await (*outer_screen)(rows);
+    }
+  };
   // A search must have its candidates screened before it picks among them, or it would come up short.
-  context.screen = reader.screens_rows() && reader.is_search() ? &screen : nullptr;
+  context.screen = reader.screens_rows() && reader.is_search() ? &both_screens : outer_screen;
   const std::function<Task<>()> read_journal = [&] { return reader.read_journal(); };
   context.read_journal = reader.follows_journal() ? &read_journal : nullptr;
 
   bool wants_more = true;
   const auto give_pinned = [&]() -> Task<> {
     Rows pinned = reader.take_pinned();
+    if (outer_screen != nullptr) {
+      co_await (*outer_screen)(pinned);
+    }
     reader.hide_names(pinned);
     if (!pinned.empty()) {
       wants_more = co_await sink(pinned);

@@ -120,7 +120,7 @@ Task<> run_rebuild(StatementContext& context, Refresher& refresher, Writer& writ
   require_unfiltered_admin(context.access, "REBUILD");
   const RebuildOptions options = read_rebuild_options(context.statement);
   if (!options.repartition) {
-    refuse(context.statement.select.table.offset,
+    refuse(context.statement.table.offset,
            "REBUILD TABLE moves rows, and to say so it needs WITH repartition = TRUE");
   }
   const FreshTable fresh = co_await context.find_table(refresher);

@@ -36,15 +36,12 @@ namespace {
 }  // namespace
 
 std::vector<Column> ChangeStatement::listed_columns() const {
-  const bool has_alias = change.type != syntax::Change::Type::Insert;
-  Scope scope{change.table.value, {}};
-  if (has_alias) {
-    scope.alias = context.statement.select.alias;
-  }
+  const auto& from = context.statement.select.from;
+  const auto alias = change.type == syntax::Change::Type::Insert ? std::nullopt : from.value().alias;
   std::vector<syntax::Placed<Column>> columns;
   columns.reserve(change.columns.size());
   for (const syntax::Expression& name : change.columns) {
-    columns.push_back({scope.own_column(name), name.offset});
+    columns.push_back({bind_target(name, *target.table, alias), name.offset});
   }
   return bind_targets(columns, change.type);
 }
@@ -86,6 +83,7 @@ Task<> run_change(StatementContext& context, const RunQuery& run_query, Refreshe
     rethrow_in_sql_terms(error, statement);
   }
   if (statement.progress) {
+    context.outcome.rows_written = change.type == syntax::Change::Type::Delete ? 0 : statement.affected;
     std::vector<std::string> columns = {"affected"};
     ValueRows rows = {{statement.affected}};
     co_await context.answer(std::move(columns), std::move(rows));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "planner/binding/bind.hpp"
 #include "planner/cost/pass_rates.hpp"
 #include "planner/plan/describe.hpp"
 #include "router/statements/result_sink.hpp"
@@ -8,6 +9,12 @@
 #include "router/writes/writer.hpp"
 
 namespace csqld {
+
+// A query, and the catalog that it points into.
+struct BoundQuery {
+  SnapshotPtr snapshot;
+  QueryPtr query;
+};
 
 // One statement, who sent it, and where its answer goes.
 struct StatementContext {
@@ -20,10 +27,14 @@ struct StatementContext {
   ResultSink& sink;
   QueryOutcome outcome;
   std::optional<Description> consumer;  // for EXPLAIN: what takes the rows, if not the client
+  Instant now = std::chrono::floor<std::chrono::microseconds>(std::chrono::system_clock::now());
+  Purpose purpose = Purpose::Query;
+  std::vector<Column> assigned;     // see BindOptions
+  BoundQuery* only_bind = nullptr;  // if given, the SELECT is put there, and not run
 
   // The table that the statement names, after a fresh look at it.
   Task<FreshTable> find_table(Refresher& refresher) const {
-    return refresher.find(statement.select.table, access, budget);
+    return refresher.find(statement.table, access, budget);
   }
   // For a statement that looks at the collections as they are, and does not follow the journal.
   void warn_if_rows_are_pinned(const Table& table) {
@@ -49,6 +60,7 @@ Task<> run_change(StatementContext& context, const RunQuery& run_query, Refreshe
                   Jobs& jobs);
 
 Task<> show_tables(StatementContext& context, Discovery& discovery);
+Task<> show_functions(StatementContext& context);
 Task<> show_collections(StatementContext& context, Refresher& refresher);
 Task<> describe_table(StatementContext& context, Refresher& refresher, PassRates& pass_rates);
 

@@ -27,60 +27,93 @@ void warn_of_repeats(const ChangeStatement& statement, const DuplicateIds& repea
 }
 
 Task<> explain_values(ChangeStatement& statement, const std::vector<NumberedRow>& rows) {
-  syntax::Select select{.items = {item_for("id")}, .table = statement.change.table};
-  select.where = {.type = syntax::Condition::Type::Equal, .subject = *item_for("id").expression};
+  Value::Array ids;
   for (const NumberedRow& line : rows) {
-    select.where->operands.emplace_back(line.row.id);
+    ids.emplace_back(line.row.id);
   }
-  RowSource replaced(statement.context, statement.run_query, statement.refresher, std::move(select));
+  const syntax::Expression id = syntax::column_named({"id"});
+  syntax::Select select = syntax::select_from(statement.change.table, {id});
+  select.where = {.type = syntax::Expression::Type::In, .value = Value(std::move(ids)), .operands = {id}};
+  RowSource replaced(statement.context, statement.run_query, std::move(select), Purpose::Insert);
   replaced.allow_asking_all();
   const Description description{"Insert", fmt::format("write {} to {}, in the place of these rows",
                                                       rows.size(), statement.change.table.value)};
   co_await replaced.explain(description);
 }
 
+// The cells that are no literals are the columns of a SELECT without FROM.
+Task<std::vector<Value>> compute_cells(RowSource& cells, const Budget& budget) {
+  std::vector<Value> computed;
+  const auto take = [&](ValueRows& rows) -> Task<> {
+    if (!rows.empty()) {
+      computed = std::move(rows.front());
+    }
+    co_return;
+  };
+  const RowSource::Consumer consumer{take, [] {}};
+  co_await cells.read(budget, consumer);
+  co_return computed;
+}
+
 Task<> insert_values(ChangeStatement& statement) {
+  StatementContext& context = statement.context;
   const std::vector<Column> columns = statement.listed_columns();
   require_id(columns, statement.change.table.offset);
-  MemoryCharge charge(statement.context.budget.memory, "its rows", MemoryCharge::Use::Buffer);
+  std::optional<RowSource> cells;
+  if (!context.statement.select.items.empty()) {
+    co_await cells.emplace(context, statement.run_query, context.statement.select, Purpose::Insert).bind();
+  }
+  MemoryCharge charge(context.budget.memory, "its rows", MemoryCharge::Use::Buffer);
+  std::vector<Value> computed;
   std::vector<NumberedRow> rows;
   DuplicateIds repeats;
   const std::function<void()> read = [&] {
-    for (const auto& [cells, offset] : statement.change.rows) {
-      if (cells.size() != columns.size()) {
-        refuse(offset, fmt::format("this row has {} values, for {} columns", cells.size(), columns.size()));
+    for (const auto& [given, offset] : statement.change.rows) {
+      if (given.size() != columns.size()) {
+        refuse(offset, fmt::format("this row has {} values, for {} columns", given.size(), columns.size()));
       }
-      std::vector<Value> values(cells.size());
-      std::ranges::transform(cells, values.begin(), &syntax::Placed<Value>::value);
+      std::vector<Value> values(given.size());
+      std::ranges::transform(given, values.begin(), [&](const syntax::Change::Cell& cell) {
+        return cell.item ? computed.at(*cell.item) : cell.value;
+      });
       assign_columns(rows.emplace_back(NumberedRow{rows.size() + 1, offset, {}}), columns, values);
       charge.add(sizeof(NumberedRow) + rows.back().row.bytes());
       repeats.see(rows.back().row.id);
     }
   };
-  co_await offload(read, statement.context.budget);
-  if (!statement.progress) {
-    co_await explain_values(statement, rows);
+  const std::function<Task<>(const Budget&)> make_rows = [&](const Budget& budget) -> Task<> {
+    if (cells) {
+      computed = co_await compute_cells(*cells, budget);
+    }
+    co_await offload(read, budget);
+  };
+  if (!cells || cells->query().prerequisites.empty()) {
+    co_await make_rows(context.budget);
+    if (!statement.progress) {
+      co_await explain_values(statement, rows);
+      co_return;
+    }
+    co_await statement.writer.write(statement.target, rows, context.access, context.budget);
+  } else if (statement.progress) {
+    // No other write may come between a subquery and the row that it is for.
+    const std::optional<Predicate> token_filter =
+        bind_token_filter(context.access, statement.target.table->name());
+    const Writer::Work work = [&](TableLease& lease) -> Task<> {
+      lease.hold_without_a_break();
+      const Budget budget = statement.running_budget();
+      co_await make_rows(budget);
+      co_await put_rows(lease, rows, token_filter, true);
+    };
+    const TableLease::Terms terms{statement.target.table->name(), context.budget};
+    co_await statement.writer.with_lease(terms, work);
+  } else {
+    const Description description{"Insert",
+                                  "write rows with these values to " + statement.change.table.value};
+    co_await cells->explain(description);
     co_return;
   }
-  co_await statement.writer.write(statement.target, rows, statement.context.access, statement.context.budget);
   statement.note_changed(rows.size());
   warn_of_repeats(statement, repeats);
-}
-
-// Here * stands for the whole row.
-syntax::Select with_whole_rows(syntax::Select select) {
-  std::vector<syntax::Item> items;
-  for (syntax::Item& item : select.items) {
-    if (item.expression) {
-      items.push_back(std::move(item));
-      continue;
-    }
-    for (const char* name : {"id", "document", "metadata", "embedding", "_uri"}) {
-      items.push_back(item_for(name));
-    }
-  }
-  select.items = std::move(items);
-  return select;
 }
 
 class RowCopier {
@@ -88,13 +121,19 @@ class RowCopier {
   explicit RowCopier(ChangeStatement& statement)
       : statement_(statement),
         context_(statement.context),
-        select_(with_whole_rows(context_.statement.select)),
-        source_(context_, statement.run_query, statement.refresher, select_),
+        source_(context_, statement.run_query, context_.statement.select, Purpose::Insert),
         token_filter_(bind_token_filter(context_.access, statement.target.table->name())),
         charge_(context_.budget.memory, "a batch of rows", MemoryCharge::Use::Buffer) {}
 
   Task<> run() {
-    co_await context_.find_table(statement_.refresher);
+    co_await source_.bind();
+    // New collections are made like those that the rows come from, so these must be as they are now.
+    std::vector<syntax::Placed<std::string>> tables;
+    for_each_select(source_.query(),
+                    [&](const Query& select) { tables.push_back({select.table->name(), 0}); });
+    for (const auto& table : tables) {
+      co_await statement_.refresher.find(table, context_.access, context_.budget);
+    }
     co_await source_.bind();
     bind_columns();
     const std::string& table = statement_.target.table->name();
@@ -120,48 +159,43 @@ class RowCopier {
   }
 
  private:
-  // A search may add columns after those that were selected, and they are not written.
   void bind_columns() {
-    const Query& query = source_.query();
+    const std::vector<Output>& outputs = source_.query().outputs;
     const std::size_t offset = statement_.change.table.offset;
     columns_ = statement_.listed_columns();
     if (columns_.empty()) {
-      const Scope scope{select_.table.value, select_.alias};
       std::vector<syntax::Placed<Column>> named;
-      for (const auto& [expression, alias] : select_.items) {
-        if (!alias && (expression->function || expression->constant)) {
-          refuse(expression->offset, "this needs a column to go to; name one with AS, or list the columns");
+      for (const Output& output : outputs) {
+        if (!output.known_as) {
+          refuse(output.offset, "this needs a column to go to; name one with AS, or list the columns");
         }
-        named.push_back(
-            {scope.own_column(alias ? *item_for(*alias).expression : *expression), expression->offset});
+        named.push_back({*output.known_as, output.offset});
       }
       columns_ = bind_targets(named, syntax::Change::Type::Insert);
     }
-    if (columns_.size() != select_.items.size()) {
-      refuse(offset, fmt::format("the SELECT gives {} values, for {} columns", select_.items.size(),
-                                 columns_.size()));
+    if (columns_.size() != outputs.size()) {
+      refuse(offset,
+             fmt::format("the SELECT gives {} values, for {} columns", outputs.size(), columns_.size()));
     }
     require_id(columns_, offset);
-    // A column that is selected twice is in the result once.
-    for (const auto& [expression, alias] : select_.items) {
-      const auto output =
-          std::ranges::find(query.outputs, alias.value_or(written_name(*expression)), &Output::name);
-      outputs_.push_back(static_cast<std::size_t>(output - query.outputs.begin()));
-    }
   }
 
   std::vector<CollectionHandle> origins_of_vectors() const {
-    const Query& query = source_.query();
     const auto vector = std::ranges::find(columns_, Column::Source::Embedding, &Column::source);
     std::vector<CollectionHandle> origins;
-    if (vector == columns_.end() ||
-        query.outputs[outputs_[static_cast<std::size_t>(vector - columns_.begin())]].constant) {
-      return origins;
-    }
-    for (const Target& target : plan_route(query, query.predicate, {}).targets) {
-      if (target.collection->info.dimension) {
-        origins.emplace_back(source_.snapshot(), *query.table, target.position, context_.budget.stop);
+    const auto add_origins = [&](const Query& select) {
+      Query unranked = select;
+      unranked.search.reset();
+      const bool gives_vectors = unranked.fields().embedding;
+      for (const Target& target :
+           gives_vectors ? plan_route(select, select.predicate, {}).targets : std::vector<Target>()) {
+        if (target.collection->info.dimension) {
+          origins.emplace_back(source_.snapshot(), *select.table, target.position, context_.budget.stop);
+        }
       }
+    };
+    if (vector != columns_.end()) {
+      for_each_select(source_.query(), add_origins);
     }
     return origins;
   }
@@ -170,7 +204,7 @@ class RowCopier {
     for (const CollectionHandle& origin : origins) {
       const Space space = co_await origin.space();
       const std::string from =
-          context_.access.filter ? source_.query().table->name() : origin.collection().name;
+          context_.access.filter ? "the table that the rows come from" : origin.collection().name;
       for (const Collection& home : lease.table().collections) {
         if (const auto refusal = refusal_to_move(lease.table(), from, space, home);
             refusal && home.exists() && !home.retired) {
@@ -184,12 +218,7 @@ class RowCopier {
     std::vector<NumberedRow> rows;
     const std::function<void()> convert = [&] {
       for (const std::vector<Value>& result : results) {
-        std::vector<Value> values;
-        values.reserve(outputs_.size());
-        for (const std::size_t output : outputs_) {
-          values.push_back(result[output]);
-        }
-        assign_columns(rows.emplace_back(), columns_, values);
+        assign_columns(rows.emplace_back(), columns_, result);
       }
     };
     co_await offload(convert);
@@ -206,19 +235,35 @@ class RowCopier {
     }
   }
 
+  // How large the rows are that it replaces shows only now, so a batch that is too large goes in parts.
   Task<> write_batch(TableLease& lease, bool last) {
-    if (!batch_.empty()) {
+    std::size_t most = batch_.size();
+    while (!batch_.empty()) {
       statement_.before_batch();
-      co_await put_rows(lease, batch_, token_filter_, last);
-      statement_.note_changed(batch_.size());
-      batch_.clear();
-      charge_.set(0);
+      const auto end = batch_.begin() + static_cast<std::ptrdiff_t>(std::min(most, batch_.size()));
+      std::vector<NumberedRow> part(std::make_move_iterator(batch_.begin()), std::make_move_iterator(end));
+      try {
+        co_await put_rows(lease, part, token_filter_, last && end == batch_.end());
+      } catch (const Error& error) {
+        if (error.code() != ErrorCode::LimitExceeded || part.size() == 1) {
+          throw;
+        }
+        std::ranges::move(part, batch_.begin());
+        most = std::max<std::size_t>(1, part.size() / 4);
+        continue;
+      }
+      statement_.note_changed(part.size());
+      batch_.erase(batch_.begin(), end);
     }
+    charge_.set(0);
   }
 
   // A SELECT of the table itself is read to its end first, or it would meet the rows that it has given.
   Task<> copy_into(TableLease& lease) {
-    const bool reads_target = source_.query().table->places.overlaps(lease.table().places);
+    bool reads_target = false;
+    for_each_select(source_.query(), [&](const Query& select) {
+      reads_target = reads_target || select.table->places.overlaps(lease.table().places);
+    });
     Spool spool;
     RowSource::Consumer consumer;
     consumer.take = [&](ValueRows& results) -> Task<> {
@@ -234,6 +279,7 @@ class RowCopier {
       co_await spool.add(items);
     };
     if (reads_target) {
+      lease.hold_without_a_break();
       consumer.restart = [&] { spool = Spool(); };
     } else {
       co_await count_source();
@@ -256,18 +302,17 @@ class RowCopier {
   // For the job's progress, where that is cheap to know.
   Task<> count_source() {
     const Query& query = source_.query();
-    if (query.predicate.is_true() && query.is_plain_filter() && query.groupings.empty()) {
+    if (query.table && query.joins.empty() && query.predicate.is_true() && query.is_plain_filter() &&
+        query.groupings.empty()) {
       co_await measure_job(source_.snapshot(), *query.table, *statement_.progress);
     }
   }
 
   ChangeStatement& statement_;
   StatementContext& context_;
-  syntax::Select select_;
   RowSource source_;
   std::optional<Predicate> token_filter_;
   std::vector<Column> columns_;
-  std::vector<std::size_t> outputs_;  // for each column
   std::vector<NumberedRow> batch_;
   MemoryCharge charge_;
   DuplicateIds repeats_;

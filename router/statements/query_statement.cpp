@@ -5,6 +5,7 @@
 #include "parser/base/text.hpp"
 #include "planner/binding/bind.hpp"
 #include "planner/plan/explain.hpp"
+#include "planner/plan/hindsight.hpp"
 #include "router/io/workers.hpp"
 #include "router/operators/query_vectors.hpp"
 #include "router/operators/scan.hpp"
@@ -17,12 +18,35 @@ namespace {
 
 using StatementType = syntax::Statement::Type;
 
-// A short regular expression can take long to compile.
-bool mentions_regex(std::string_view sql) {
-  return std::ranges::any_of(std::array<std::string_view, 2>{"regex", "ilike"}, [&](std::string_view word) {
+// A short regular expression can take long to compile, and replace() can make a huge constant.
+bool mentions_slow_word(std::string_view sql) {
+  static constexpr std::array<std::string_view, 4> kWords = {"regex", "ilike", "escape", "replace"};
+  return std::ranges::any_of(kWords, [&](std::string_view word) {
     return !std::ranges::search(sql, word, {}, [](char c) { return ascii_lower(c); }).empty();
   });
 }
+
+// With names from WITH, or aliases, a short text can stand for a huge query.
+bool may_expand(const syntax::Select& select, std::string_view sql) {
+  constexpr std::size_t kFewAliases = 4;
+  return std::ranges::count_if(select.items,
+                               [](const syntax::Item& item) { return item.alias && !item.text.empty(); }) >
+             std::ptrdiff_t{kFewAliases} ||
+         !select.with.empty() || !select.joins.empty() ||
+         std::ranges::count(sql, '(') > std::ptrdiff_t{kFewAliases};
+}
+
+// Notes whether a query gave a row.
+struct AnyRow final : ResultSink {
+  void start(std::vector<std::string> /*columns*/) override { found = false; }
+  bool can_start_again() const override { return true; }
+  Task<> write(ValueRows& rows) override {
+    found = found || !rows.empty();
+    co_return;
+  }
+
+  bool found = false;
+};
 
 // Runs a SELECT, and runs it again when it learns that the catalog it was planned on was wrong.
 class QueryStatement {
@@ -42,9 +66,12 @@ class QueryStatement {
 
   Task<> run() {
     constexpr int kMostAttempts = 8;
-    for (int attempts = 1;; ++attempts) {
+    facts_.may_read_rows =
+        context_.statement.type != StatementType::Explain || context_.purpose != Purpose::Query;
+    for (int attempts = 0;;) {
       const Outset outset(context_.directory, context_.journal);
       std::exception_ptr failure;
+      std::optional<KeyInDoubt> doubt;
       try {
         const bool answered = co_await attempt(outset);
         if (answered) {
@@ -53,15 +80,55 @@ class QueryStatement {
         continue;
       } catch (const Error&) {
         failure = std::current_exception();
+      } catch (const KeyInDoubt& raised) {
+        doubt = raised;
+      }
+      if (doubt) {
+        co_await settle(*doubt);
+        continue;
       }
       const bool recovered = co_await recover(failure, *outset.snapshot);
-      if (!recovered || attempts >= kMostAttempts || !context_.sink.can_start_again()) {
+      if (!recovered || ++attempts >= kMostAttempts || !context_.sink.can_start_again()) {
         std::rethrow_exception(failure);
       }
     }
   }
 
  private:
+  Task<> settle(const KeyInDoubt& doubt) {
+    if (doubt.backend.empty()) {
+      const bool found = co_await some_row_has(doubt.table, doubt.key);
+      facts_.some_row_has[{doubt.table, doubt.key}] = found;
+      co_return;
+    }
+    bool& is_fresh = facts_.listed_again[doubt.backend];
+    try {
+      co_await discovery_.refresh(doubt.backend, budget_for_refresh(context_.budget));
+      is_fresh = true;
+    } catch (const Error&) {
+      // The reads will fail too if they need this backend, and they can name the collection.
+      context_.budget.check();
+    }
+  }
+
+  // Of those that the caller can see.
+  Task<bool> some_row_has(const std::string& table, const std::string& key) {
+    using Type = syntax::Expression::Type;
+    syntax::Statement probe{.select = syntax::select_from({table, 0}, {syntax::column_named({"id"})})};
+    const syntax::Expression is_absent{.type = Type::Equal,
+                                       .operands = {syntax::column_named({"metadata", key}), {}}};
+    probe.select.where = {.type = Type::Not, .operands = {is_absent}};
+    probe.select.limit = {1, 0};
+    const QueryRequest request{.may_ask_all = true, .trace_headers = context_.request.trace_headers};
+    AnyRow sink;
+    StatementContext inner{context_.directory, context_.journal, request, probe,
+                           context_.access,    context_.budget,  sink};
+    QueryStatement statement(inner, refresher_, discovery_, state_, pass_rates_);
+    statement.facts_ = facts_;
+    co_await statement.run();
+    co_return sink.found;
+  }
+
   // Whether another attempt could go better.
   Task<bool> recover(std::exception_ptr failure, const Snapshot& snapshot) {
     std::optional<MisplacedRow> misplaced;
@@ -175,15 +242,23 @@ class QueryStatement {
   // False if it gave way to a newer catalog before it began.
   Task<bool> attempt(const Outset& outset) {
     const SnapshotPtr& snapshot = outset.snapshot;
-    MemoryCharge patterns(context_.budget.memory, "its regular expressions", MemoryCharge::Use::Buffer);
+    MemoryCharge patterns(context_.budget.memory, "its regular expressions and constants",
+                          MemoryCharge::Use::Buffer);
     QueryPtr query;
     const std::function<void()> bind = [&] {
-      const BindOptions options{context_.request.table, [&](std::size_t bytes) { patterns.add(bytes); }};
+      const BindOptions options{context_.request.table, [&](std::size_t bytes) { patterns.add(bytes); },
+                                context_.now,           &facts_,
+                                context_.purpose,       context_.assigned};
       query = std::make_shared<const Query>(
           bind_select(context_.statement.select, *snapshot->catalog, context_.access, options));
     };
-    co_await offload_if(context_.request.is_large() || mentions_regex(context_.request.sql), bind,
-                        context_.budget);
+    co_await offload_if(context_.request.is_large() || mentions_slow_word(context_.request.sql) ||
+                            may_expand(context_.statement.select, context_.request.sql),
+                        bind, context_.budget);
+    if (context_.only_bind != nullptr) {
+      *context_.only_bind = {snapshot, query};
+      co_return true;
+    }
     if (!std::exchange(has_looked_for_collections_, true)) {
       const bool changed = co_await finds_new_collections(*query, *snapshot);
       if (changed) {
@@ -198,7 +273,7 @@ class QueryStatement {
     const StatementType type = context_.statement.type;
     const bool runs = type != StatementType::Explain;
     Execution execution(outset, plan_options(*snapshot), statement_, context_.budget);
-    QueryOutcome outcome{.has_rows = type == StatementType::Select};
+    QueryOutcome outcome{.has_rows = type == StatementType::Select, .warnings = query->warnings};
     std::optional<Plan> root;
     const std::function<void()> plan = [&] {
       root = plan_query(query, context_.request.allow_partial, execution.plan_options());
@@ -206,7 +281,8 @@ class QueryStatement {
     };
     co_await execution.compute(planning_time(*query, query->predicate), plan);
     if (runs) {
-      co_await execute(execution, *root);
+      co_await execute(execution, *root, outcome.warnings);
+      std::ranges::move(warnings_in_hindsight(*root), std::back_inserter(outcome.warnings));
     }
     if (!runs || statement_.logs) {
       const std::function<void()> describe = [&] {
@@ -222,7 +298,7 @@ class QueryStatement {
     co_return true;
   }
 
-  Task<> execute(Execution& execution, Plan& root) {
+  Task<> execute(Execution& execution, Plan& root, const std::vector<std::string>& warnings) {
     const bool wants_rows = context_.statement.type == StatementType::Select;
     if (wants_rows) {
       std::vector<std::string> columns;
@@ -230,6 +306,7 @@ class QueryStatement {
         columns.push_back(output.name);
       }
       context_.sink.start(std::move(columns));
+      context_.sink.forewarn(warnings);
     }
     const Sink sink = [&](Rows& rows) -> Task<bool> {
       if (wants_rows) {
@@ -278,6 +355,7 @@ class QueryStatement {
   StateManager& state_;
   PassRates& pass_rates_;
   StatementState statement_;
+  KeyFacts facts_;
   bool expects_changes_ = false;
   bool has_read_journal_ = false;
   MemoryWaiter memory_waiter_;

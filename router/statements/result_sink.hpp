@@ -20,6 +20,8 @@ class ResultSink {
 
   // Comes again, to discard what was written, if the statement is tried again.
   virtual void start(std::vector<std::string> columns) = 0;
+  // After start(): those that are known before any row is. The outcome has them too.
+  virtual void forewarn(const std::vector<std::string>& /*warnings*/) {}
   // False once rows have left the process.
   virtual bool can_start_again() const = 0;
   virtual Task<> write(ValueRows& rows) = 0;

@@ -13,14 +13,14 @@ class RowSource {
     std::function<void()> restart;
   };
 
-  RowSource(StatementContext& context, const RunQuery& run_query, Refresher& refresher,
-            syntax::Select select);
+  RowSource(StatementContext& context, const RunQuery& run_query, syntax::Select select, Purpose purpose,
+            std::vector<Column> assigned = {});
 
   // Throws if the SELECT is unsound, or tests a key that its table does not have.
   Task<> bind();
   // After bind().
-  const Query& query() const { return query_; }
-  const Snapshot& snapshot() const { return *snapshot_; }
+  const Query& query() const { return *bound_.query; }
+  const Snapshot& snapshot() const { return *bound_.snapshot; }
 
   Task<> read(const Budget& budget, const Consumer& consumer);
   // Answers the statement's EXPLAIN, with `consumer` at the top of the tree.
@@ -28,24 +28,16 @@ class RowSource {
   void allow_asking_all() { request_.may_ask_all = true; }
 
  private:
-  using Key = std::pair<std::shared_ptr<const Table>, std::string>;
-
-  std::vector<Key> keys_not_listed() const;
-  Task<bool> some_row_has(const Key& key);
-  [[noreturn]] void refuse_key(const Key& key) const;
-  Task<QueryOutcome> run(const syntax::Statement& statement, const Budget& budget, const Consumer& consumer,
-                         std::optional<Description> above);
+  Task<QueryOutcome> run(const Budget& budget, const Consumer& consumer, std::optional<Description> above,
+                         BoundQuery* only_bind);
 
   StatementContext& context_;
   const RunQuery& run_query_;
-  Refresher& refresher_;
   QueryRequest request_;
   syntax::Statement statement_;
-  SnapshotPtr snapshot_;
-  Query query_;
+  Purpose purpose_;
+  std::vector<Column> assigned_;
+  BoundQuery bound_;
 };
-
-// An item of a SELECT that is this column of its table.
-syntax::Item item_for(std::string name);
 
 }  // namespace csqld

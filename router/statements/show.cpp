@@ -37,6 +37,18 @@ Task<> show_tables(StatementContext& context, Discovery& discovery) {
   co_await context.answer(std::move(columns), std::move(rows));
 }
 
+Task<> show_functions(StatementContext& context) {
+  ValueRows rows;
+  for (const Function& function : all_functions()) {
+    if (!function.synopsis.empty()) {
+      rows.push_back(
+          {function.name, function.other_names, function.synopsis, function.meaning, function.example});
+    }
+  }
+  std::vector<std::string> columns = {"name", "other_names", "synopsis", "meaning", "example"};
+  co_await context.answer(std::move(columns), std::move(rows));
+}
+
 Task<> show_collections(StatementContext& context, Refresher& refresher) {
   const FreshTable fresh = co_await context.find_table(refresher);
   const Table& table = *fresh.table;

@@ -47,6 +47,7 @@ struct QueryOutcome {
   std::size_t collections_total = 0;
   std::size_t collections_queried = 0;
   std::size_t backend_requests = 0;
+  std::size_t rows_written = 0;
 };
 
 }  // namespace csqld

@@ -9,31 +9,78 @@
 namespace csqld {
 namespace {
 
-bool sets(const RowUpdate& update, Column::Source source) {
-  return std::ranges::count(update.columns, source, &Column::source) > 0;
+bool has_column(const std::vector<Column>& columns, Column::Source source) {
+  return std::ranges::count(columns, source, &Column::source) > 0;
 }
 
-// Checks the values on a row of their own, which then has the new document and vector, if any.
+bool sets(const RowUpdate& update, Column::Source source) {
+  return has_column(update.columns, source) || has_column(update.computed_columns, source);
+}
+
+bool embeds_each_document(const RowUpdate& update) {
+  return has_column(update.computed_columns, Column::Source::Document) &&
+         !sets(update, Column::Source::Embedding);
+}
+
+constexpr const char* kEmptyDocument =
+    "an empty document cannot be embedded; set embedding too, or the document to NULL";
+
+// Checks the literals on a row of their own, which then has the new document and vector, if any.
 NumberedRow read_assignments(const ChangeStatement& statement, RowUpdate& update) {
   NumberedRow sample;
-  update.columns = statement.listed_columns();
-  for (std::size_t i = 0; i < update.columns.size(); ++i) {
-    const auto& [value, offset] = statement.change.rows.front().value[i];
+  const std::vector<Column> columns = statement.listed_columns();
+  for (std::size_t i = 0; i < columns.size(); ++i) {
+    const auto& [value, item, offset] = statement.change.rows.front().value[i];
+    if (item) {
+      update.computed_columns.push_back(columns[i]);
+      continue;
+    }
     sample.offset = offset;
-    assign_columns(sample, {update.columns[i]}, {value});
-    if (update.columns[i].source == Column::Source::Embedding && value.is_absent()) {
+    assign_columns(sample, {columns[i]}, {value});
+    if (columns[i].source == Column::Source::Embedding && value.is_absent()) {
       refuse(offset, "a row must have an embedding");
     }
+    update.columns.push_back(columns[i]);
     update.values.push_back(value);
   }
-  if (sample.row.document.is_string() && !sets(update, Column::Source::Embedding) &&
-      (statement.target.table->settings->embedder.empty() || sample.row.document.string().empty())) {
-    refuse(statement.change.table.offset,
-           sample.row.document.string().empty()
-               ? "an empty document cannot be embedded; set embedding too, or the document to NULL"
-               : R"(a new document needs a new embedding; set that too, or give the table an "embedder")");
+  const Value& document = sample.row.document;
+  if ((document.is_string() && !sets(update, Column::Source::Embedding)) || embeds_each_document(update)) {
+    if (document == Value("")) {
+      refuse(statement.change.table.offset, kEmptyDocument);
+    }
+    if (statement.target.table->settings->embedder.empty()) {
+      refuse(statement.change.table.offset,
+             R"(a new document needs a new embedding; set that too, or give the table an "embedder")");
+    }
   }
   return sample;
+}
+
+// Gives each match that has a new document its vector, as a last computed value.
+Task<> embed_computed_documents(const ChangeStatement& statement, const RowUpdate& update,
+                                std::vector<Spool::Item>& matches, MemoryCharge& charge) {
+  const auto& columns = update.computed_columns;
+  const auto at = static_cast<std::size_t>(
+      std::ranges::find(columns, Column::Source::Document, &Column::source) - columns.begin());
+  std::vector<NumberedRow> rows;
+  std::vector<Row*> owners;
+  for (Spool::Item& match : matches) {
+    if (const Value& document = match.row.computed[at]; document.is_string()) {
+      rows.push_back({.row = {.id = match.row.id, .document = document}});
+      owners.push_back(&match.row);
+      if (document.string().empty()) {
+        throw RowError(rows.back(), kEmptyDocument);
+      }
+    }
+  }
+  charge.set(0);
+  co_await embed_rows(statement.target, rows, charge);
+  const std::function<void()> attach = [&] {
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      owners[i]->computed.push_back(rows[i].row.get(columns.back()));
+    }
+  };
+  co_await offload(attach);
 }
 
 Task<> embed_new_document(const ChangeStatement& statement, NumberedRow sample, RowUpdate& update) {
@@ -51,8 +98,12 @@ Task<> embed_new_document(const ChangeStatement& statement, NumberedRow sample, 
 Task<> find_matches(ChangeStatement& statement, RowSource& source, Spool& matches) {
   const auto take = [&](ValueRows& rows) -> Task<> {
     std::vector<Spool::Item> items;
-    for (const std::vector<Value>& values : rows) {
-      items.push_back({Row{.id = values[0].string()}, values[1].string()});
+    // The id and the collection come after the new values.
+    for (std::vector<Value>& values : rows) {
+      Spool::Item& item =
+          items.emplace_back(Spool::Item{{.id = values[values.size() - 2].string()}, values.back().string()});
+      values.resize(values.size() - 2);
+      item.row.computed = std::move(values);
     }
     co_await matches.add(items);
   };
@@ -62,8 +113,12 @@ Task<> find_matches(ChangeStatement& statement, RowSource& source, Spool& matche
   statement.progress->add(&JobStatus::rows_total, matches.size());
 }
 
-Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matches,
-                      const RowUpdate& update) {
+Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matches, RowUpdate update) {
+  const bool embeds = embeds_each_document(update);
+  if (embeds) {
+    update.computed_columns.push_back(Column::builtin(Column::Source::Embedding));
+  }
+  MemoryCharge vectors(statement.context.budget.memory, "its vectors", MemoryCharge::Use::Buffer);
   // The first batch shows how large the rows are.
   std::size_t batch_size = 100;
   std::vector<Spool::Item> taken;
@@ -72,6 +127,9 @@ Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matc
     statement.before_batch();
     if (waiting.empty()) {
       taken = co_await matches.take(batch_size);
+      if (embeds) {
+        co_await embed_computed_documents(statement, update, taken, vectors);
+      }
       waiting = taken;
     }
     const auto batch = waiting.first(std::min(batch_size, waiting.size()));
@@ -103,12 +161,15 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
                    .token_filter = bind_token_filter(context.access, table)};
   const NumberedRow sample = read_assignments(statement, update);
   syntax::Select select = context.statement.select;
-  select.items = {item_for("id"), item_for("_collection")};
-  RowSource source(context, statement.run_query, statement.refresher, std::move(select));
+  for (const char* name : {"id", "_collection"}) {
+    select.items.push_back({syntax::column_named({name})});
+  }
+  const std::vector<Column> assigned = statement.listed_columns();
+  RowSource source(context, statement.run_query, std::move(select), Purpose::Update, assigned);
   co_await source.bind();
   if (!statement.progress) {
     std::vector<std::string> names;
-    std::ranges::transform(update.columns, std::back_inserter(names), &Column::to_sql);
+    std::ranges::transform(assigned, std::back_inserter(names), &Column::to_sql);
     const Description description =
         update.deletes
             ? Description{"Delete", "delete these rows from " + table}
@@ -119,6 +180,7 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
   co_await embed_new_document(statement, sample, update);
   const Writer::Work work = [&](TableLease& lease) -> Task<> {
     Spool matches;
+    lease.hold_without_a_break();
     co_await find_matches(statement, source, matches);
     // The read may have met a misplaced row, or a new collection.
     if (const auto now = context.directory.current()->configured_table(table);

@@ -81,7 +81,7 @@ class Analysis {
     if (!changes_) {
       return;
     }
-    for (const auto& [entry, adds_only] : changes_->take().value_or(std::vector<OpenedEntry>())) {
+    for (const auto& [entry, adds_only, in_place] : changes_->take().value_or(std::vector<OpenedEntry>())) {
       for (const Pin& pin : adds_only ? std::span<const Pin>() : std::span(entry->pins())) {
         if (pin.copies.size() < 2) {
           report_.duplicates.excuse(pin.id);

@@ -84,7 +84,7 @@ Task<Rows> CollectionHandle::rows_with_ids(std::span<const std::string> ids, Fie
     append(found, rows);
     co_return;
   };
-  const Predicate among = Predicate::among(Column::id(), ValueSet::of({ids.begin(), ids.end()}));
+  const Predicate among = Predicate::among_ids(ids);
   co_await scan(among, fields, keep);
   co_return found;
 }

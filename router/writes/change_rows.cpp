@@ -11,15 +11,16 @@
 namespace csqld {
 namespace {
 
-using Labels = std::vector<std::string_view>;
+using Matches = std::vector<const Spool::Item*>;
+using Matched = std::vector<std::pair<const Copy*, const Row*>>;
 
 class RowChanger {
  public:
   RowChanger(const TableLease& lease, const RowUpdate& update) : lease_(lease), update_(update) {}
 
   // Leaves the edit as it found the rows if none of them is the one that was matched.
-  void plan(Edit& edit, const Labels& labels) {
-    const std::vector<const Copy*> matched = matched_copies(edit.before(), labels);
+  void plan(Edit& edit, const Matches& matches) {
+    const Matched matched = matched_copies(edit.before(), matches);
     for (const Copy& copy : edit.before()) {
       changed_.bytes += copy.row.bytes();
       // A query gives one row for two copies, so both are that row.
@@ -28,13 +29,13 @@ class RowChanger {
                (lease_.table().integrity.needs_repartition() && lease_.position_of(copy.place) &&
                 match->row.fingerprint() == copy.row.fingerprint());
       };
-      if (std::ranges::none_of(matched, stands_for_it)) {
+      if (std::ranges::none_of(matched, stands_for_it, &Matched::value_type::first)) {
         edit.after.push_back(copy);
       }
     }
     changed_.rows += matched.size();
-    for (const Copy* copy : update_.deletes ? std::vector<const Copy*>() : matched) {
-      edit.after.push_back(updated(*copy, edit));
+    for (const auto& [copy, match] : update_.deletes ? Matched() : matched) {
+      edit.after.push_back(updated(*copy, *match, edit));
       changed_.moved += edit.after.back().place != copy->place ? 1 : 0;
     }
   }
@@ -42,26 +43,36 @@ class RowChanger {
   const Changed& changed() const { return changed_; }
 
  private:
-  std::vector<const Copy*> matched_copies(const Copies& copies, const Labels& labels) const {
-    std::vector<const Copy*> matched;
+  Matched matched_copies(const Copies& copies, const Matches& matches) const {
+    Matched matched;
     for (const Copy& copy : copies) {
       const Collection* home = lease_.collection_at(copy.place);
-      const auto names_it = [&](std::string_view label) {
-        return label == home->name || label == kHiddenName;
-      };
-      if (home != nullptr && matched.size() < labels.size() && std::ranges::any_of(labels, names_it) &&
-          within_filter(update_.token_filter, copy.row, *home)) {
-        matched.push_back(&copy);
+      if (home == nullptr || matched.size() == matches.size() ||
+          !within_filter(update_.token_filter, copy.row, *home)) {
+        continue;
+      }
+      auto match = std::ranges::find(matches, home->name, &Spool::Item::label);
+      match = match != matches.end() ? match : std::ranges::find(matches, kHiddenName, &Spool::Item::label);
+      if (match != matches.end()) {
+        matched.emplace_back(&copy, &(*match)->row);
       }
     }
     return matched;
   }
 
-  Copy updated(const Copy& old, const Edit& edit) const {
+  void assign(NumberedRow& line, const Row& match) const {
+    std::vector<Column> columns = update_.columns;
+    std::vector<Value> values = update_.values;
+    std::copy_n(update_.computed_columns.begin(), match.computed.size(), std::back_inserter(columns));
+    values.insert(values.end(), match.computed.begin(), match.computed.end());
+    assign_columns(line, columns, values);
+  }
+
+  Copy updated(const Copy& old, const Row& match, const Edit& edit) const {
     const Table& table = lease_.table();
     const std::size_t from = lease_.position_of(old.place).value();
     NumberedRow line{.row = old.row};
-    assign_columns(line, update_.columns, update_.values);
+    assign(line, match);
     const Homes homes = homes_of(table, line.row);
     const auto& choices = homes.chosen.empty() ? homes.allowed : homes.chosen;
     const bool stays = choices.empty() || std::ranges::count(homes.allowed, from) > 0;
@@ -118,12 +129,12 @@ std::optional<Places> places_named(const Table& table, std::span<const Spool::It
 Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
                           bool last) {
   std::vector<std::string> ids;
-  std::unordered_map<std::string_view, Labels> labels;
-  for (const auto& [row, collection] : matches) {
-    if (!labels.contains(row.id)) {
-      ids.push_back(row.id);
+  std::unordered_map<std::string_view, Matches> by_id;
+  for (const Spool::Item& match : matches) {
+    if (!by_id.contains(match.row.id)) {
+      ids.push_back(match.row.id);
     }
-    labels[row.id].push_back(collection);
+    by_id[match.row.id].push_back(&match);
   }
   Changed changed;
   Places destinations;
@@ -138,7 +149,7 @@ Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matche
       const std::function<void()> change = [&] {
         RowChanger changer(lease, update);
         for (Edit& edit : batch.edits) {
-          changer.plan(edit, labels.at(edit.id));
+          changer.plan(edit, by_id.at(edit.id));
         }
         changed = changer.changed();
       };

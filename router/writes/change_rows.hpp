@@ -10,6 +10,8 @@ struct RowUpdate {
   bool deletes = false;
   std::vector<Column> columns;
   std::vector<Value> values;
+  // These differ from row to row. A match has their values as its computed ones, though it may lack the last.
+  std::vector<Column> computed_columns;
   std::optional<Predicate> token_filter;
 };
 

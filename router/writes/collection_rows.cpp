@@ -19,10 +19,6 @@ Task<> for_each_place(const Map& by_place, Work work) {
   co_await for_each_concurrently(by_place.size(), kCollectionsAtOnce, one);
 }
 
-Predicate among_ids(const std::vector<std::string>& ids) {
-  return Predicate::among(Column::id(), ValueSet::of({ids.begin(), ids.end()}));
-}
-
 }  // namespace
 
 CollectionRows::CollectionRows(SnapshotPtr snapshot, std::shared_ptr<const Table> table, const Places& scope,
@@ -76,7 +72,7 @@ Task<Copies> CollectionRows::find(const Places& places, const std::vector<std::s
   charge_.set(0);
   std::map<Place, Predicate> filters;
   const std::function<void()> prune = [&] {
-    const Predicate all = among_ids(ids);
+    const Predicate all = Predicate::among_ids(ids);
     std::optional<Pruner> pruner;
     if (by_rules_) {
       pruner.emplace(*table_, all, Knowledge{true, false, false});
@@ -101,7 +97,7 @@ Task<Copies> CollectionRows::read(const Ids& ids, Fields fields) {
   }
   Copies found;
   const auto look = [&](Place place, const std::vector<std::string>& wanted) {
-    return collect(place, among_ids(wanted), fields, found);
+    return collect(place, Predicate::among_ids(wanted), fields, found);
   };
   co_await for_each_place(ids, look);
   co_return found;

@@ -1,6 +1,8 @@
 #include "router/writes/spool.hpp"
 
 #include "parser/base/error.hpp"
+#include "parser/values/value_text.hpp"
+#include "router/io/json_reader.hpp"
 #include "router/io/workers.hpp"
 #include "router/writes/row_bytes.hpp"
 
@@ -43,7 +45,10 @@ void Spool::read_block() {
     }
   }
   for (ByteReader reader(bytes); !reader.done();) {
-    ready_.push_back({reader.row(), std::string(reader.text())});
+    Row& row = ready_.emplace_back(Item{reader.row(), std::string(reader.text())}).row;
+    for (std::uint64_t left = reader.number(); left > 0; --left) {
+      row.computed.push_back(to_value(JsonDocument(reader.text()).root()));
+    }
   }
 }
 
@@ -53,6 +58,10 @@ Task<> Spool::add(const std::vector<Item>& items) {
     for (const auto& [row, label] : items) {
       append_row(block_, row);
       append_text(block_, label);
+      append_number(block_, row.computed.size());
+      for (const Value& value : row.computed) {
+        append_text(block_, to_json(value));
+      }
       if (block_.size() >= kBlockBytes) {
         write_block();
       }

@@ -39,6 +39,10 @@ const Collection* TableLease::collection_at(Place place) const {
 }
 
 Task<> TableLease::wait_for_lease() {
+  if (is_unbroken_) {
+    throw Error(ErrorCode::Conflict,
+                "table " + terms_.table + " gained a collection while the statement ran, so it was stopped");
+  }
   try {
     co_await lease_.acquire(table().places, terms_.rebuilds, terms_.budget);
   } catch (const Error& error) {

@@ -30,6 +30,9 @@ class TableLease {
 
   // Waits for the lease, unless it is held already, and takes a fresh look at the table.
   Task<> renew(Refresher::Check check);
+  // What is read from here on decides what is written, so a renewal must fail rather than let others go
+  // first.
+  void hold_without_a_break() { is_unbroken_ = true; }
   // Never throws an Error.
   Task<> release();
 
@@ -67,6 +70,7 @@ class TableLease {
   std::optional<CollectionRows> rows_;
   std::set<std::string> remade_;
   bool is_stale_ = false;
+  bool is_unbroken_ = false;
   bool filled_a_collection_ = false;
 };
 

@@ -48,6 +48,7 @@ Metrics::Metrics() : families_(std::make_unique<Families>()) {}
 Metrics::~Metrics() = default;
 
 void Metrics::note_answer(const QueryOutcome& outcome, double seconds) {
+  note_rows_written(outcome.rows_written);
   (outcome.failed.empty() ? families_->whole : families_->partial).Increment();
   families_->latency.Observe(seconds);
   if (outcome.has_rows) {

@@ -94,7 +94,8 @@ Branch operator_branch(const OrderedJson& node) {
 }
 
 Branch plan_branch(const OrderedJson& plan) {
-  Branch branch{"table " + text_at(plan, "table"), {{"where " + text_at(plan, "predicate"), {}}}};
+  Branch branch{text_at(plan, "table").empty() ? "no table" : "table " + text_at(plan, "table"),
+                {{"where " + text_at(plan, "predicate"), {}}}};
   for (const OrderedJson& subquery : plan.at("subqueries")) {
     branch.children.push_back({fmt::format("subquery {} on {}: the {} leads", text_at(subquery, "number"),
                                            text_at(subquery, "column"), text_at(subquery, "leads")),

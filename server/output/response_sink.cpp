@@ -63,6 +63,9 @@ Task<> ResponseSink::write(ValueRows& rows) {
   if (!streams(format_) || !exchange_.can_stream()) {
     check_limits();
   } else if (pending_.size() >= kChunkBytes) {
+    if (!exchange_.has_begun()) {
+      add_warnings(early_warnings_);
+    }
     co_await exchange_.send_chunk(content_type_of(format_), pending_);
     pending_.clear();
   }
@@ -71,13 +74,21 @@ Task<> ResponseSink::write(ValueRows& rows) {
 }
 
 // For the formats that have no place for them in the body.
-void ResponseSink::add_notices(const QueryOutcome& outcome) {
-  constexpr std::size_t kMostWarnings = 5;
-  if (!outcome.failed.empty()) {
-    exchange_.add_header("X-Csqld-Partial", "true");
+std::vector<std::string> ResponseSink::unsent_warnings(const std::vector<std::string>& warnings) const {
+  constexpr std::size_t kMostWarnings = 10;
+  std::vector<std::string> unsent;
+  for (const std::string& warning : warnings) {
+    const bool was_sent = exchange_.has_begun() && std::ranges::count(early_warnings_, warning) > 0;
+    if (streams(format_) && !was_sent && unsent.size() < kMostWarnings) {
+      unsent.push_back(as_header_text(warning));
+    }
   }
-  for (std::size_t i = 0; streams(format_) && i < std::min(kMostWarnings, outcome.warnings.size()); ++i) {
-    exchange_.add_header("X-Csqld-Warning", as_header_text(outcome.warnings[i]));
+  return unsent;
+}
+
+void ResponseSink::add_warnings(const std::vector<std::string>& warnings) {
+  for (const std::string& warning : unsent_warnings(warnings)) {
+    exchange_.add_header("X-Csqld-Warning", warning);
   }
 }
 
@@ -96,10 +107,17 @@ Task<> ResponseSink::finish(const QueryOutcome& outcome, double elapsed_ms) {
   charge_.set(pending_.size() + (outcome.plan ? outcome.plan->size() : 0));
   if (exchange_.has_begun()) {
     co_await exchange_.send_chunk(content_type_of(format_), pending_);
-    co_await exchange_.end_stream(outcome.failed.empty() ? "" : "X-Csqld-Partial: true\r\n");
+    std::string trailers = outcome.failed.empty() ? "" : "X-Csqld-Partial: true\r\n";
+    for (const std::string& warning : unsent_warnings(outcome.warnings)) {
+      trailers.append("X-Csqld-Warning: ").append(warning).append("\r\n");
+    }
+    co_await exchange_.end_stream(trailers);
     co_return;
   }
-  add_notices(outcome);
+  if (!outcome.failed.empty()) {
+    exchange_.add_header("X-Csqld-Partial", "true");
+  }
+  add_warnings(outcome.warnings);
   Response response{200, content_type_of(format_), std::move(pending_)};
   co_await exchange_.send(std::move(response));
 }

@@ -16,6 +16,7 @@ class ResponseSink final : public ResultSink {
         charge_(&exchange.memory(), "its result", MemoryCharge::Use::Buffer) {}
 
   void start(std::vector<std::string> columns) override;
+  void forewarn(const std::vector<std::string>& warnings) override { early_warnings_ = warnings; }
   bool can_start_again() const override { return !exchange_.has_begun(); }
   Task<> write(ValueRows& rows) override;
 
@@ -26,12 +27,14 @@ class ResponseSink final : public ResultSink {
  private:
   void check_limits() const;
   bool is_large() const;
-  void add_notices(const QueryOutcome& outcome);
+  std::vector<std::string> unsent_warnings(const std::vector<std::string>& warnings) const;
+  void add_warnings(const std::vector<std::string>& warnings);
 
   Exchange& exchange_;
   Format format_;
   const Limits& limits_;
   std::unique_ptr<ResultWriter> writer_;
+  std::vector<std::string> early_warnings_;  // they go in the head of a stream
   std::string pending_;
   std::size_t rows_ = 0;
   MemoryCharge charge_;

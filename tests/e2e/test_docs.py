@@ -9,6 +9,7 @@ from typing import Any
 
 import pytest
 
+from tests import function_list
 from tests.support.daemon import Daemon, running_daemon
 from tests.support.process import REPOSITORY
 
@@ -59,6 +60,10 @@ def test_the_architecture_page_shows_the_real_tree(demo: Daemon) -> None:
     )
     drawn = demo.request("POST", "/v1/query?format=table", f"EXPLAIN {sql}").text
     assert tree in "".join(line[3:] for line in drawn.splitlines(keepends=True))
+
+
+def test_the_list_of_functions_is_the_daemons(demo: Daemon) -> None:
+    assert function_list.PAGE.read_text() == function_list.page_with_list(demo)
 
 
 def test_each_whole_config_is_valid(csqld: Path, tmp_path: Path) -> None:

@@ -1,7 +1,9 @@
 """However a write ends, each row is there once, as it was or as it was written."""
 
 import itertools
+import signal
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from http.client import HTTPException
@@ -326,3 +328,79 @@ def test_a_journal_that_cannot_be_written_refuses_the_write(site: Deployment) ->
     reply = daemon.write("t", [row("x", k="a")])
     assert (reply.status, homes.stored(site.chroma)) == (503, [])
     assert "journal" in reply.text
+
+
+@pytest.mark.parametrize(
+    "increment",
+    [
+        "UPDATE t SET n = n + 1",
+        "INSERT INTO t SELECT *, n + 1 AS n FROM t",
+        "INSERT INTO t (id, k, embedding, n) VALUES ('x', 'a', [0, 1], (SELECT n + 1 FROM t))",
+    ],
+)
+def test_increments_at_once_all_count(
+    site: Deployment, background: ThreadPoolExecutor, increment: str
+) -> None:
+    daemon = site.serve(homes.tables("a"))
+    daemon.write("t", [row("x", k="a", n=0)])
+    list(background.map(lambda _: daemon.query(increment), range(8)))
+    assert daemon.rows("SELECT n FROM t") == [{"n": 8}]
+
+
+def after_its_scan(site: Deployment, action: Callable[[], object]) -> Interceptor:
+    """Acts once, when Chroma has answered the first read of rows and the daemon has not heard."""
+    numbers = itertools.count()
+
+    def intercept(call: Call) -> Response | None:
+        if call.operation != "get" or call.collection != "home_a" or next(numbers) > 0:
+            return None
+        reply = site.proxy.forward(call)
+        action()
+        return reply
+
+    return intercept
+
+
+def test_an_update_does_not_let_others_go_first_once_it_has_read(site: Deployment) -> None:
+    daemon = site.serve({"t": homes.table("a", collections=["home_*"])})
+    daemon.write("t", [row("x", k="a", n=0)])
+
+    def add_a_collection() -> None:
+        site.chroma.fill("home_z", [], "cosine")
+        daemon.query("SHOW COLLECTIONS FROM t")
+
+    with site.proxy.intercepting(after_its_scan(site, add_a_collection)):
+        assert "gained a collection" in daemon.error(409, "UPDATE t SET n = n + 1")["message"]
+    assert daemon.rows("SELECT n FROM t") == [{"n": 0}]
+
+
+def test_a_replica_that_was_overtaken_does_not_claim_the_same_change(site: Deployment) -> None:
+    slow, quick = site.serve(homes.tables("a"), state=SHARED), site.start()
+    slow.write("t", [row("x", k="a", n=0)])
+
+    def overtake() -> None:
+        slow.server.process.send_signal(signal.SIGSTOP)
+        try:
+            quick.query("UPDATE t SET n = n + 1")
+        finally:
+            slow.server.process.send_signal(signal.SIGCONT)
+
+    with site.proxy.intercepting(after_its_scan(site, overtake)):
+        assert "right to write was lost" in slow.error(503, "UPDATE t SET n = n + 1")["message"]
+    assert quick.rows("SELECT n FROM t") == [{"n": 1}]
+
+
+def test_a_stream_does_not_go_back_for_rows_that_were_changed_in_place(site: Deployment) -> None:
+    daemon = site.serve(homes.tables("a"), {"limits": {"max_results": 20}})
+    daemon.write("t", [row(f"r{n}", k="a", n=0) for n in range(100)])
+    offsets: list[int] = []
+
+    def update_before_the_fourth_page(call: Call) -> None:
+        if call.operation == "get" and not call.body["include"]:
+            offsets.append(call.body.get("offset", 0))
+            if len(offsets) == 4:
+                daemon.query("UPDATE t SET n = n + 1")
+
+    with site.proxy.intercepting(update_before_the_fourth_page):
+        assert len(daemon.ids("SELECT id FROM t")) == 100
+    assert offsets == sorted(offsets)

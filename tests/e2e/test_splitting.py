@@ -46,11 +46,13 @@ def test_the_recipe_in_the_manual(site: Deployment) -> None:
     assert [settings_of(site, name) for name in names] == [settings_of(site, "chunks")] * 5
 
 
-def test_indexes_that_are_off_stay_off(site: Deployment) -> None:
+@pytest.mark.parametrize("metadata", [{"hnsw:space": "l2"}, {"hnsw:search_ef": 20, "hnsw:x": 1}])
+def test_indexes_that_are_off_stay_off(site: Deployment, metadata: JsonObject) -> None:
     off = {"string": {"string_inverted_index": {"enabled": False, "config": {}}}}
     request = {"name": "old", "schema": {"defaults": {}, "keys": {"tenant": off}}}
     site.chroma.http.call("POST", site.chroma.collections_path, request)
     site.chroma.collection("old").upsert(ROWS)
+    site.chroma.http.call("PUT", site.chroma.collection("old").path, {"new_metadata": metadata})
     daemon = site.serve({"t": homes.table("a", "b", space="ip")}, {"expose_collections": True})
     daemon.query("INSERT INTO t SELECT * FROM old")
     for name in ("home_a", "home_b"):

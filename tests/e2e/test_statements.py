@@ -88,7 +88,7 @@ REFUSED = {
     "UPDATE t SET k = 'c', embedding = [1, 2, 3]": "dimension 3",
     "INSERT INTO t (SELECT k FROM t)": "needs the column id",
     "DELETE FROM t LIMIT 1": "expected WHERE or the end",
-    "UPDATE t SET year = year": "expected a value",
+    "UPDATE t SET year = WHERE": "expected a value",
     "UPDATE t SET id = 'x'": "id cannot be set",
     "UPDATE t SET _collection = 'home_a'": "cannot be written",
     "UPDATE t SET year = 1, metadata.year = 2": "twice",
@@ -259,3 +259,92 @@ def test_rows_are_deleted_by_id_over_http(site: Deployment) -> None:
     execute = "/api/chromasql/execute?collection=t"
     assert daemon.request("POST", execute, {"query": "DELETE FROM t"}).status == 400
     assert daemon.rows(EVERY_ROW) == ROWS[2:]
+
+
+def test_set_and_values_take_expressions(site: Deployment) -> None:
+    daemon = site.serve(homes.tables("a", "b"))
+    daemon.query(
+        "INSERT INTO t (ID, embedding, k, n) VALUES ('r' || 1, [1, 1 + 1], lower('A'), 2 * 3), "
+        "('r2', [0, 1], 'a', (SELECT COUNT(*) FROM t))"
+    )
+    swap = "UPDATE t SET k = CASE WHEN n > 1 THEN 'b' ELSE k END, n = n + 1, "
+    swap += "was = n, seen = coalesce(seen, 0) + 1"
+    assert daemon.query(swap)["warnings"] == []
+    daemon.query(
+        "UPDATE t SET n = (SELECT MAX(n) FROM t) - n, was = nullif(was, 0) WHERE n % 2 = 1"
+    )
+    assert daemon.rows("SELECT id, metadata, embedding FROM t ORDER BY id") == [
+        {"id": "r1", "metadata": {"k": "b", "n": 0, "seen": 1, "was": 6}, "embedding": [1, 2]},
+        {"id": "r2", "metadata": {"k": "a", "n": 6, "seen": 1}, "embedding": [0, 1]},
+    ]
+    assert homes.stored(site.chroma) == [("r1", "b"), ("r2", "a")]
+
+
+@pytest.mark.parametrize(
+    ("sql", "cause"),
+    [
+        ("UPDATE t SET n = nn + 1", "has no key nn, so nothing was changed"),
+        ("UPDATE t SET n = north", "a string is written 'north'"),
+        ("UPDATE t SET n = MAX(n)", "an aggregate cannot stand in SET"),
+        ("UPDATE t SET n = 9223372036854775807 + n", "overflows"),
+        ("UPDATE t SET document = upper(document)", "needs a new embedding"),
+        ("UPDATE t SET n = k + 1", "k of table t holds only strings, but + takes numbers"),
+        ("UPDATE t SET n = lower(k) + '_old'", "texts are joined by ||"),
+        ("UPDATE t SET metadata = metadata || metadata", "name a key"),
+        (
+            "DELETE FROM t WHERE k NOT IN (SELECT kk FROM (SELECT * FROM t UNION SELECT * FROM t))",
+            "no key kk",
+        ),
+        ("DELETE FROM t WHERE lower(kk) != 'a'", "has no key kk"),
+        ("DELETE FROM t--x WHERE n = 0", "begins a comment"),
+    ],
+)
+def test_a_slip_in_an_expression_changes_nothing(site: Deployment, sql: str, cause: str) -> None:
+    daemon = site.serve(homes.tables("a"))
+    rows = [row(f"r{n}", document="text", k="a", n=n) for n in range(2)]
+    daemon.write("t", rows)
+    assert cause in daemon.error(400, sql)["message"]
+    assert site.chroma.collection("home_a").rows() == rows
+
+
+def test_computed_documents_are_embedded_again(site: Deployment) -> None:
+    embedders = {"e": {"type": "hashing", "dimensions": 8}}
+    daemon = site.serve(homes.tables("a", embedder="e"), embedders=embedders)
+    daemon.query("INSERT INTO t (id, k, document) VALUES ('1', 'a', 'one'), ('2', 'a', 'two')")
+    daemon.query(
+        "INSERT INTO t (id, k, document) VALUES ('like 1', 'a', 'one more'), ('like 2', 'a', 'two')"
+    )
+    daemon.query("UPDATE t SET document = nullif(document, 'two') || ' more' WHERE length(id) = 1")
+    found = {each["id"]: each for each in daemon.rows("SELECT id, document, embedding FROM t")}
+    assert (found["1"]["document"], found["2"]["document"]) == ("one more", None)
+    assert [found[n]["embedding"] for n in "12"] == [found[f"like {n}"]["embedding"] for n in "12"]
+
+
+def test_rows_are_inserted_from_a_join_and_a_union(site: Deployment) -> None:
+    site.chroma.fill("old", [row("x", (1, 2), "text", owner="o"), row("y", (3, 4), owner="none")])
+    site.chroma.fill("owners", [row("o", home="b")])
+    daemon = site.serve(homes.tables("a", "b"), {"expose_collections": True})
+    daemon.query(
+        "INSERT INTO t SELECT old.*, o.home AS k FROM old JOIN owners o ON o.id = old.owner "
+        "UNION ALL SELECT *, 'a' FROM old WHERE id = 'y'"
+    )
+    assert site.chroma.collection("home_b").rows() == [row("x", (1, 2), "text", owner="o", k="b")]
+    assert site.chroma.collection("home_a").rows() == [row("y", (3, 4), owner="none", k="a")]
+
+
+def test_the_near_rows_of_a_search_are_inserted(site: Deployment) -> None:
+    site.chroma.fill("old", ROWS)
+    daemon = site.serve(homes.tables("a", "b"), {"expose_collections": True})
+    search = "SELECT * FROM old USING EMBEDDING (VECTOR [0, 0])"
+    daemon.query(f"INSERT INTO t SELECT * FROM ({search}) s WHERE distance < 2")
+    assert daemon.rows(EVERY_ROW) == ROWS[:2]
+
+
+def test_large_rows_are_replaced_a_few_at_a_time(site: Deployment) -> None:
+    rows = [row(f"r{n:03}", document="long " * 12_000, k="a") for n in range(90)]
+    site.chroma.fill("home_a", rows)
+    limits = {"max_memory_bytes": 16 << 20, "max_query_bytes": 4 << 20}
+    daemon = site.serve(homes.tables("a"), limits=limits)
+    replace = "INSERT INTO t SELECT id, embedding, k, 'short' AS document FROM t"
+    assert daemon.rows(replace) == [{"affected": 90}]
+    assert daemon.rows("SELECT DISTINCT document FROM t") == [{"document": "short"}]

@@ -18,6 +18,14 @@ csqld::Row fuzzed_row() {
   return row;
 }
 
+void evaluate_outputs(const csqld::Query& query, const csqld::Row& row) {
+  for (const csqld::Output& output : query.outputs) {
+    if (output.column && !output.column->reads(csqld::Column::Source::Computed)) {
+      row.get(*output.column);
+    }
+  }
+}
+
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
@@ -31,17 +39,18 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   static csqld::PassRates rates;
   const csqld::PlanOptions options{.catalog = kCatalog, .pass_rates = rates, .explain_only = true};
   try {
-    const csqld::Query query =
-        csqld::bind_select(csqld::parse_statement({data, size}, kParameters).select, kCatalog, {});
+    const csqld::syntax::Statement statement = csqld::parse_statement({data, size}, kParameters);
+    const csqld::Query query = csqld::bind_select(statement.select, kCatalog, {});
     csqld::explain(csqld::plan_query(std::make_shared<const csqld::Query>(query), false, options), options,
                    nullptr);
-    if (query.subqueries.empty()) {
+    if (query.table && query.subqueries.empty() && query.prerequisites.empty()) {
       const csqld::Route route = csqld::plan_route(query, query.predicate, {});
       const bool found = !route.targets.empty() && route.targets.front().position == 0 &&
                          route.targets.front().residual.accepts(kRow);
       if (found != query.predicate.accepts(kRow)) {
         std::abort();
       }
+      evaluate_outputs(query, kRow);
     }
   } catch (const csqld::Error&) {
     return 0;

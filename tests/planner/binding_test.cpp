@@ -52,7 +52,6 @@ TEST_CASE("a query that makes no sense is refused with its cause") {
        "distance is tested only with < or <="},
       {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2]) LIMIT 10000 OFFSET 1", "limits.max_k"},
       {"SELECT id FROM t WHERE x > TRUE", "not TRUE"},
-      {"SELECT id FROM t WHERE x = Table", "a string is written 'Table'"},
       {"SELECT id, COUNT(*) FROM t", "id must be in GROUP BY"},
       {"SELECT DISTINCT x FROM t ORDER BY y", "y must be selected too"},
       {"SELECT x AS a, y AS a FROM t", "two columns of the result are named a"},

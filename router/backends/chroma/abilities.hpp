@@ -1,13 +1,8 @@
 #pragma once
 
-#include <bitset>
-
 #include "config/settings/settings.hpp"
 
 namespace csqld::chroma {
-
-// Of operands, by Kind.
-using Kinds = std::bitset<kKindCount>;
 
 // What a collection's schema lets a filter test. Without a schema, that is everything.
 struct Indexes {

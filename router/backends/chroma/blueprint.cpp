@@ -2,6 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include <algorithm>
+#include <array>
 #include "router/backends/chroma/wire.hpp"
 #include "router/io/json_reader.hpp"
 
@@ -44,6 +46,21 @@ std::optional<Json> switches_in(Json schema) {
   return any ? std::optional(std::move(schema)) : std::nullopt;
 }
 
+// Chroma reads these keys as settings when it creates a collection, though not when they are added later. It
+// then refuses those that it does not know, and any beside a schema.
+Json copyable(const Json& metadata, bool beside_schema) {
+  static constexpr std::array<std::string_view, 8> kSettings = {
+      "hnsw:space",       "hnsw:construction_ef", "hnsw:search_ef",  "hnsw:M",
+      "hnsw:num_threads", "hnsw:resize_factor",   "hnsw:batch_size", "hnsw:sync_threshold"};
+  Json kept = Json::object();
+  for (const auto& [key, value] : metadata.items()) {
+    if (!key.starts_with("hnsw:") || (!beside_schema && std::ranges::count(kSettings, key) > 0)) {
+      kept[key] = value;
+    }
+  }
+  return kept;
+}
+
 void set_space(Json& request, Space space) {
   // Chroma refuses a schema beside a configuration.
   if (request.contains("schema")) {
@@ -80,7 +97,10 @@ std::string decode_blueprint(std::string_view body) {
   }
   if (collection.contains("metadata") && collection.at("metadata").is_object() &&
       !collection.at("metadata").empty() && !collection.at("metadata").contains(kDiscardedKey)) {
-    blueprint["metadata"] = collection.at("metadata");
+    if (Json metadata = copyable(collection.at("metadata"), blueprint.contains("schema"));
+        !metadata.empty()) {
+      blueprint["metadata"] = std::move(metadata);
+    }
   }
   return blueprint.empty() ? "" : blueprint.dump();
 }

@@ -99,19 +99,28 @@ bool is_plain(JsonElement collection) {
          (!hnsw || has_default_tuning(*hnsw));
 }
 
-std::optional<std::vector<std::string>> keys_in(JsonElement schema) {
+std::optional<KeyKinds> keys_in(JsonElement schema) {
+  static constexpr std::array<std::pair<std::string_view, Kind>, 5> kTypes = {
+      {{"bool", Kind::Boolean},
+       {"int", Kind::Number},
+       {"float", Kind::Number},
+       {"string", Kind::String},
+       {"sparse_vector", Kind::Object}}};
   const auto keys = find_member(schema, "keys");
   if (!keys) {
     return std::nullopt;
   }
-  std::vector<std::string> names;
+  KeyKinds listed;
   for (const auto [key, types] : object_of(*keys, "a schema's keys")) {
+    Kinds kinds;
+    for (const auto& [type, kind] : kTypes) {
+      kinds |= find_member(types, type) ? only(kind) : Kinds();
+    }
     if (!key.starts_with('#')) {
-      names.emplace_back(key);
+      listed.emplace(key, kinds.any() ? kinds : ~Kinds());
     }
   }
-  std::ranges::sort(names);
-  return names;
+  return listed;
 }
 
 ListedCollection read_collection(JsonElement collection) {
@@ -123,11 +132,12 @@ ListedCollection read_collection(JsonElement collection) {
   read_space(collection, listed);
   listed.info.is_discarded =
       value_at<std::string_view>(collection, "/metadata/" + std::string(kDiscardedKey)).has_value();
-  listed.info.is_plain = listed.info.is_discarded || is_plain(collection);
   if (const auto schema = find_member(collection, "schema")) {
     listed.traits.indexes = read_indexes(*schema);
     listed.traits.keys = keys_in(*schema);
   }
+  listed.info.is_plain =
+      listed.info.is_discarded || (is_plain(collection) && listed.traits.indexes == Indexes());
   return listed;
 }
 

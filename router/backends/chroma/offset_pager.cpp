@@ -30,7 +30,7 @@ std::unordered_set<std::uint64_t> hashes_of(std::span<const std::string> ids) {
 
 [[noreturn]] void throw_place_lost() {
   throw Error(ErrorCode::BackendFailed,
-              "so many rows were deleted during the read that its place was lost; try again");
+              "so many rows were deleted or moved during the read that its place was lost; try again");
 }
 
 }  // namespace

@@ -19,7 +19,7 @@ struct ListedCollection {
     bool distributed = false;
     bool in_old_form = false;  // as 0.x and the first 1.0 releases describe one
     Indexes indexes;
-    std::optional<std::vector<std::string>> keys;
+    std::optional<KeyKinds> keys;
   } traits;
 };
 

@@ -30,16 +30,18 @@ class EmbeddedDialect final : public Dialect {
     auto scan = std::make_shared<EmbeddedScan>();
     scan->max_nearest = max_results_;
     bool tests_name = false;
-    spec.filter.for_each_leaf([&](const Leaf& leaf) {
-      tests_name = tests_name || leaf.column.source == Column::Source::Collection;
-    });
+    spec.filter.for_each_leaf(
+        [&](const Leaf& leaf) { tests_name = tests_name || leaf.column.reads(Column::Source::Collection); });
     if (tests_name) {
       scan->leftover = spec.filter;
       return scan;
     }
     scan->spec = spec;
     scan->filtering = Prepared::Filtering::WhileSearching;
-    scan->ordered = !spec.order.empty();
+    scan->ordered = !spec.order.empty() && std::ranges::none_of(spec.order, [](const SortKey& key) {
+      return key.column.expression != nullptr;
+    });
+    scan->spec.order.resize(scan->ordered ? spec.order.size() : 0);
     scan->grouping = spec.partial != nullptr && spec.partial->only_counts_rows() ? spec.partial : nullptr;
     return scan;
   }
@@ -166,6 +168,19 @@ class EmbeddedCursor final : public Cursor {
   std::size_t given_ = 0;
 };
 
+KeyKinds keys_of(const Rows& rows) {
+  KeyKinds keys;
+  for (const Row& row : rows) {
+    for (const auto& [key, value] : row.metadata.entries()) {
+      Kinds& kinds = keys[key];
+      for (const Value& element : value.is_array() ? std::span(value.array()) : std::span(&value, 1)) {
+        kinds |= only(element.kind());
+      }
+    }
+  }
+  return keys;
+}
+
 class EmbeddedBackend final : public Backend {
  public:
   EmbeddedBackend(ByName<Rows> collections, const BackendSettings& settings)
@@ -179,6 +194,7 @@ class EmbeddedBackend final : public Backend {
         content = hash_bytes(row.metadata.to_json(), hash_bytes(row.id, content));
         dimension = row.embedding.empty() ? dimension : row.embedding.size();
       }
+      listing_.keys[name] = keys_of(rows);
       listing_.collections[name] = {name, fmt::format("{:016x}", content), dimension, settings.space,
                                     dialect};
     }

@@ -53,6 +53,7 @@ using EntryPtr = std::shared_ptr<const JournalEntry>;
 struct OpenedEntry {
   EntryPtr entry;
   bool adds_only = false;
+  bool in_place = false;
 };
 
 }  // namespace csqld

@@ -38,7 +38,7 @@ bool has_gone_back(const JournalState& before, const JournalStore::Log& log, con
 void add_closings(const JournalView& before, const JournalView& after, std::vector<JournalFeed::News>& news) {
   for (const JournalState::Entry& listed : before.state.entries) {
     if (before.entries.contains(listed.name) && !after.entries.contains(listed.name)) {
-      news.push_back({{before.entries.at(listed.name), listed.adds_only}, false});
+      news.push_back({{before.entries.at(listed.name), listed.adds_only, listed.in_place}, false});
     }
   }
 }
@@ -150,7 +150,7 @@ Task<> Journal::announce(std::shared_ptr<const JournalView> next, bool went_back
     gap = gap || !entry;
     if (entry) {
       written = written | entry->written();
-      news.push_back({{std::move(entry), listed->adds_only}, true});
+      news.push_back({{std::move(entry), listed->adds_only, listed->in_place}, true});
     }
   }
   for (const auto& [name, entry] : is_first ? next->entries : decltype(next->entries)()) {

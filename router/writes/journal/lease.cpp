@@ -65,6 +65,15 @@ Places places_touched(const std::vector<Edit>& edits, const JournalView& view, c
   return touched;
 }
 
+// Whether it can be made, and undone, without deleting a row.
+bool is_in_place(const Edit& edit) {
+  return edit.stored.size() == edit.after.size() && std::ranges::all_of(edit.after, [&](const Copy& copy) {
+           const Copy* old = copy_at(edit.stored, copy.place);
+           return old != nullptr && old->row.document.is_absent() == copy.row.document.is_absent() &&
+                  old->row.uri.is_absent() == copy.row.uri.is_absent();
+         });
+}
+
 // Only what restoring a backup would undo without changing the number of rows needs one.
 std::vector<JournalState::Witness> witnesses_of(const std::vector<Edit>& edits, const RowStore& rows) {
   constexpr std::size_t kMostForOneChange = 4;
@@ -298,6 +307,8 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
   const bool meets_pins =
       std::ranges::any_of(edits, [](const Edit& edit) { return edit.pinned.has_value(); });
   if (steps.empty() && !meets_pins) {
+    // The rows may be as wanted only because another writer has taken over, and made the same change.
+    co_await confirm();
     co_return;
   }
   const Places written = places_touched(edits, *journal_.view(), scope_);
@@ -305,6 +316,7 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
   const bool concerns_readers =
       meets_pins || std::ranges::any_of(edits, [](const Edit& edit) { return !edit.stored.empty(); }) ||
       std::ranges::any_of(written.list(), [&](Place place) { return rows.is_sealed(place); });
+  const bool in_place = !meets_pins && std::ranges::all_of(edits, is_in_place);
   const auto witnesses = witnesses_of(edits, rows);
   std::vector<Pin> pins;
   pins.reserve(edits.size());
@@ -317,7 +329,7 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
   }
   const std::string name = co_await journal_.store_entry(old_rows);
   const std::function<void(JournalState&)> open = [&](JournalState& state) {
-    state.open(name, claim_, !concerns_readers);
+    state.open(name, claim_, !concerns_readers, in_place);
   };
   co_await commit(open);
 

@@ -26,6 +26,7 @@ struct JournalState {
     std::string claim;         // whose requests may be on their way for it; empty if it is only held
     std::uint64_t serial = 0;  // counts entries, so that a daemon can tell if it has missed one
     bool adds_only = false;    // its rows are new, and each appears in one step
+    bool in_place = false;     // no row is deleted for it, even if it is undone, so each keeps its turn
     std::uint64_t doubts = 0;  // how often requests for it were left without an answer
   };
 
@@ -61,7 +62,7 @@ struct JournalState {
   // The names of all that is stored beside the state.
   std::set<std::string> stored_names() const;
 
-  void open(std::string name, std::string claim, bool adds_only);
+  void open(std::string name, std::string claim, bool adds_only, bool in_place = false);
   // Says that the claim is about to send requests for an entry that was only held.
   void attach(std::string_view name, const std::string& claim);
   // The claim sends no more for its entries, and they are held until someone finds them true.

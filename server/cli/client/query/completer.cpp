@@ -4,6 +4,7 @@
 #include <cctype>
 
 #include "parser/base/text.hpp"
+#include "parser/functions/functions.hpp"
 #include "server/cli/client/query/script.hpp"
 #include "server/cli/client/terminal.hpp"
 
@@ -11,12 +12,15 @@ namespace csqld::client {
 namespace {
 
 constexpr std::string_view kOpeningKeywords =
-    "ANALYZE DELETE DESCRIBE EXPLAIN INSERT REBUILD RELOAD SELECT SHOW UPDATE";
+    "ANALYZE DELETE DESCRIBE EXPLAIN INSERT REBUILD RELOAD SELECT SHOW UPDATE WITH";
 constexpr std::string_view kInnerKeywords =
-    "ANALYZE AND AS ASC AVG BATCH BETWEEN BY CONTAINS COSINE COUNT DESC DISTINCT EMBEDDING EXISTS FALSE "
-    "FIRST FROM GROUP HAS HAVING ILIKE IN INTO IP IS L2 LAST LIKE LIMIT MAX MIN MMR MODEL NOT NULL NULLS "
-    "OFFSET OR ORDER REGEX RERANK RRF SCORE SELECT SIMILARITY SUM TEXT THRESHOLD TOPK TRUE USING VALUES "
-    "VECTOR WHERE WHERE_DOCUMENT WITH";
+    "ALL ANALYZE AND AS ASC BATCH BETWEEN BY CASE CAST CONTAINS COSINE CURRENT_DATE DESC DISTINCT ELSE "
+    "EMBEDDING END "
+    "ESCAPE EXISTS EXTRACT FALSE FIRST FROM GROUP HAS HAVING ILIKE IN INTERVAL INTO IP IS JOIN L2 LAST LEFT "
+    "LIKE LIMIT "
+    "MMR MODEL NOT NULL NULLS OFFSET ON OR ORDER REGEX RERANK RRF SCORE SELECT SIMILARITY TEXT THEN "
+    "THRESHOLD "
+    "TIMESTAMP TOPK TRUE UNION USING VALUES VECTOR WHEN WHERE WHERE_DOCUMENT WITH";
 constexpr std::string_view kKeyPrefix = "metadata.";
 
 bool is_name_byte(char c) {
@@ -86,9 +90,9 @@ Names candidates_after(const Names& earlier, std::string_view typed, const Names
   const std::string previous = ascii_lower(earlier.back());
   const bool is_second = earlier.size() == 1;
   if (is_second && (previous == "show" || previous == "rebuild")) {
-    return keywords_like(previous == "show" ? "COLLECTIONS TABLES" : "TABLE", typed);
+    return keywords_like(previous == "show" ? "COLLECTIONS FUNCTIONS TABLES" : "TABLE", typed);
   }
-  if (previous == "from" || (previous == "table" && earlier.size() == 2) ||
+  if (previous == "from" || previous == "join" || (previous == "table" && earlier.size() == 2) ||
       (is_second && (previous == "describe" || previous == "analyze"))) {
     Names tables = source.tables();
     std::ranges::transform(tables, tables.begin(), as_written);
@@ -99,6 +103,9 @@ Names candidates_after(const Names& earlier, std::string_view typed, const Names
   }
   Names candidates = columns_for(words, source);
   std::ranges::move(keywords_like(kInnerKeywords, typed), std::back_inserter(candidates));
+  std::string functions = join(function_names(), " ");
+  std::ranges::transform(functions, functions.begin(), [](unsigned char c) { return std::toupper(c); });
+  std::ranges::move(keywords_like(functions, typed), std::back_inserter(candidates));
   return candidates;
 }
 

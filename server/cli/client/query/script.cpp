@@ -39,6 +39,16 @@ Lexeme first_lexeme(std::string_view text) {
     const std::size_t end = text.find("*/", 2);
     return end == kNotClosed ? Lexeme{.length = kNotClosed} : Lexeme{.length = end + 2, .is_blank = true};
   }
+  // The one place where a backslash does not escape the quote after it.
+  constexpr std::string_view kEscape = "ESCAPE";
+  constexpr std::string_view kBackslash = R"('\')";
+  if (equals_ignoring_case(text.substr(0, kEscape.size()), kEscape)) {
+    const std::size_t start = std::min(text.size(), text.find_first_not_of(" \t\r\n", kEscape.size()));
+    if (text.substr(start).starts_with(kBackslash) &&
+        !text.substr(start + kBackslash.size()).starts_with('\'')) {
+      return {.length = start + kBackslash.size()};
+    }
+  }
   if (text.front() == '\'' || text.front() == '"' || text.front() == '`') {
     return {.length = quoted_length(text)};
   }

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "planner/binding/query.hpp"
+
+namespace csqld {
+
+// What has been found out for one statement, beyond what the catalog says.
+struct KeyFacts {
+  std::map<std::string, bool, std::less<>> listed_again;             // by backend: whether that worked
+  std::map<std::pair<std::string, std::string>, bool> some_row_has;  // by table and key
+  bool may_read_rows = true;
+};
+
+// Binding cannot go on until the backend has been listed again or, if none is named, the table's rows have
+// been asked for the key. It is no Error, so that nothing takes it for one.
+struct KeyInDoubt : std::exception {
+  KeyInDoubt(std::string its_backend, std::string its_table, std::string its_key)
+      : backend(std::move(its_backend)), table(std::move(its_table)), key(std::move(its_key)) {}
+
+  std::string backend;
+  std::string table;
+  std::string key;
+};
+
+// Where a key was written, which decides what was probably meant.
+struct KeyUse {
+  std::size_t offset = 0;
+  bool in_search = false;
+  bool may_be_string = false;  // it stands where a value is usual
+};
+
+// Knows which keys tables have, and keeps the warnings about a statement. A filtered token learns from it
+// only what its own rows show.
+class KeyChecker {
+ public:
+  KeyChecker(const Access& access, const KeyFacts* facts) : access_(access), facts_(facts) {}
+
+  // A listing may be old, so an absence is sure only after a fresh one.
+  enum class Certainty : std::uint8_t { Sure, AsListed };
+  bool has_key(const Table& table, const std::string& key, Certainty certainty) const;
+
+  // Whether any of its tables has.
+  bool has_key(const Origin& key, Certainty certainty) const;
+
+  void require_key(const Origin& origin, const KeyUse& use) const;
+  void warn_unless_known(const Origin& origin, const KeyUse& use);
+
+  // The kinds that the column has ever had. All of them if that is not known.
+  Kinds kinds_of(const Origin& origin) const;
+  // Whether those are fresh enough to warn by.
+  bool confirms(const Origin& origin) const;
+
+  void warn(std::string warning);
+  std::vector<std::string> take_warnings() { return std::move(warnings_); }
+  // For binding a statement a second time.
+  void fall_silent() { is_silent_ = true; }
+
+ private:
+  bool is_promised(const Table& table, const std::string& key) const;
+  bool has_fresh_listing(const Table& table) const;
+  std::string advice(const Table& table, const std::string& key, const KeyUse& use) const;
+  bool takes_warnings() const;
+
+  const Access& access_;
+  const KeyFacts* facts_;
+  std::vector<std::string> warnings_;
+  std::set<std::pair<const Table*, std::string>> warned_of_;
+  bool is_silent_ = false;
+};
+
+}  // namespace csqld

@@ -1,0 +1,157 @@
+// The part of ExpressionBinder that warns of values which are never of the kind that they are used as.
+#include <fmt/format.h>
+
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
+#include "planner/binding/expression_binder.hpp"
+
+namespace csqld {
+namespace {
+
+std::string kinds_in_words(Kinds kinds) {
+  std::vector<std::string> words;
+  for (std::size_t kind = 0; kind < kKindCount; ++kind) {
+    if (kinds.test(kind)) {
+      words.push_back(fmt::format("{}s", name_of(static_cast<Kind>(kind))));
+    }
+  }
+  return join(words, " and ");
+}
+
+Kinds kinds_of_type(ValueType type) {
+  switch (type) {
+    case ValueType::Boolean:
+      return only(Kind::Boolean);
+    case ValueType::Number:
+      return only(Kind::Number);
+    case ValueType::Text:
+    case ValueType::Time:
+      return only(Kind::String);
+    case ValueType::Any:
+      break;
+  }
+  return ~Kinds();
+}
+
+// The value as one of the kinds that the key has.
+std::string respelt(const Value& value, Kinds kinds) {
+  for (const auto& [kind, cast] :
+       {std::pair(Kind::Number, "as_double"), {Kind::Boolean, "as_boolean"}, {Kind::String, "as_text"}}) {
+    const Column converted = column_of({.type = Expression::Type::Call,
+                                        .function = &function_named(cast),
+                                        .arguments = {constant_column(value)}});
+    if ((kinds & only(kind)).any() && !converted.constant()->is_absent()) {
+      return "; write " + abbreviate(to_sql(converted.constant()->canonical()));
+    }
+  }
+  return kinds == only(Kind::Number) && value.is_string() && parse_moment(value.string())
+             ? "; if they are seconds since 1970, compare to_timestamp() of the key"
+             : "";
+}
+
+std::string_view advice_for(char parameter, Kinds given) {
+  if (given == only(Kind::Object)) {
+    return "name a key, as in metadata.year";
+  }
+  if (parameter == 'd') {
+    return "write to_timestamp(x) for seconds since 1970";
+  }
+  return parameter == 'n' || parameter == 'w'
+             ? "write x::DOUBLE, or x::DATE for a date; texts are joined by ||"
+             : "write x::TEXT";
+}
+
+}  // namespace
+
+ExpressionBinder::Known ExpressionBinder::known_of(const Column& column, std::optional<Origin> origin) const {
+  const Kinds kinds = origin ? binding_.keys().kinds_of(*origin) : kinds_of_type(column.type);
+  return {column, std::move(origin), kinds};
+}
+
+ExpressionBinder::Known ExpressionBinder::known_of(const Column& column) const {
+  if (column.constant() != nullptr) {
+    return known_of(column, std::nullopt);
+  }
+  if (!rules_.in_rows || !column.reads(Column::Source::Computed)) {
+    return known_of(column, scope_.origin_of(column));
+  }
+  const auto in_rows = rules_.in_rows(column);
+  return known_of(column, in_rows ? scope_.origin_of(*in_rows) : std::nullopt);
+}
+
+bool ExpressionBinder::is_sure_of(const Known& known) const {
+  return !known.origin || binding_.keys().confirms(*known.origin);
+}
+
+std::string ExpressionBinder::what_it_holds(const Known& known) {
+  if (!known.origin) {
+    return fmt::format("{} gives only {}", abbreviate(known.column.to_sql()), kinds_in_words(known.kinds));
+  }
+  const Column& column = known.origin->column;
+  return fmt::format("{} of table {} holds only {}",
+                     column.name.empty() ? column.to_sql() : abbreviate(column.name),
+                     known.origin->table->name(), kinds_in_words(known.kinds));
+}
+
+void ExpressionBinder::check_argument(const Function& function, std::size_t index, const Column& argument,
+                                      std::size_t offset) {
+  if (argument.source == Column::Source::Distance && !scope_.query().search) {
+    binding_.keys().warn("distance is missing from every row, as the query has no USING EMBEDDING");
+  }
+  const Kinds wanted = function.kinds_of(index);
+  const Known known = known_of(argument);
+  // Any key may hold lists, for all that a listing tells.
+  const bool is_key = known.origin && known.origin->column.source == Column::Source::Key;
+  // A constant's kind is there to be seen, but in a write it is as harmful as any.
+  const bool is_plain_to_see =
+      argument.constant() != nullptr && !rules_.spares_assigned && scope_.sources().empty();
+  if (((known.kinds | (is_key ? only(Kind::Array) : Kinds())) & wanted).any() || is_plain_to_see ||
+      !is_sure_of(known)) {
+    return;
+  }
+  const char parameter = function.parameter(index);
+  const std::string problem = fmt::format("{}, but {} takes {}", what_it_holds(known),
+                                          function.name == "add_interval" ? "an INTERVAL" : function.name,
+                                          parameter == 'd' ? "dates as strings" : kinds_in_words(wanted));
+  // A missing value would remove the key from every row.
+  if (rules_.spares_assigned) {
+    refuse(offset,
+           fmt::format("{}, so nothing was changed; {}", problem, advice_for(parameter, known.kinds)));
+  }
+  binding_.keys().warn(
+      fmt::format("{}, so its result is missing; {}", problem, advice_for(parameter, known.kinds)));
+}
+
+void ExpressionBinder::compare_with_kind(const Column& column, const Value& value) {
+  if (!value.is_scalar() || column.constant() != nullptr) {
+    return;
+  }
+  const Known known = known_of(column);
+  if ((known.kinds & only(value.kind())).none() && is_sure_of(known)) {
+    binding_.keys().warn(fmt::format("{}, which never match the {} {}{}", what_it_holds(known),
+                                     name_of(value.kind()), abbreviate(to_sql(value)),
+                                     respelt(value, known.kinds)));
+  }
+}
+
+void ExpressionBinder::compare_kinds(const Known& a, const Known& b) {
+  if ((a.kinds & b.kinds).none() && is_sure_of(a) && is_sure_of(b)) {
+    binding_.keys().warn(fmt::format("{}, and {}, so they never match; convert one, as in x::TEXT",
+                                     what_it_holds(a), what_it_holds(b)));
+  }
+}
+
+void ExpressionBinder::compare_kinds(const Column& a, const Column& b) {
+  if (const Value* value = b.constant()) {
+    compare_with_kind(a, *value);
+  } else {
+    compare_kinds(known_of(a), known_of(b));
+  }
+}
+
+void ExpressionBinder::compare_kinds(const Column& column, const Output& result) {
+  const Column given = column_for(result, 0);
+  compare_kinds(known_of(column), known_of(given, result.origin));
+}
+
+}  // namespace csqld

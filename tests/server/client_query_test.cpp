@@ -69,7 +69,7 @@ TEST_CASE("text cannot steer a terminal") {
 TEST_CASE("keywords complete in the case that is being typed") {
   CHECK(completed("SEL").insertion == "ECT ");
   CHECK(completed("show tables; sel").insertion == "ect ");
-  CHECK(completed("SHOW ").choices == Names{"COLLECTIONS", "TABLES"});
+  CHECK(completed("SHOW ").choices == Names{"COLLECTIONS", "FUNCTIONS", "TABLES"});
   CHECK(completed("EXPLAIN ANALYZE SE").insertion == "LECT ");
 }
 

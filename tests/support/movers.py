@@ -21,7 +21,7 @@ from tests.support.process import wait_for
 WRITERS = 4
 ROWS_EACH = 20
 EVERY_ROW = "SELECT id, document, metadata FROM t"
-STATE = {"backend": "main", "lease_ms": 400, "settle_ms": 5000}
+STATE = {"backend": "main", "lease_ms": 1000, "settle_ms": 5000}
 
 
 def version(writer: int, number: int) -> list[JsonObject]:
@@ -54,7 +54,7 @@ class Movers:
         while not self.stop.is_set():
             with running_daemon(self.binary, self.config, ready_path="/healthz") as daemon:
                 self.replicas[number] = daemon
-                self.stop.wait(random.uniform(10, 50))
+                self.stop.wait(random.uniform(5, 40))
                 if daemon.server.process.poll() is not None:
                     self.faults.append(f"a replica crashed:\n{daemon.server.log()[-2000:]}")
                 daemon.server.process.kill()

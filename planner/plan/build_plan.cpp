@@ -239,10 +239,11 @@ Select route_select(const QueryPtr& query, const Predicate& predicate, bool tole
     return {.query = query, .route = {.predicate = predicate}, .tolerant = tolerant};
   }
   const bool state_is_known = options.knows_state_of(*query->table);
-  const bool changing = !state_is_known || options.rows_are_changing(*query->table);
+  const bool reads_metadata = predicate.needs().metadata || query->fields().metadata;
+  const bool changing = !state_is_known || options.rows_are_changing(*query->table, reads_metadata);
   Select select{query,
                 plan_route(*query, predicate, {state_is_known, !changing}),
-                {!state_is_known || query->table->integrity.needs_repartition(), changing},
+                {!state_is_known || query->table->integrity.needs_repartition(), changing, reads_metadata},
                 tolerant};
   const bool awaits_values =
       predicate.has_subqueries() ||

@@ -15,7 +15,8 @@ struct PlanOptions {
   bool explain_only = false;  // the plan will not run, so it also shows what is otherwise planned on the way
   // Is told of the memory that a plan takes as it grows, from any thread, and may throw.
   std::function<void(std::size_t)> hold = [](std::size_t /*bytes*/) {};
-  std::function<bool(const Table&)> rows_are_changing = [](const Table& /*table*/) { return false; };
+  std::function<bool(const Table&, bool reads_metadata)> rows_are_changing =
+      [](const Table& /*table*/, bool /*reads_metadata*/) { return false; };
 
   bool knows_state_of(const Table& table) const {
     return state_is_current || !catalog.tables().contains(table.name());

@@ -41,8 +41,9 @@ struct Search {
 
 // Gives each of its input's rows once, though they may move between collections.
 struct StableRead {
-  bool drops_copies = false;  // rows may have been left in two places
-  bool expects_pins = false;  // rows are being changed; otherwise a change may start the query again
+  bool drops_copies = false;   // rows may have been left in two places
+  bool expects_pins = false;   // rows are being changed; otherwise a change may start the query again
+  bool reads_metadata = true;  // otherwise rows that are only being added are no change
 
   // If so, nothing below it may stand in for rows: no count or limit of a store's, and no statistics.
   bool needs_every_row() const { return drops_copies || expects_pins; }

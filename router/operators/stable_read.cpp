@@ -65,7 +65,9 @@ class StableReader {
     co_await read_journal();
     const JournalFeed& feed = outset_.journal.feed();
     if (!changes_) {
-      if (feed.rows_changed_since(std::exchange(position_, feed.position()), table_.places)) {
+      const JournalFeed::Position since = std::exchange(position_, feed.position());
+      if (op_.reads_metadata ? feed.is_written_since(since, table_.places)
+                             : feed.rows_changed_since(since, table_.places)) {
         throw RowsMoved(table_);
       }
       co_return;
@@ -138,8 +140,8 @@ class StableReader {
   }
 
   bool must_read_journal() const {
-    return context_.execution.plan_options().state_is_current && outset_.journal.options().shared &&
-           ((pins_ && pins_->has_set_ids_aside()) || !outset_.journal.is_current_for(table_.places));
+    return context_.execution.plan_options().state_is_current &&
+           !outset_.journal.is_current_for(table_.places);
   }
 
   std::optional<Row> as_row_of_the_read(const Copy& copy) {

@@ -233,8 +233,8 @@ class QueryStatement {
                         is_current,
                         context_.request.may_ask_all,
                         context_.statement.type == StatementType::Explain};
-    options.rows_are_changing = [this](const Table& table) {
-      return expects_changes_ || context_.journal.view()->pins_rows_in(table.places);
+    options.rows_are_changing = [this](const Table& table, bool reads_metadata) {
+      return expects_changes_ || context_.journal.view()->pins_rows_in(table.places, reads_metadata);
     };
     return options;
   }

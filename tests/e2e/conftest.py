@@ -61,6 +61,13 @@ def site(csqld: Path, chroma: Chroma, tmp_path: Path) -> Iterator[Deployment]:
         yield deployment
 
 
+@pytest.fixture
+def lone_site(csqld: Path, tmp_path: Path) -> Iterator[Deployment]:
+    """The same on a Chroma of its own, for a test that leaves a mark on the whole server."""
+    with running_chroma(tmp_path / "chroma") as server, deployed(csqld, server, tmp_path) as site:
+        yield site
+
+
 @pytest.fixture(scope="session")
 def shop_database(chroma: Chroma) -> Chroma:
     database = chroma.new_database()

@@ -404,3 +404,34 @@ def test_a_stream_does_not_go_back_for_rows_that_were_changed_in_place(site: Dep
     with site.proxy.intercepting(update_before_the_fourth_page):
         assert len(daemon.ids("SELECT id FROM t")) == 100
     assert offsets == sorted(offsets)
+
+
+@STATES
+def test_no_query_sees_a_list_that_a_new_row_has_inherited(
+    lone_site: Deployment, background: ThreadPoolExecutor, state: JsonObject
+) -> None:
+    site = lone_site
+    site.chroma.fill("home_a", [row("old", k="a")])
+    writer = site.serve(homes.tables("a"), state=state)
+    reader = site.start() if state is SHARED else writer
+    site.chroma.fill("dropped", [row(f"d{n}", theirs=["secret"]) for n in range(50)])
+    site.chroma.drop_collection("dropped")
+
+    def is_read_back(call: Call) -> bool:
+        return call.operation == "get" and call.body.get("ids") == ["x"] and any_upsert()
+
+    def any_upsert() -> bool:
+        return any(map(changes_rows, site.proxy.calls))
+
+    with site.proxy.holding(is_read_back) as held:
+        written = background.submit(writer.write, "t", [row("x", k="a")])
+        wait_for(lambda: held, "the read-back")
+        assert site.chroma.collection("home_a").ids(where={"theirs": {"$contains": "secret"}})
+        assert reader.ids("SELECT id FROM t WHERE theirs HAS 'secret'") == []
+        assert reader.ids("SELECT id, metadata FROM t ORDER BY id") == ["old"]
+        assert reader.ids("SELECT * FROM t USING EMBEDDING (VECTOR [0, 1])") == ["old"]
+        with site.proxy.recording() as calls:
+            homes.count(reader)
+        assert [call.operation for call in calls if call.collection == "home_a"] == ["count"]
+    assert written.result().status == 200
+    assert reader.rows(EVERY_ROW) == [row("old", k="a"), row("x", k="a")]

@@ -13,6 +13,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
+Rows page_of(const std::vector<std::string>& stored, chroma::Page page) {
+  Rows rows;
+  for (std::size_t at = page.offset; at < std::min(stored.size(), page.offset + page.limit); ++at) {
+    rows.emplace_back().id = stored[at];
+  }
+  return rows;
+}
+
 TEST_CASE("paging gives each lasting row once, whatever is deleted between pages") {
   Generator generator(4);
   for (int round = 0; round < 100; ++round) {
@@ -27,10 +35,7 @@ TEST_CASE("paging gives each lasting row once, whatever is deleted between pages
     for (chroma::OffsetPager cursor(backend.limits.max_results, {}); !cursor.done();) {
       const chroma::Page page = cursor.next_page();
       REQUIRE(page.limit <= backend.limits.max_results);
-      Rows rows;
-      for (std::size_t at = page.offset; at < std::min(stored.size(), page.offset + page.limit); ++at) {
-        rows.emplace_back().id = stored[at];
-      }
+      Rows rows = page_of(stored, page);
       cursor.accept(rows);
       std::ranges::transform(rows, std::inserter(read, read.end()), &Row::id);
       const std::size_t first = generator.below(stored.size() + 1);
@@ -52,11 +57,7 @@ TEST_CASE("paging misses no untouched row, whatever is deleted and added again, 
     std::set<std::string> unread(stored.begin(), stored.end());
     std::vector<std::string> written;
     for (chroma::OffsetPager cursor(40, {}); !cursor.done();) {
-      const chroma::Page page = cursor.next_page();
-      Rows rows;
-      for (std::size_t at = page.offset; at < std::min(stored.size(), page.offset + page.limit); ++at) {
-        rows.emplace_back().id = stored[at];
-      }
+      Rows rows = page_of(stored, cursor.next_page());
       cursor.distrust(std::exchange(written, {}));
       cursor.accept(rows);
       for (const Row& row : rows) {
@@ -86,11 +87,7 @@ TEST_CASE("paging is not misled by rows that are added again and land at their o
   const std::vector<std::string> written(stored.begin(), stored.begin() + 40);
   std::multiset<std::string> read;
   for (chroma::OffsetPager cursor(40, {}); !cursor.done();) {
-    const chroma::Page page = cursor.next_page();
-    Rows rows;
-    for (std::size_t at = page.offset; at < std::min(stored.size(), page.offset + page.limit); ++at) {
-      rows.emplace_back().id = stored[at];
-    }
+    Rows rows = page_of(stored, cursor.next_page());
     cursor.distrust(written);
     cursor.accept(rows);
     if (read.empty()) {
@@ -101,6 +98,41 @@ TEST_CASE("paging is not misled by rows that are added again and land at their o
   }
   CHECK(read.size() == 45);
   CHECK(std::ranges::adjacent_find(read) == read.end());
+}
+
+TEST_CASE("going back for unread rows skips none when earlier rows come to pass the filter") {
+  // As above. Then, just before the pager goes back, rows join at the front.
+  const auto read_with = [](std::size_t joiners) {
+    std::vector<std::string> stored(85);
+    std::ranges::generate(stored, [n = 0]() mutable { return std::to_string(n++); });
+    const std::vector<std::string> written(stored.begin(), stored.begin() + 79);
+    std::set<std::string> unread(stored.begin() + 79, stored.end());
+    chroma::OffsetPager cursor(40, {}, 0, true);
+    for (int pages = 1; !cursor.done(); ++pages) {
+      const chroma::Page page = cursor.next_page();
+      if (page.offset < 40 && pages > 2) {
+        for (; joiners > 0; --joiners) {
+          stored.insert(stored.begin(), "joiner " + std::to_string(joiners));
+        }
+      }
+      Rows rows = page_of(stored, page);
+      cursor.distrust(pages > 2 ? written : std::vector<std::string>());
+      cursor.accept(rows);
+      for (const Row& row : rows) {
+        unread.erase(row.id);
+      }
+      if (pages == 2) {
+        stored.erase(stored.begin() + 33, stored.begin() + 39);
+        std::rotate(stored.begin() + 33, stored.begin() + 73, stored.end());
+      }
+    }
+    return unread;
+  };
+  for (std::size_t joiners = 0; joiners < 20; ++joiners) {
+    CAPTURE(joiners);
+    CHECK(read_with(joiners).empty());
+  }
+  CHECK_THROWS_WITH(read_with(30), Catch::Contains("its place was lost"));
 }
 
 TEST_CASE("retries back off, honour Retry-After, and fit the deadline") {

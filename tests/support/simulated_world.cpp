@@ -5,6 +5,8 @@ namespace {
 
 using std::chrono::microseconds;
 
+enum Fate : std::uint8_t { Refused, Lost, AnswerLost, Late, Answered };
+
 // As Chroma does it: metadata is merged, a document stays, and a new row may inherit a list.
 void store_in(World::Collection& collection, const Row& row, const std::vector<std::string>& removed_keys,
               bool inherits) {
@@ -41,7 +43,6 @@ Task<> World::sleep(const Process& process, Clock::duration time) {
 }
 
 Task<> World::request(Process& process, std::function<void()> effect, WriteGuard* guard) {
-  enum Fate : std::uint8_t { Refused, Lost, AnswerLost, Late, Answered };
   if (process.killed) {
     throw Killed();
   }

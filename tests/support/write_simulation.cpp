@@ -249,11 +249,11 @@ class Simulation {
     }
   }
 
-  Task<> catch_up(Replica& replica, bool has_set_ids_aside) {
+  Task<> catch_up(Replica& replica) {
     const bool trusts_view = world_.flaw == Flaw::ReadersIgnoreNotice
                                  ? world_.now() < replica.journal.view()->read_at + World::kLease
                                  : replica.journal.is_current_for(everywhere_);
-    if (!trusts_view || has_set_ids_aside) {
+    if (!trusts_view) {
       co_await replica.journal.sync(unlimited_);
     }
   }
@@ -261,7 +261,7 @@ class Simulation {
   // As StableRead does it, with a page for each collection.
   Task<> read(Replica& replica) {
     const auto began = world_.now();
-    co_await catch_up(replica, false);
+    co_await catch_up(replica);
     JournalFeed::Subscription changes(replica.journal.feed(), everywhere_);
     PinnedRead pins([](const Copy& copy) { return copy.row; });
     Rows given;
@@ -271,7 +271,7 @@ class Simulation {
                                    unlimited_);
       const RowStore::Ids page_of = {{place, {"0", "1", "2", "3", "4"}}};
       const Copies page = co_await replica.ports.read(page_of, Fields::all());
-      co_await catch_up(replica, pins.has_set_ids_aside());
+      co_await catch_up(replica);
       const auto entries = changes.take();
       if (!entries) {
         co_return;
@@ -292,24 +292,16 @@ class Simulation {
     }
     Rows rest = pins.take_all_pinned();
     append(given, rest);
-    check(given, began, "a read", true);
+    check(given, began, "a read");
     ++report_.reads;
   }
 
-  void check(const Rows& rows, Clock::time_point began, std::string_view what, bool may_meet_new_rows) {
+  void check(const Rows& rows, Clock::time_point began, std::string_view what) {
     std::array<int, kSimulatedIds> versions{};
-    for (Row row : rows) {
+    for (const Row& row : rows) {
       const std::size_t id = std::stoul(row.id);
       if (std::exchange(versions.at(id), version_of(row)) != 0) {
         fault(fmt::format("{} has row {} twice", what, id));
-      }
-      // A row that is being added can be read before a list that it inherited has been taken away.
-      const History::Write& write =
-          *std::ranges::find(history_.of(id), version_of(row), &History::Write::version);
-      if (may_meet_new_rows && (!write.acknowledged || *write.acknowledged >= began)) {
-        std::vector<Metadata::Entry> entries = row.metadata.entries();
-        entries.emplace_back("inherited", Value());
-        row.metadata = Metadata(std::move(entries));
       }
       if (!is_copy_of(row, row_of_version(id, version_of(row)))) {
         fault(fmt::format("{} has row {} as no one wrote it: {}", what, id, row.metadata.to_json()));
@@ -332,7 +324,7 @@ class Simulation {
         stored.push_back(row);
       }
     }
-    check(stored, world_.now(), "the store", false);
+    check(stored, world_.now(), "the store");
   }
 
   World world_;

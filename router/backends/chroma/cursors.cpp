@@ -44,7 +44,8 @@ class GetCursor final : public ChromaCursor {
   Task<Rows> next(std::size_t wanted, const Call& call) override {
     const Selection& selection = scan_->selections[selection_];
     if (!pager_) {
-      pager_.emplace(api_.limits().max_results, options_.fields, selection.ids.size());
+      pager_.emplace(api_.limits().max_results, options_.fields, selection.ids.size(),
+                     !selection.where.empty());
     }
     const Page page = pager_->next_page(selection.ids.empty() ? wanted : kNoLimit);
     const std::size_t max_bytes = page.limit > OffsetPager::kSmallestPage ? call.page_bytes : SIZE_MAX;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <unordered_map>
-#include <unordered_set>
 
 #include "parser/base/error.hpp"
 
@@ -35,10 +34,11 @@ std::unordered_set<std::uint64_t> hashes_of(std::span<const std::string> ids) {
 
 }  // namespace
 
-OffsetPager::OffsetPager(std::size_t max_results, Fields fields, std::size_t ids)
+OffsetPager::OffsetPager(std::size_t max_results, Fields fields, std::size_t ids, bool is_filtered)
     : most_rows_(ids == 0 ? SIZE_MAX : ids),
       max_page_size_(std::min(kLargestPage, max_results)),
-      page_size_(ids == 0 ? std::min(max_page_size_, first_page_size(fields)) : ids) {}
+      page_size_(ids == 0 ? std::min(max_page_size_, first_page_size(fields)) : ids),
+      is_filtered_(is_filtered) {}
 
 void OffsetPager::fit_to(std::size_t page_bytes, std::size_t rows, std::size_t bytes) {
   if (rows > 0) {
@@ -54,8 +54,9 @@ void OffsetPager::note_too_large(std::size_t page_bytes, std::optional<std::size
 
 Page OffsetPager::next_page(std::size_t wanted) {
   if (unswept_ > 0) {
-    const std::size_t limit = std::min(page_size_, unswept_);
-    page_ = {unswept_ - limit, limit};
+    const std::size_t overlap = is_filtered_ ? page_size_ / 2 : 0;
+    const std::size_t further = std::min(page_size_ - overlap, unswept_);
+    page_ = {unswept_ - further, further + overlap};
     return page_;
   }
   const std::size_t overlap = std::min(overlap_, position_);
@@ -101,10 +102,28 @@ std::vector<OffsetPager::Seen*> OffsetPager::recall(const Rows& rows) {
   return seen;
 }
 
+// A row only ever moves to the end, so any row of the last page shows that none lies between the two.
+bool OffsetPager::joins_last_page(const Rows& rows) const {
+  return rows.size() < page_.limit ||
+         std::ranges::any_of(rows, [&](const Row& row) { return last_swept_.contains(hash_bytes(row.id)); });
+}
+
+void OffsetPager::note_swept(const Rows& rows) {
+  last_swept_.clear();
+  for (const Row& row : rows) {
+    last_swept_.insert(hash_bytes(row.id));
+  }
+}
+
 // Rows that were added again can come to stand at their old offsets, with unread ones before them. So a
 // doubtful anchor is followed by pages that go back to a row that has kept its turn. Deletes bring rows
-// forward, which is the way that these pages go, so they skip none.
+// forward, which is the way that these pages go, so they skip none. Rows that come to pass a filter push the
+// others back, so then the pages overlap.
 void OffsetPager::sweep(Rows& rows) {
+  if (is_filtered_ && !joins_last_page(rows)) {
+    throw_place_lost();
+  }
+  note_swept(rows);
   const std::vector<Seen*> seen = recall(rows);
   std::size_t first = rows.size();
   while (first > 0 &&
@@ -134,6 +153,7 @@ bool OffsetPager::skip_seen(Rows& rows) {
   }
   if (anchor == Anchor::Doubtful) {
     unswept_ = doubt_ = page_.offset;
+    note_swept(rows);
   }
   const bool is_last = rows.size() < page_.limit && unswept_ == 0;
   std::size_t kept = 0;

@@ -2,6 +2,7 @@
 
 #include <deque>
 #include <span>
+#include <unordered_set>
 
 #include "parser/values/row.hpp"
 
@@ -20,8 +21,8 @@ class OffsetPager {
  public:
   static constexpr std::size_t kSmallestPage = 2;  // a row that was seen, and a new one
 
-  // `ids` is how many the selection names, if any.
-  OffsetPager(std::size_t max_results, Fields fields, std::size_t ids = 0);
+  // `ids` is how many the selection names, if any. With a filter, rows can also join it in the middle.
+  OffsetPager(std::size_t max_results, Fields fields, std::size_t ids = 0, bool is_filtered = false);
 
   bool done() const { return done_ && unswept_ == 0; }
   // Asks for about `wanted` new rows, or as many as make a page.
@@ -48,6 +49,8 @@ class OffsetPager {
 
   std::vector<Seen*> recall(const Rows& rows);
   Anchor anchor_of(const std::vector<Seen*>& seen) const;
+  bool joins_last_page(const Rows& rows) const;
+  void note_swept(const Rows& rows);
   void sweep(Rows& rows);
   bool skip_seen(Rows& rows);
   void step_back();
@@ -56,12 +59,14 @@ class OffsetPager {
   std::size_t most_rows_;
   std::size_t max_page_size_;
   std::size_t page_size_;
+  bool is_filtered_;
   std::size_t position_ = 0;
   std::size_t overlap_ = 1;
   Page page_;
   bool done_ = false;
-  std::size_t doubt_ = 0;    // the offset of the page whose anchor was doubtful
-  std::size_t unswept_ = 0;  // rows before this offset are still to be looked at for it
+  std::size_t doubt_ = 0;                         // the offset of the page whose anchor was doubtful
+  std::size_t unswept_ = 0;                       // rows before this offset are still to be looked at for it
+  std::unordered_set<std::uint64_t> last_swept_;  // the ids of the page at `unswept_`
   std::deque<Seen> recent_;
   bool remembers_all_ = true;
 };

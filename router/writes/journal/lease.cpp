@@ -312,10 +312,10 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
     co_return;
   }
   const Places written = places_touched(edits, *journal_.view(), scope_);
-  // A new row appears in one step. Only statistics could then be wrong.
-  const bool concerns_readers =
-      meets_pins || std::ranges::any_of(edits, [](const Edit& edit) { return !edit.stored.empty(); }) ||
-      std::ranges::any_of(written.list(), [&](Place place) { return rows.is_sealed(place); });
+  // Statistics would not show a new row.
+  const bool adds_only = !meets_pins && std::ranges::all_of(edits, [](const Edit& edit) {
+    return edit.stored.empty();
+  }) && std::ranges::none_of(written.list(), [&](Place place) { return rows.is_sealed(place); });
   const bool in_place = !meets_pins && std::ranges::all_of(edits, is_in_place);
   const auto witnesses = witnesses_of(edits, rows);
   std::vector<Pin> pins;
@@ -324,12 +324,10 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
     pins.push_back({edit.id, std::move(edit.pinned ? *edit.pinned : edit.stored)});
   }
   const auto old_rows = std::make_shared<const JournalEntry>(batch.searched, written, std::move(pins));
-  if (concerns_readers) {
-    co_await warn_readers();
-  }
+  co_await warn_readers();
   const std::string name = co_await journal_.store_entry(old_rows);
   const std::function<void(JournalState&)> open = [&](JournalState& state) {
-    state.open(name, claim_, !concerns_readers, in_place);
+    state.open(name, claim_, adds_only, in_place);
   };
   co_await commit(open);
 

@@ -33,10 +33,6 @@ bool PinnedRead::learn(const OpenedEntry& opened) {
   std::map<std::size_t, std::size_t> widened;  // what each scope becomes
   for (const Pin& pin : opened.entry->pins()) {
     const std::uint64_t id = hash_bytes(pin.id);
-    // Word of a new row may come late, when it has been acknowledged and must be given.
-    if (opened.adds_only && !decided_.contains(id)) {
-      continue;
-    }
     select_copies(pin, id);
     std::size_t& scope = decided_[id];
     if (!widened.contains(scope)) {

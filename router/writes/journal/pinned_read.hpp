@@ -22,8 +22,6 @@ class PinnedRead {
   // Each entry that was open at any time before a page came must be learnt before that page is judged. False
   // if so many rows have been given that they were not all remembered.
   bool learn(const OpenedEntry& opened);
-  // From then on it must learn of entries that only add rows too: one may bring a deleted id back elsewhere.
-  bool has_set_ids_aside() const { return !decided_.empty(); }
   Verdict judge(std::string_view id, Place place);
   // After GivePinned, the row that may take the stored one's turn.
   Row take_pinned(const std::string& id, Place place);

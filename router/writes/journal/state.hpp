@@ -25,7 +25,7 @@ struct JournalState {
     std::string name;
     std::string claim;         // whose requests may be on their way for it; empty if it is only held
     std::uint64_t serial = 0;  // counts entries, so that a daemon can tell if it has missed one
-    bool adds_only = false;    // its rows are new, and each appears in one step
+    bool adds_only = false;    // its rows are new, so only their metadata can be seen half written
     bool in_place = false;     // no row is deleted for it, even if it is undone, so each keeps its turn
     std::uint64_t doubts = 0;  // how often requests for it were left without an answer
   };

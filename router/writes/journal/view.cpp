@@ -25,9 +25,9 @@ Places JournalView::closure_of(Places scope) const {
   return scope;
 }
 
-bool JournalView::pins_rows_in(const Places& places) const {
+bool JournalView::pins_rows_in(const Places& places, bool new_rows_too) const {
   return std::ranges::any_of(entries_over(places), [&](const auto& open) {
-    return !open.first->adds_only && open.second->written().overlaps(places);
+    return (new_rows_too || !open.first->adds_only) && open.second->written().overlaps(places);
   });
 }
 
@@ -35,9 +35,7 @@ JournalFeed::Subscription::Subscription(JournalFeed& feed, const Places& places)
     : feed_(feed), places_(places) {
   const std::scoped_lock lock(feed.mutex_);
   for (const auto& [listed, entry] : feed.view_->entries_over(places)) {
-    if (!listed->adds_only) {
-      waiting_->push_back({entry, false});
-    }
+    waiting_->push_back({entry, listed->adds_only});
   }
   feed.subscriptions_.insert(this);
 }

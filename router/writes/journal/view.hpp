@@ -22,8 +22,9 @@ struct JournalView {
   std::vector<std::pair<const JournalState::Entry*, EntryPtr>> entries_over(const Places& scope) const;
   // The scope, and those of the entries that overlap it.
   Places closure_of(Places scope) const;
-  // Whether readers of these collections must allow for an entry.
-  bool pins_rows_in(const Places& places) const;
+  // Whether readers of these collections must allow for an entry. Until a new row has been read back it may
+  // have a list that it inherited, so those that read metadata must allow for new rows too.
+  bool pins_rows_in(const Places& places, bool new_rows_too = false) const;
 };
 
 // Tells a daemon's readers what the journal says, and what has happened in it since they began. Safe to share

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <map>
+#include <unordered_map>
 
 #include "parser/base/text.hpp"
 
@@ -90,11 +91,14 @@ const std::vector<std::string>& function_names() {
 }
 
 const Function& function_named(std::string_view name) {
-  const auto found = std::ranges::find(all_functions(), name, &Function::name);
-  if (found == all_functions().end()) {
-    throw std::logic_error(fmt::format("the table of functions has no {}", name));
-  }
-  return *found;
+  static const auto kByOwnName = [] {
+    std::unordered_map<std::string_view, const Function*> by_name;
+    for (const Function& function : all_functions()) {
+      by_name.emplace(function.name, &function);
+    }
+    return by_name;
+  }();
+  return *kByOwnName.at(name);
 }
 
 }  // namespace csqld

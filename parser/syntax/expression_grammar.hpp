@@ -34,9 +34,12 @@ struct condition : need<expression, "a condition"> {};
 // Literals
 
 struct single_quoted : quoted_by<'\''> {};
-struct bare_literal : sor<on<single_quoted, &B::string>, on<number, &B::number>, on<parameter, &B::parameter>,
-                          on<bare<"TRUE">, &B::boolean, true>, on<bare<"FALSE">, &B::boolean, false>,
-                          on<bare<"NULL">, &B::null>> {};
+struct bare_literal
+    : sor<seq<not_at<alpha>,
+              sor<on<single_quoted, &B::string>, on<number, &B::number>, on<parameter, &B::parameter>>>,
+          seq<before_word<"TRUE", "FALSE", "NULL">,
+              sor<on<bare<"TRUE">, &B::boolean, true>, on<bare<"FALSE">, &B::boolean, false>,
+                  on<bare<"NULL">, &B::null>>>> {};
 struct literal : token<sor<bare_literal, on<double_quoted, &B::string>>> {};
 struct value : need<literal, "a value"> {};
 struct pushed_literal : seq<literal, then<&B::push_literal>> {};
@@ -122,14 +125,18 @@ struct document_test : seq<at<sor<key<"CONTAINS">, key<"LIKE">, key<"ILIKE">, ke
                               sor<one<'\'', '"'>, parameter, digit>>,
                            then<&B::implied_document>> {};
 
-struct primary : sor<seq<token<bare_literal>, then<&B::push_literal>>, parenthesized, list_literal, choice,
-                     cast, extract, exists, typed_literal, interval, document_test, seq<column, opt<call>>> {
-};
+struct worded_form : seq<before_word<"CAS", "TRY_CAST", "EXTRACT", "EXISTS", "DATE", "TIMESTAMP", "INTERVAL",
+                                     "CONTAINS", "LIKE", "ILIKE", "REGEX">,
+                         sor<choice, cast, extract, exists, typed_literal, interval, document_test>> {};
+struct primary
+    : sor<seq<token<bare_literal>, then<&B::push_literal>>,
+          seq<at<one<'(', '['>>, sor<parenthesized, list_literal>>, worded_form, seq<column, opt<call>>> {};
 
 // Operators, from the tightest
 
 template <class Symbol, class Operand>
-using infix = seq<on<Symbol, &B::open_operator>, blanks, need<Operand, "a value">, then<&B::argument>, close>;
+using infix = seq<at<Symbol>, on<Symbol, &B::open_operator>, blanks, need<Operand, "a value">,
+                  then<&B::argument>, close>;
 struct postfix
     : seq<primary, star<at<one<':', '[', '-'>>,
                         sor<seq<symbol<':', ':'>, type>,
@@ -183,10 +190,12 @@ struct symbolic_test
           seq<comparison<sor<symbol<'!', '='>, symbol<'<', '>'>>, Node::Equal>, reduce<Node::Not, 1>>,
           comparison<symbol<'<', '='>, Node::LessOrEqual>, comparison<symbol<'<'>, Node::Less>,
           comparison<symbol<'>', '='>, Node::GreaterOrEqual>, comparison<symbol<'>'>, Node::Greater>> {};
-struct test : sor<seq<at<one<'=', '!', '<', '>', '@', '~'>>, symbolic_test>,
-                  seq<key<"NOT">, need<worded_test, "IN, BETWEEN, CONTAINS, HAS, LIKE, ILIKE or REGEX">,
+struct test
+    : sor<seq<at<one<'=', '!', '<', '>', '@', '~'>>, symbolic_test>,
+          seq<before_word<"NOT", "IN", "BETWEEN", "LIKE", "ILIKE", "CONTAINS", "HAS", "REGEX">,
+              sor<seq<key<"NOT">, need<worded_test, "IN, BETWEEN, CONTAINS, HAS, LIKE, ILIKE or REGEX">,
                       reduce<Node::Not, 1>>,
-                  worded_test> {};
+                  worded_test>>> {};
 struct is_what
     : need<
           sor<seq<at<sor<bare<"NULL">, bare<"TRUE">, bare<"FALSE">>>, pushed_literal, reduce<Node::Equal, 2>>,
@@ -196,7 +205,7 @@ struct is_test : seq<key<"IS">, sor<seq<key<"NOT">, is_what, reduce<Node::Not, 1
 // Either would be taken for an alias.
 struct null_word
     : unsupported<sor<whole_word<"ISNULL">, whole_word<"NOTNULL">>, "write IS NULL, or IS NOT NULL"> {};
-struct tested : seq<concatenation, opt<test>, opt<sor<is_test, null_word>>> {};
+struct tested : seq<concatenation, opt<test>, opt<before_word<"IS", "NOTNULL">, sor<is_test, null_word>>> {};
 
 struct negation : sor<seq<at<whole_word<"NOT">>, nested<seq<key<"NOT">, need<negation, "a condition">>>,
                           reduce<Node::Not, 1>>,

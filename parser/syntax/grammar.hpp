@@ -111,13 +111,13 @@ struct join : seq<sor<on<inner_join, &B::begin_join, false>, on<outer_join<"LEFT
                   need<key<"ON">, "ON">, condition, then<&B::join_condition>> {};
 struct from : seq<key<"FROM">, table_reference<failure>,
                   opt<unsupported<one<','>, "a list of tables is not supported; write JOIN ... ON a = b">>,
-                  star<sor<clause, join>>> {};
+                  star<not_at<eof>, sor<clause, join>>> {};
 
 // Queries
 
 struct every_column
     : sor<open<symbol<'*'>, Node::Star>,
-          seq<at<plus<sor<backticked, double_quoted, plain_word>, one<'.'>>, one<'*'>>,
+          seq<at<plus<sor<plain_word, backticked, double_quoted>, one<'.'>>, one<'*'>>,
               open<success, Node::Star>,
               plus<on<sor<backticked, double_quoted, plain_word>, &B::further_name>, one<'.'>>,
               symbol<'*'>>> {};
@@ -127,7 +127,7 @@ struct item_alias
                    "a name">>,
           seq<not_at<sor<bare<"FROM">, before_set_operator>>, token<on<column_name, &B::item_alias>>>> {};
 struct item : sor<on<seq<every_column, close>, &B::item>,
-                  seq<need<on<expression, &B::item>, "a column or *">, opt<item_alias>>> {};
+                  seq<need<on<expression, &B::item>, "a column or *">, opt<not_at<one<','>>, item_alias>>> {};
 struct foreign_quantifier
     : sor<unsupported<seq<key<"ON">, one<'('>>,
                       "DISTINCT ON is not supported; write ORDER BY ... LIMIT 1 BY key">,
@@ -144,7 +144,7 @@ struct further_branch
           unsupported<
               other_set_operator,
               "INTERSECT and EXCEPT are not supported; write IN (SELECT ...) or NOT IN (SELECT ...)">> {};
-struct branches : seq<branch, star<further_branch>> {};
+struct branches : seq<branch, star<before_word<"UNION", "INTERSECT", "EXCEPT">, further_branch>> {};
 struct named_select
     : seq<need<token<on<plain_name, &B::begin_named_select>>, "a name">,
           opt<symbol<'('>, list<need<token<on<plain_name, &B::named_column>>, "a name">, comma>, closing>,

@@ -74,10 +74,11 @@ struct plain_elements : success {
 template <class Rule, Text What>
 using need = sor<Rule, expected<What>>;
 
-struct word_character : sor<alnum, one<'_'>, utf8::range<0xC0, 0x1FFF>, utf8::range<0x3001, 0xFEFE>> {};
+struct wide_letter : sor<utf8::range<0xC0, 0x1FFF>, utf8::range<0x3001, 0xFEFE>> {};
+struct word_character : sor<identifier_other, seq<at<not_range<'\0', '\x7F'>>, wide_letter>> {};
 
 // Nearly every try fails at its first letter, so this is worth having inline.
-constexpr bool begins_with_word(std::string_view text, std::string_view word) {
+[[gnu::always_inline]] constexpr bool begins_with_word(std::string_view text, std::string_view word) {
   if (text.size() < word.size()) {
     return false;
   }
@@ -92,13 +93,23 @@ constexpr bool begins_with_word(std::string_view text, std::string_view word) {
 template <Text Word>
 struct word : success {
   template <class Input>
-  static bool match(Input& input) {
+  [[gnu::always_inline]] static bool match(Input& input) {
     constexpr std::string_view kWord = Word.view();
     if (!begins_with_word({input.current(), input.size()}, kWord)) {
       return false;
     }
     input.bump_in_this_line(kWord.size());
     return true;
+  }
+};
+
+// Takes nothing. It spares trying, one by one, rules that each begin with one of these words.
+template <Text... Words>
+struct before_word : success {
+  template <class Input>
+  [[gnu::always_inline]] static bool match(Input& input) {
+    const std::string_view rest(input.current(), input.size());
+    return (begins_with_word(rest, Words.view()) || ...);
   }
 };
 
@@ -154,13 +165,20 @@ struct reserved_word : success {
         "in",     "is",     "limit",      "not",  "null",  "offset", "or",    "order",
         "rerank", "select", "similarity", "topk", "true",  "using",  "where", "where_document",
         "with"};
+    static constexpr auto kFirstWith = [] {
+      std::array<std::uint8_t, 256> first{};
+      first.fill(kReserved.size());
+      for (std::size_t at = kReserved.size(); at-- > 0;) {
+        first[static_cast<unsigned char>(kReserved[at].front())] = static_cast<std::uint8_t>(at);
+      }
+      return first;
+    }();
     const std::string_view rest(input.current(), input.size());
     const char first = rest.empty() ? ' ' : ascii_lower(rest.front());
     std::size_t longest = 0;
-    for (const auto* known = std::ranges::lower_bound(kReserved, first, {},
-                                                      [](std::string_view word) { return word.front(); });
-         known != kReserved.end() && known->front() == first; ++known) {
-      longest = begins_with_word(rest, *known) ? known->size() : longest;
+    for (std::size_t at = kFirstWith[static_cast<unsigned char>(first)];
+         at < kReserved.size() && kReserved[at].front() == first; ++at) {
+      longest = begins_with_word(rest, kReserved[at]) ? kReserved[at].size() : longest;
     }
     input.bump_in_this_line(longest);
     return longest > 0;

@@ -110,6 +110,11 @@ void check_literal(const syntax::Expression& written, bool is_bound, std::size_t
 
 }  // namespace
 
+Column instant_of(Column time) {
+  return column_of(
+      {.type = Expression::Type::Call, .function = &function_named("epoch"), .arguments = {std::move(time)}});
+}
+
 Predicate ExpressionBinder::test(const Written& written, bool negated, bool may_join) {
   const Binding::Level level(binding_, written.offset);
   if (written.is_condition() && rules_.intercept) {
@@ -217,10 +222,8 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
   }
   if (b.constant() == nullptr && !is_unknown(b) && !is_unknown(a) &&
       (a.type == ValueType::Time || b.type == ValueType::Time)) {
-    for (Column* side : {&a, &b}) {
-      *side = column_of(
-          {.type = Expression::Type::Call, .function = &function_named("epoch"), .arguments = {*side}});
-    }
+    a = instant_of(std::move(a));
+    b = instant_of(std::move(b));
   }
   if (const Value* bound = b.constant(); bound != nullptr && (bound->is_scalar() || bound->is_absent())) {
     return folded({std::move(a), values_passing(type, *bound)});

@@ -111,4 +111,7 @@ bool any_part(const syntax::Expression& written,
 void collect_conjuncts(const syntax::Expression& condition,
                        std::vector<const syntax::Expression*>& conjuncts);
 
+// What a time, and whatever is compared with it, is compared by.
+Column instant_of(Column time);
+
 }  // namespace csqld

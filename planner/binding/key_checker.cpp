@@ -174,10 +174,13 @@ Kinds KeyChecker::kinds_of(const Origin& origin) const {
              : kinds;
 }
 
+bool KeyChecker::is_fresh(const Origin& origin) const {
+  return origin.column.source != Column::Source::Key ||
+         !any_table(origin, [&](const Table& table) { return !has_fresh_listing(table); });
+}
+
 bool KeyChecker::confirms(const Origin& origin) const {
-  return takes_warnings() &&
-         (origin.column.source != Column::Source::Key ||
-          !any_table(origin, [&](const Table& table) { return !has_fresh_listing(table); }));
+  return takes_warnings() && is_fresh(origin);
 }
 
 void KeyChecker::warn(std::string warning) {

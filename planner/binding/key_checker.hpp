@@ -50,7 +50,9 @@ class KeyChecker {
 
   // The kinds that the column has ever had. All of them if that is not known.
   Kinds kinds_of(const Origin& origin) const;
-  // Whether those are fresh enough to warn by.
+  // Whether those are fresh enough to go by.
+  bool is_fresh(const Origin& origin) const;
+  // The same, but it takes no trouble for a warning that would not be given.
   bool confirms(const Origin& origin) const;
 
   void warn(std::string warning);

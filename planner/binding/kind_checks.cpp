@@ -80,7 +80,9 @@ ExpressionBinder::Known ExpressionBinder::known_of(const Column& column) const {
 }
 
 bool ExpressionBinder::is_sure_of(const Known& known) const {
-  return !known.origin || binding_.keys().confirms(*known.origin);
+  const KeyChecker& keys = binding_.keys();
+  return !known.origin ||
+         (rules_.spares_assigned ? keys.is_fresh(*known.origin) : keys.confirms(*known.origin));
 }
 
 std::string ExpressionBinder::what_it_holds(const Known& known) {

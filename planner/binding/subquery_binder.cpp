@@ -20,6 +20,12 @@ std::optional<std::size_t> level_of(const syntax::Expression& written, const Sco
   return is_mixed ? std::nullopt : level;
 }
 
+QueryPtr giving_instants(Query child) {
+  Output& output = child.outputs.front();
+  output = {output.name, instant_of(output.column.value_or(constant_column(Value())))};
+  return std::make_shared<const Query>(std::move(child));
+}
+
 }  // namespace
 
 SelectBinder::Tie SelectBinder::take_tie(const syntax::Expression& test, const Scope& scope,
@@ -126,7 +132,15 @@ Predicate SelectBinder::membership(const syntax::Expression& test, ExpressionBin
   const Query& child = *subquery.query;
   Column tested = parent.value(*subquery.tested);
   parent.compare_kinds(tested, child.outputs.front());
+  QueryPtr asked = subquery.query;
+  if (tested.type == ValueType::Time || column_for(child.outputs.front(), 0).type == ValueType::Time) {
+    tested = instant_of(std::move(tested));
+    asked = giving_instants(child);
+  }
   if (!may_join) {
+    for (Prerequisite& pending : prerequisites_) {
+      pending.query = pending.written == test.select.get() ? asked : pending.query;
+    }
     const auto answer = answers_.find(test.select.get());
     if (answer != answers_.end()) {
       return folded({std::move(tested), std::get<ValueSet>(answer->second)});
@@ -141,7 +155,7 @@ Predicate SelectBinder::membership(const syntax::Expression& test, ExpressionBin
     return Predicate::constant(false);
   }
   std::vector<Subquery>& subqueries = scope.query().subqueries;
-  subqueries.push_back({tested, subquery.query});
+  subqueries.push_back({tested, std::move(asked)});
   return Predicate(Leaf{std::move(tested), SubqueryKeys{subqueries.size() - 1}});
 }
 

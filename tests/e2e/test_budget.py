@@ -42,7 +42,7 @@ def test_a_slow_pattern_leaves_the_loop_free_and_stops_when_its_client_leaves(
 
 
 def test_a_step_that_cannot_be_interrupted_does_not_hold_back_the_answer(site: Deployment) -> None:
-    files = site.embedded_backend({"texts": heavy.texts(1, 1_500_000)})
+    files = site.embedded_backend({"texts": heavy.texts(1, 4_000_000)})
     daemon = site.serve({"texts": {"collections": ["texts"]}}, backends={"main": files})
     assert daemon.error(504, heavy.SLOW_PATTERN, timeout_ms=50)["code"] == "deadline_exceeded"
     # The match is still under way, and counts as running until it ends.

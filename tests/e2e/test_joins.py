@@ -234,3 +234,23 @@ def test_a_similarity_costs_what_the_distance_does(site: Deployment) -> None:
     plain = ask(site, daemon, f"SELECT id FROM chunks {NEAR} WHERE distance < 20 ORDER BY distance")
     turned = f"SELECT id FROM chunks {NEAR} WHERE 1 - distance > -19 ORDER BY 1 - distance DESC"
     assert ask(site, daemon, turned) == plain
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "SELECT a.id FROM a JOIN b ON a.at::TIMESTAMP = b.at",
+        "SELECT id FROM a WHERE at::TIMESTAMP IN (SELECT at FROM b)",
+        "SELECT id FROM a WHERE at IN (SELECT DISTINCT at::TIMESTAMP FROM b)",
+        "SELECT id FROM a WHERE EXISTS (SELECT 1 FROM b WHERE b.at = a.at::TIMESTAMP)",
+        "SELECT id FROM a WHERE CASE WHEN at IN (SELECT at::TIMESTAMP FROM b) THEN 1 END = 1",
+    ],
+)
+def test_joins_and_subqueries_alike_compare_times_as_instants(site: Deployment, sql: str) -> None:
+    tables = {
+        "a": [row("same", at="2025-06-15 10:30"), row("other", at="2025-06-15 10:31")],
+        "b": [row("b", at="2025-06-15T10:30:00+00:00")],
+    }
+    local = {**site.embedded_backend(tables), "expose_collections": True}
+    [found] = site.serve({}, backends={"local": local}).rows(sql)
+    assert list(found.values()) == ["same"]

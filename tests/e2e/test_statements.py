@@ -284,6 +284,10 @@ def test_set_and_values_take_expressions(site: Deployment) -> None:
     ("sql", "cause"),
     [
         ("UPDATE t SET n = nn + 1", "has no key nn, so nothing was changed"),
+        (
+            f"UPDATE t SET n = k + 1 WHERE n NOT IN ('') OR {' OR '.join(f'n = {x!r}' for x in 'abcdefghijk')}",
+            "holds only strings, but + takes numbers, so nothing was changed",
+        ),
         ("UPDATE t SET n = north", "a string is written 'north'"),
         ("UPDATE t SET n = MAX(n)", "an aggregate cannot stand in SET"),
         ("UPDATE t SET n = 9223372036854775807 + n", "overflows"),

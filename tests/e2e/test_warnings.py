@@ -175,3 +175,22 @@ def test_every_format_and_the_client_show_them(site: Deployment) -> None:
         command = [str(site.binary), "query", "--url", daemon.http.url, "--format", form, streamed]
         told = subprocess.run(command, capture_output=True, text=True, check=True).stderr
         assert (told.count("no key taem"), told.count("add ESCAPE")) == (1, 1)
+
+
+def test_a_pattern_that_only_a_late_probe_of_a_join_matches_gets_no_warning(
+    site: Deployment,
+) -> None:
+    parts = [row(f"c{n:05}", whole=f"p{n}") for n in range(30_000)]
+    files = site.embedded_backend({"parts": parts})
+    site.chroma.fill("wholes", [row("p29999", file="q1_plan")])
+    tables = {
+        "parts": {"backend": "files", "collections": ["parts"]},
+        "wholes": {"backend": "main", "collections": ["wholes"]},
+    }
+    daemon = site.serve(tables, backends={"main": site.backend(), "files": files})
+    with site.proxy.recording() as probes:
+        answer = daemon.query(
+            "SELECT COUNT(p.file) AS n FROM parts c LEFT JOIN (SELECT id, file FROM wholes WHERE file LIKE 'q1_p%') p ON p.id = c.whole"
+        )
+    assert [probe.rows for probe in probes[:5]] == [0] * 5
+    assert (answer["rows"], answer["warnings"]) == ([{"n": 1}], [])

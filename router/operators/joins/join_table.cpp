@@ -118,6 +118,10 @@ Task<bool> JoinTable::read(const std::function<Query()>& child, const Bounds& bo
     co_return is_within();
   };
   co_await run_plan(plan, context_, keep);
+  // So is the first that finds a row, or the query would be warned that none was found.
+  if (count > 0 && !std::exchange(has_found_rows_, true)) {
+    node_.children.splice(place_, made);
+  }
   if (!is_within()) {
     forget();
     co_return false;

@@ -63,6 +63,7 @@ class JoinTable {
   Keys probed_;
   bool is_complete_ = false;
   std::size_t reads_ = 0;
+  bool has_found_rows_ = false;
   MemoryCharge charge_;
 };
 

@@ -1,8 +1,8 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t csqld .
+# From the repository's root: docker build -f deploy/Dockerfile -t csqld:0.1.0 .
 FROM debian:12-slim AS build
 WORKDIR /src
 COPY . .
-RUN ./dev package
+RUN ./dev package deb
 
 FROM debian:12-slim
 COPY --from=build /src/build/csqld_*.deb /tmp/

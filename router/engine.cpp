@@ -93,6 +93,10 @@ Task<QueryOutcome> Engine::run(const QueryRequest& request, const Access& access
 
   const bool writes = statement.type == Verb::Change || statement.type == Verb::Rebuild;
   const bool is_job = writes || statement.type == Verb::Analyze || statement.type == Verb::Reload;
+  if (is_job && request.read_only) {
+    throw Error(ErrorCode::Forbidden,
+                "this connection is read-only, so it runs only SELECT, EXPLAIN, SHOW and DESCRIBE");
+  }
   if (writes && request.on_waiting_to_write) {
     request.on_waiting_to_write();
   }
@@ -113,12 +117,19 @@ Task<std::size_t> Engine::write(const std::string& table, std::string_view lines
                                 const Budget& budget) {
   try {
     const syntax::Placed<std::string> name{table, 0};
-    const FreshTable fresh = co_await writer_.find_writable(name, access, budget);
+    // A new collection is made only for rows that can be read.
+    FreshTable fresh;
+    if (!writer_.would_create(table, access)) {
+      fresh = co_await writer_.find_writable(name, access, budget);
+    }
     MemoryCharge charge(budget.memory, "its rows", MemoryCharge::Use::Buffer);
     std::vector<NumberedRow> rows;
     const std::function<void()> read = [&] { rows = read_row_lines(lines, &charge); };
     co_await offload(read);
     if (!rows.empty()) {
+      if (!fresh.table) {
+        fresh = co_await writer_.find_or_create(name, access, budget);
+      }
       co_await writer_.write(fresh, rows, access, budget);
     }
     co_return rows.size();

@@ -21,3 +21,4 @@ target_link_libraries(csqld_server
 add_executable(csqld cli/main.cpp)
 target_link_libraries(csqld PRIVATE csqld_allocator csqld_server)
 install(TARGETS csqld)
+install(TARGETS csqld DESTINATION csqld/bin COMPONENT wheel EXCLUDE_FROM_ALL)

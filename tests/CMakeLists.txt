@@ -1,5 +1,5 @@
 if(CSQLD_TESTS)
-  find_package(Catch2 2.13 REQUIRED)
+  find_package(Catch2 REQUIRED)
   file(GLOB sources CONFIGURE_DEPENDS */*_test.cpp support/*.cpp)
   add_executable(csqld_tests ${sources})
   set_source_files_properties(support/test_main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

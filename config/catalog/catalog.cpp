@@ -62,7 +62,7 @@ class MemberFinder {
     Collection collection{name,
                           &backend,
                           info,
-                          matches_any(name, sealed),
+                          matches_any(name, sealed) || matches_any(info.name, backend.sealed),
                           retired,
                           nullptr,
                           sources_.listings.at(backend.name),
@@ -165,16 +165,33 @@ const RoutingRule* Table::broken_rule(std::size_t collection, const Row& row) co
 }
 
 Catalog::Catalog(Sources sources) : sources_(std::move(sources)) {
+  std::vector<Place> configured;
   std::vector<Place> sealed;
   std::vector<Place> writable;
   for (const auto& [name, table] : settings().tables) {
     const auto& resolved = tables_.emplace(name, resolve({sources_.settings, &table})).first->second;
     for (const Collection& collection : resolved->collections) {
+      configured.push_back(collection.place);
       if (collection.sealed) {
         sealed.push_back(collection.place);
       }
       if (table.writable) {
         writable.push_back(collection.place);
+      }
+    }
+  }
+  configured_places_ = Places(std::move(configured));
+  tended_tables_ = tables_;
+  for (const auto& [name, backend] : settings().backends) {
+    for (const std::string& pattern : backend.sealed) {
+      if (auto table = find(std::string(name).append("/").append(pattern))) {
+        std::ranges::copy(table->places.list(), std::back_inserter(sealed));
+        tended_tables_.emplace(table->name(), table);
+      }
+    }
+    for (const auto& [there, info] : sources_.listings.at(name)->collections) {
+      if (backend.writable) {
+        writable.push_back(place_of(sources_, backend, info));
       }
     }
   }
@@ -222,6 +239,7 @@ std::shared_ptr<const Table> Catalog::find(std::string_view name) const {
   }
   auto exposed = std::make_shared<TableSettings>();
   exposed->name = name;
+  exposed->writable = true;
   for (const auto& [backend_name, backend] : settings().backends) {
     const std::string prefix = backend_name + "/";
     const std::string_view there = name.starts_with(prefix) ? name.substr(prefix.size()) : name;
@@ -237,10 +255,29 @@ std::shared_ptr<const Table> Catalog::find(std::string_view name) const {
       exposed->backend = backend_name;
       exposed->embedder = backend.embedder;
     }
+    exposed->writable = exposed->writable && backend.writable;
     exposed->layout.collections.push_back((exposed->backend == backend_name ? "" : prefix) +
                                           std::string(there));
   }
-  return exposed->backend.empty() ? nullptr : resolve(std::move(exposed));
+  if (exposed->backend.empty()) {
+    return nullptr;
+  }
+  const auto table = resolve(exposed);
+  // A write that went round a configured table would also go round its rules.
+  exposed->writable = exposed->writable && !table->places.overlaps(configured_places_);
+  return table;
+}
+
+std::pair<const BackendSettings*, std::string> Catalog::home_for_new(std::string_view name) const {
+  std::vector<std::pair<const BackendSettings*, std::string>> homes;
+  for (const auto& [backend_name, backend] : settings().backends) {
+    const std::string prefix = backend_name + "/";
+    const std::string_view there = name.starts_with(prefix) ? name.substr(prefix.size()) : name;
+    if (backend.writable && there.find_first_of("/*") == std::string_view::npos) {
+      homes.emplace_back(&backend, there);
+    }
+  }
+  return homes.size() == 1 && !find(name) ? homes.front() : std::pair<const BackendSettings*, std::string>();
 }
 
 bool Catalog::allows(const Access& access, std::string_view name) const {

@@ -29,6 +29,8 @@ struct CollectionInfo {
   bool space_in_doubt = false;  // `space` is a guess until the backend has been asked to measure it
   bool is_plain = false;  // it has no settings but its space, as when csqld creates one with nothing to copy
   bool is_discarded = false;  // it was about to be replaced, and may yet lose its name
+  // What the store has recorded: {"name": ..., "config": {...}}, or nothing. Anyone may have written it.
+  std::string embedding_function;
 
   // Whether a writer may replace it by one with other settings.
   bool is_unused() const { return is_plain && !dimension; }
@@ -122,6 +124,10 @@ class Catalog {
 
   // A configured table, or exposed collections by name or pattern. Null if there is none.
   std::shared_ptr<const Table> find(std::string_view name) const;
+  // The tables whose statistics are kept: the configured ones, and one for each pattern that a backend seals.
+  const ByName<std::shared_ptr<const Table>>& tended_tables() const { return tended_tables_; }
+  // The backend in which a write would create a collection of this name, and the name there; or null.
+  std::pair<const BackendSettings*, std::string> home_for_new(std::string_view name) const;
   // The listed collections among these, as a table that has no name.
   std::shared_ptr<const Table> table_of(const Places& places) const;
   // The collections that some table seals, and those that some table writes to.
@@ -138,6 +144,8 @@ class Catalog {
 
   Sources sources_;
   ByName<std::shared_ptr<const Table>> tables_;
+  ByName<std::shared_ptr<const Table>> tended_tables_;
+  Places configured_places_;
   Places sealed_places_;
   Places writable_places_;
 };

@@ -1,14 +1,25 @@
 #include "config/settings/settings.hpp"
 
 #include <algorithm>
+#include <cstdlib>
 
 #include "parser/base/error.hpp"
 #include "parser/base/text.hpp"
 
 namespace csqld {
 
+std::string environment_variable(const std::string& name) {
+  const char* value = std::getenv(name.c_str());  // NOLINT(concurrency-mt-unsafe): nothing sets any
+  return value == nullptr ? "" : value;
+}
+
 std::string BackendSettings::identity() const {
   return type == Type::Embedded ? path.string() : endpoint.url.to_string() + "/" + tenant + "/" + database;
+}
+
+bool Settings::takes_writes() const {
+  const auto is_writable = [](const auto& entry) { return entry.second.writable; };
+  return std::ranges::any_of(tables, is_writable) || std::ranges::any_of(backends, is_writable);
 }
 
 void Settings::check_exposure() const {

@@ -56,7 +56,9 @@ struct BackendSettings {
   Space space = Space::Cosine;
   BackendLimits limits;
   bool expose_collections = false;
-  std::string embedder;  // for exposed collections
+  std::string embedder;   // for exposed collections
+  bool writable = false;  // for those that no table names
+  std::vector<std::string> sealed;
 
   // Tells this store from any other, whatever the config calls it.
   std::string identity() const;
@@ -64,7 +66,8 @@ struct BackendSettings {
 };
 
 struct EmbedderSettings {
-  enum class Type : std::uint8_t { OpenAi, Hashing };
+  enum class Type : std::uint8_t { OpenAi, Hashing, MiniLm, ChromaFunction };
+  static constexpr std::string_view kMiniLm = "all-MiniLM-L6-v2";
 
   std::string name;
   Type type = Type::OpenAi;
@@ -75,6 +78,10 @@ struct EmbedderSettings {
   std::size_t batch_size = 32;  // the most texts in a request
   std::string query_prefix;
   std::string document_prefix;
+  std::string record;  // if no config names it: see CollectionInfo::embedding_function
+
+  // Tells it from any other in one statement.
+  std::string identity() const { return name + record; }
   bool operator==(const EmbedderSettings&) const = default;
 };
 
@@ -148,6 +155,7 @@ struct LogSettings {
 struct Settings {
   ListenerSettings listener;
   bool allow_unauthenticated = false;
+  bool trust_recorded_embedders = false;
   std::vector<std::string> allowed_hosts;
   std::vector<std::string> cors_origins;
   LogSettings log;
@@ -159,6 +167,7 @@ struct Settings {
   ByName<TableSettings> tables;
   std::vector<Token> tokens;
 
+  bool takes_writes() const;
   // Throws if the listener is open to other machines by accident.
   void check_exposure() const;
 };
@@ -167,7 +176,7 @@ struct Settings {
 Settings load_settings(const std::filesystem::path& file);
 Settings parse_settings(const std::string& json, const std::filesystem::path& folder);
 
-// No config file: every collection of one Chroma is a table.
-Settings settings_for_chroma(const std::string& url);
+// Empty if it is not set.
+std::string environment_variable(const std::string& name);
 
 }  // namespace csqld

@@ -1,7 +1,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cstdlib>
 #include <functional>
 #include <nlohmann/json.hpp>
 
@@ -71,11 +70,6 @@ auto parsed_at(const JsonNode& node, const std::string& text, Parse parse) {
   }
 }
 
-std::string environment_variable(const std::string& name) {
-  const char* value = std::getenv(name.c_str());  // NOLINT(concurrency-mt-unsafe): nothing sets any
-  return value == nullptr ? "" : value;
-}
-
 std::string read_secret(const JsonNode& node) {
   std::string text = node.text();
   if (text.starts_with("env:")) {
@@ -139,6 +133,7 @@ class SettingsReader {
                        {"tls", [&](const JsonNode& node) { read_tls(node); }},
                        field("threads", s.listener.threads, 1, 1024),
                        field("allow_unauthenticated", s.allow_unauthenticated),
+                       field("trust_recorded_embedders", s.trust_recorded_embedders),
                        field("allowed_hosts", s.allowed_hosts),
                        field("cors_origins", s.cors_origins),
                        field("refresh_ms", s.refresh, 10),
@@ -239,19 +234,23 @@ class SettingsReader {
   void read_embedder(const JsonNode& node) {
     EmbedderSettings& embedder = settings_.embedders[node.key()];
     embedder.name = node.key();
-    embedder.type = static_cast<EmbedderSettings::Type>(node.at("type").choice({"openai", "hashing"}));
+    embedder.type =
+        static_cast<EmbedderSettings::Type>(node.at("type").choice({"openai", "hashing", "minilm"}));
     std::vector<Field> fields = {
-        field("dimensions", embedder.dimensions, 1, 65'536), field("batch_size", embedder.batch_size),
+        field("batch_size", embedder.batch_size), field("cache_size", embedder.cache_size, 0),
         prefix("query_prefix", embedder.query_prefix), prefix("document_prefix", embedder.document_prefix)};
-    if (embedder.type == EmbedderSettings::Type::Hashing) {
-      embedder.model = "hashing";
-      embedder.dimensions = 128;
+    if (embedder.type != EmbedderSettings::Type::MiniLm) {
+      fields.push_back(field("dimensions", embedder.dimensions, 1, 65'536));
+    }
+    if (embedder.type != EmbedderSettings::Type::OpenAi) {
+      const bool hashes = embedder.type == EmbedderSettings::Type::Hashing;
+      embedder.model = hashes ? "hashing" : EmbedderSettings::kMiniLm;
+      embedder.dimensions = hashes ? 128 : 0;
       fields.push_back(read_elsewhere("type"));
       read_fields(node, fields);
       return;
     }
-    fields.insert(fields.end(),
-                  {field("model", embedder.model), field("cache_size", embedder.cache_size, 0)});
+    fields.push_back(field("model", embedder.model));
     read_endpoint(node, embedder.endpoint, "Authorization", true, std::move(fields));
     node.at("model");
   }
@@ -271,12 +270,14 @@ class SettingsReader {
     backend.type = static_cast<BackendSettings::Type>(node.at("type").choice({"chroma", "embedded"}));
     const Field expose = field("expose_collections", backend.expose_collections);
     const Field embedder = reference("embedder", backend.embedder, settings_.embedders);
+    const Field sealed = field("sealed", backend.sealed);
     if (backend.type == BackendSettings::Type::Embedded) {
       read_fields(node, {read_elsewhere("type"),
                          path("path", backend.path),
                          {"space", [&](const JsonNode& space) { backend.space = read_space(space); }},
                          expose,
-                         embedder});
+                         embedder,
+                         sealed});
       node.at("path");
       return;
     }
@@ -290,7 +291,13 @@ class SettingsReader {
                    field("database", backend.database),
                    expose,
                    embedder,
+                   sealed,
+                   field("writable", backend.writable),
                    read_elsewhere("limits")});
+    if (backend.writable && !backend.expose_collections) {
+      node.at("writable")
+          .fail(R"(it is for exposed collections; set "expose_collections", or put it in a table)");
+    }
     if (backend.endpoint.url.address.host.ends_with(".trychroma.com")) {
       backend.limits = BackendLimits::of_chroma_cloud();
     }
@@ -318,7 +325,15 @@ class SettingsReader {
     if (table.backend.empty()) {
       node.at("backend");
     }
-    table.layout = read_layout(node, table.backend, folder_);
+    const BackendSettings& backend = settings_.backends.at(table.backend);
+    if (backend.expose_collections && !node.find("collections") && !node.find("routing")) {
+      // It only adds settings to the exposed collection of its name.
+      table.layout = parse_layout(Json{{"collections", {table.name}}}.dump());
+      table.embedder = table.embedder.empty() ? backend.embedder : table.embedder;
+      table.writable = node.find("writable") ? table.writable : backend.writable;
+    } else {
+      table.layout = read_layout(node, table.backend, folder_);
+    }
     check_collections(node, table);
   }
 
@@ -395,14 +410,6 @@ Settings load_settings(const std::filesystem::path& file) {
   } catch (const Error& error) {
     throw Error(ErrorCode::InvalidConfig, file.string() + ": " + error.what());
   }
-}
-
-Settings settings_for_chroma(const std::string& url) {
-  Json backend = {{"type", "chroma"}, {"url", Url::parse(url).to_string()}, {"expose_collections", true}};
-  const Json document = {{"backends", {{"chroma", std::move(backend)}}}};
-  Settings settings = SettingsReader({}).read(JsonNode(document));
-  settings.state.type = StateSettings::Type::Memory;
-  return settings;
 }
 
 }  // namespace csqld

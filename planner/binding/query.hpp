@@ -8,7 +8,7 @@
 
 #include <functional>
 #include <map>
-#include "config/catalog/catalog.hpp"
+#include "config/catalog/table_embedder.hpp"
 #include "parser/functions/functions.hpp"
 #include "parser/syntax/syntax.hpp"
 #include "parser/values/expression.hpp"
@@ -73,7 +73,7 @@ Column column_for(const Output& output, std::size_t place);
 struct SearchSource {
   Vector vector;  // or, with an embedder, the text to embed
   std::string text;
-  const EmbedderSettings* embedder = nullptr;
+  EmbedderPtr embedder;
   std::size_t offset = 0;
 };
 

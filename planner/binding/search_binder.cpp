@@ -25,31 +25,38 @@ void refuse_without_embedding(const syntax::Select& select) {
   check(select.rerank, "RERANK");
 }
 
-const EmbedderSettings& choose_embedder(const syntax::Source& source, const Table& table,
-                                        const Settings& settings) {
+// A model goes by its name with or without its publisher's.
+bool is_same_model(std::string_view a, std::string_view b) {
+  return equals_ignoring_case(a.substr(a.rfind('/') + 1), b.substr(b.rfind('/') + 1));
+}
+
+EmbedderPtr choose_embedder(const syntax::Source& source, const Table& table, const Settings& settings) {
   const std::string& own = table.settings->embedder;
-  if (!own.empty() && (!source.model || source.model == settings.embedders.at(own).model)) {
-    return settings.embedders.at(own);
-  }
-  if (!source.model) {
-    refuse(source.offset,
-           fmt::format(
-               R"(TEXT needs an embedder, and table {} has none: define one under "embedders" in the config )"
-               R"(and name it in the table's "embedder", or search with VECTOR [...])",
-               table.name()));
+  if (!source.model || (!own.empty() && source.model == settings.embedders.at(own).model)) {
+    return embedder_of(table, settings, source.offset);
   }
   if (const auto named = settings.embedders.find(*source.model); named != settings.embedders.end()) {
-    return named->second;
+    return borrowed(named->second);
   }
   std::vector<std::string> known;
   for (const auto& [name, embedder] : settings.embedders) {
     if (embedder.model == *source.model) {
-      return embedder;
+      return borrowed(embedder);
     }
     known.push_back(fmt::format("{} ({})", name, embedder.model));
   }
-  refuse(source.offset, fmt::format(R"(no embedder or model is named '{}'; "embedders" in the config has {})",
-                                    abbreviate(*source.model), known.empty() ? "none" : join(known, ", ")));
+  std::string problem = fmt::format(R"(no embedder or model is named '{}'; "embedders" in the config has {})",
+                                    abbreviate(*source.model), known.empty() ? "none" : join(known, ", "));
+  try {
+    EmbedderPtr embedder = embedder_of(table, settings, source.offset);
+    if (is_same_model(embedder->model, *source.model)) {
+      return embedder;
+    }
+    problem += own.empty() ? ", and without MODEL it would be " + abbreviate(embedder->model) : "";
+  } catch (const StaleCatalog& error) {
+    problem += error.subject().collections.empty() ? std::string(", and ") + error.what() : "";
+  }
+  refuse(source.offset, problem);
 }
 
 void check_k(std::size_t k, std::string_view origin, std::size_t offset, const Limits& limits) {
@@ -124,7 +131,7 @@ std::optional<Search> bind_search(const syntax::Select& select, const Table* tab
   search.table_offset = select.from.value().name.offset;
   for (const syntax::Source& source : select.sources) {
     if (source.text) {
-      search.sources.push_back({{}, *source.text, &choose_embedder(source, *table, settings), source.offset});
+      search.sources.push_back({{}, *source.text, choose_embedder(source, *table, settings), source.offset});
     } else {
       search.sources.push_back({source.vector, {}, nullptr, source.offset});
     }

@@ -27,31 +27,21 @@ void add_word(Vector& vector, std::string_view word) {
 
 class HashingEmbedder final : public Embedder {
  public:
-  explicit HashingEmbedder(EmbedderSettings settings) : settings_(std::move(settings)) {}
-
-  Task<std::vector<Vector>> embed_queries(std::span<const std::string> texts, const Call& call) override {
-    return embed(texts, settings_.query_prefix, call);
-  }
-
-  Task<std::vector<Vector>> embed_documents(std::span<const std::string> texts, const Call& call) override {
-    return embed(texts, settings_.document_prefix, call);
-  }
+  using Embedder::Embedder;
 
  private:
-  Task<std::vector<Vector>> embed(std::span<const std::string> texts, const std::string& prefix,
-                                  const Call& call) const {
+  Task<std::vector<Vector>> embed(std::span<const std::string> texts, Purpose purpose,
+                                  const Call& call) override {
     constexpr std::size_t kLongText = 10'000;
     std::vector<Vector> vectors;
     const std::function<void()> work = [&] {
       for (const std::string& text : texts) {
-        vectors.push_back(embed_by_hashing(prefix + text, settings_.dimensions));
+        vectors.push_back(embed_by_hashing(prefix_for(purpose) + text, settings().dimensions));
       }
     };
     co_await offload_if(texts.size() != 1 || texts.front().size() > kLongText, work, call.budget);
     co_return vectors;
   }
-
-  EmbedderSettings settings_;
 };
 
 }  // namespace
@@ -71,11 +61,8 @@ Vector embed_by_hashing(std::string_view text, std::size_t dimensions) {
   return vector;
 }
 
-std::shared_ptr<Embedder> make_embedder(const EmbedderSettings& settings) {
-  if (settings.type == EmbedderSettings::Type::Hashing) {
-    return std::make_shared<HashingEmbedder>(settings);
-  }
-  return make_openai_embedder(settings);
+std::shared_ptr<Embedder> make_hashing_embedder(const EmbedderSettings& settings) {
+  return std::make_shared<HashingEmbedder>(settings);
 }
 
 }  // namespace csqld

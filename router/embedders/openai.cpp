@@ -1,11 +1,8 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <map>
-#include <mutex>
 
 #include "parser/values/value_text.hpp"
-#include "planner/cost/lru_map.hpp"
 #include "router/embedders/embedder.hpp"
 #include "router/io/http/remote_service.hpp"
 #include "router/io/json_reader.hpp"
@@ -35,51 +32,10 @@ std::vector<Vector> decode_embeddings(std::string_view body, std::size_t expecte
 class OpenAiEmbedder final : public Embedder {
  public:
   explicit OpenAiEmbedder(const EmbedderSettings& settings)
-      : settings_(settings),
-        service_(settings.endpoint, "Authorization: Bearer ", kConcurrency),
-        cache_(settings.cache_size) {}
-
-  Task<std::vector<Vector>> embed_queries(std::span<const std::string> texts, const Call& call) override {
-    std::map<std::string_view, Vector> known;
-    std::vector<std::string> missing;
-    for (const std::string& text : texts) {
-      if (const auto [entry, fresh] = known.emplace(text, recall(text)); fresh && entry->second.empty()) {
-        missing.push_back(text);
-      }
-    }
-    if (!missing.empty()) {
-      std::vector<Vector> fetched = co_await embed(missing, settings_.query_prefix, call);
-      for (std::size_t i = 0; i < missing.size(); ++i) {
-        remember(missing[i], fetched[i]);
-        known.at(missing[i]) = std::move(fetched[i]);
-      }
-    }
-    std::vector<Vector> vectors;
-    for (const std::string& text : texts) {
-      vectors.push_back(known.at(text));
-    }
-    co_return vectors;
-  }
-
-  Task<std::vector<Vector>> embed_documents(std::span<const std::string> texts, const Call& call) override {
-    return embed(texts, settings_.document_prefix, call);
-  }
+      : Embedder(settings), service_(settings.endpoint, "Authorization: Bearer ", kConcurrency) {}
 
  private:
   static constexpr std::size_t kConcurrency = 64;
-  static constexpr std::size_t kLongestCachedText = 8192;
-
-  Vector recall(const std::string& text) {
-    const std::scoped_lock lock(mutex_);
-    return cache_.peek(text) != nullptr ? cache_.use(text) : Vector();
-  }
-
-  void remember(const std::string& text, const Vector& vector) {
-    if (settings_.cache_size > 0 && text.size() <= kLongestCachedText) {
-      const std::scoped_lock lock(mutex_);
-      cache_.use(text) = vector;
-    }
-  }
 
   // The first so many texts, as far as they fit one request.
   static std::vector<Value> batch_of(std::span<const std::string> texts, const std::string& prefix,
@@ -98,11 +54,11 @@ class OpenAiEmbedder final : public Embedder {
     return batch;
   }
 
-  Task<std::vector<Vector>> embed(std::span<const std::string> texts, const std::string& prefix,
-                                  const Call& call) {
+  Task<std::vector<Vector>> embed(std::span<const std::string> texts, Purpose purpose,
+                                  const Call& call) override {
     std::vector<Vector> vectors;
-    for (std::size_t most = settings_.batch_size; vectors.size() < texts.size();) {
-      const Value batch(batch_of(texts.subspan(vectors.size()), prefix, most));
+    for (std::size_t most = settings().batch_size; vectors.size() < texts.size();) {
+      const Value batch(batch_of(texts.subspan(vectors.size()), prefix_for(purpose), most));
       try {
         std::vector<Vector> fetched = co_await request(batch, call);
         std::ranges::move(fetched, std::back_inserter(vectors));
@@ -110,7 +66,7 @@ class OpenAiEmbedder final : public Embedder {
         // Services have no one way to say that a batch is too large, so any refusal of its content counts.
         const auto* failure = dynamic_cast<const RemoteFailure*>(&error);
         const unsigned status = failure != nullptr ? failure->status() : 0;
-        const std::string message = fmt::format("embedder {}: {}", settings_.name, error.what());
+        const std::string message = fmt::format("embedder {}: {}", settings().name, error.what());
         if (status != 400 && status != 413 && status != 422 &&
             message.find("too large") == std::string::npos) {
           throw Error(error.code(), message);
@@ -125,10 +81,10 @@ class OpenAiEmbedder final : public Embedder {
   }
 
   Task<std::vector<Vector>> request(const Value& texts, const Call& call) {
-    Request request{"POST", settings_.endpoint.url.path.ends_with("/embeddings") ? "" : "/embeddings"};
+    Request request{"POST", settings().endpoint.url.path.ends_with("/embeddings") ? "" : "/embeddings"};
     request.body = fmt::format(
-        R"({{"model":{},"input":{}{}}})", to_json(settings_.model), to_json(texts),
-        settings_.dimensions == 0 ? "" : fmt::format(R"(,"dimensions":{})", settings_.dimensions));
+        R"({{"model":{},"input":{}{}}})", to_json(settings().model), to_json(texts),
+        settings().dimensions == 0 ? "" : fmt::format(R"(,"dimensions":{})", settings().dimensions));
     std::vector<Vector> vectors;
     const RemoteService::Decode decode = [&](const std::string& body) {
       vectors = decode_embeddings(body, texts.array().size());
@@ -137,10 +93,7 @@ class OpenAiEmbedder final : public Embedder {
     co_return vectors;
   }
 
-  EmbedderSettings settings_;
   RemoteService service_;
-  std::mutex mutex_;
-  LruMap<std::string, Vector> cache_;
 };
 
 }  // namespace

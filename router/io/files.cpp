@@ -80,6 +80,30 @@ std::optional<fs::path> state_folder(const StateSettings& settings) {
   return settings.type == StateSettings::Type::Folder ? std::optional(settings.path) : std::nullopt;
 }
 
+std::optional<std::string> state_folder_problem(const Settings& settings) {
+  const auto folder = state_folder(settings.state);
+  const auto has_state = [](const auto& table) { return !table.second.layout.rules.empty(); };
+  if (!folder || (!settings.takes_writes() && std::ranges::none_of(settings.tables, has_state))) {
+    return std::nullopt;
+  }
+  fs::path existing = *folder;
+  for (std::error_code ignored; !fs::exists(existing, ignored) && existing.has_relative_path();) {
+    existing = existing.parent_path();
+  }
+  std::string probe = (existing / ".csqld-XXXXXX").string();
+  const int descriptor = mkostemp(probe.data(), O_CLOEXEC);
+  if (descriptor >= 0) {
+    close(descriptor);
+    unlink(probe.c_str());
+    return std::nullopt;
+  }
+  return fmt::format(
+      "the state folder {} cannot be written ({}), so writes will be refused and rules may not prune; {}",
+      folder->string(), std::generic_category().message(errno),
+      settings.state.type == StateSettings::Type::Folder ? R"(give "state" another path, or leave it out)"
+                                                         : R"(set XDG_STATE_HOME, or "state" in a config)");
+}
+
 std::optional<std::string> read_file(const fs::path& path) {
   const OpenFile file(std::fopen(path.c_str(), "rbe"));
   if (!file) {

@@ -14,6 +14,9 @@ namespace csqld {
 // Nothing if state is not kept in files.
 std::optional<std::filesystem::path> state_folder(const StateSettings& settings);
 
+// Why the folder cannot be written, and what to do, if the settings need it. It leaves nothing behind.
+std::optional<std::string> state_folder_problem(const Settings& settings);
+
 // Nothing if there is no such file.
 std::optional<std::string> read_file(const std::filesystem::path& path);
 

@@ -38,9 +38,11 @@ class Scanner {
   Task<Rows> read(std::size_t wanted);
   Task<> keep_passing(Rows& rows);
 
- private:
+  // For other calls to its collection. The second is for a catch block.
   Call make_call(Clock::time_point now) const;
   void tolerate_or_rethrow(const Error& error);
+
+ private:
   void name_and_check(Rows& rows) const;
 
   const Select& select_;

@@ -5,6 +5,7 @@
 #include "planner/binding/comparable.hpp"
 #include "planner/plan/scans.hpp"
 #include "router/operators/scan.hpp"
+#include "router/upkeep/embedder_check.hpp"
 
 namespace csqld {
 namespace {
@@ -44,6 +45,23 @@ Task<> confirm_spaces(Plan& search, RunContext context, std::size_t dimension) {
     throw SpaceMeasured({search.query().table->name()}, ErrorCode::Conflict,
                         "a collection measures distance otherwise than it was listed; run the query again");
   }
+}
+
+Task<> confirm_embedder(const Plan& search, std::span<Plan* const> scans, RunContext context) {
+  const Query& query = search.query();
+  const EmbedderPtr& embedder = query.search.value().sources[context.source].embedder;
+  if (!embedder || embedder->record.empty() || scans.empty()) {
+    co_return;
+  }
+  Execution& execution = context.execution;
+  std::vector<const Collection*> collections(scans.size());
+  std::ranges::transform(scans, collections.begin(), collection_of);
+  const Call call{Scanner(*scans.front(), context).make_call(Clock::now()).budget,
+                  execution.statement().trace_headers};
+  const OnUnread on_unread = [&](const Collection& collection, const Error& error) {
+    Scanner(**std::ranges::find(scans, &collection, collection_of), context).tolerate_or_rethrow(error);
+  };
+  co_await confirm_guesses(execution.snapshot(), *query.table, collections, *embedder, call, on_unread);
 }
 
 // Those that are unlike most come first, after one that is like most, so that an error can name both sides.
@@ -91,6 +109,7 @@ Task<std::vector<Plan*>> searchable_scans(Plan& search, RunContext context, std:
       throw StaleCatalog(*mismatch);
     }
   }
+  co_await confirm_embedder(search, scans, context);
   co_return scans;
 }
 

@@ -69,8 +69,13 @@ Task<> run_change(StatementContext& context, const RunQuery& run_query, Refreshe
   static constexpr std::array<const char*, 3> kKinds = {"insert", "update", "delete"};
   const syntax::Change& change = context.statement.change.value();
   ChangeStatement statement{context, change, run_query, refresher, writer};
-  statement.target = co_await writer.find_writable(change.table, context.access, context.budget);
-  if (context.statement.type == syntax::Statement::Type::Change) {
+  const bool runs = context.statement.type == syntax::Statement::Type::Change;
+  if (runs && change.type == syntax::Change::Type::Insert) {
+    statement.target = co_await writer.find_or_create(change.table, context.access, context.budget);
+  } else {
+    statement.target = co_await writer.find_writable(change.table, context.access, context.budget);
+  }
+  if (runs) {
     statement.progress.emplace(jobs, kKinds.at(static_cast<std::size_t>(change.type)), change.table.value);
   }
   try {

@@ -14,6 +14,7 @@ struct QueryRequest {
   Parameters parameters;
   bool allow_partial = false;
   bool profile = false;      // a SELECT also gives its plan, as EXPLAIN ANALYZE would
+  bool read_only = false;    // whatever the token allows
   bool may_ask_all = false;  // whatever the table's "fallback_to_all" says
   std::optional<Milliseconds> timeout;
   Clock::time_point arrived = Clock::now();  // from when the timeout counts

@@ -1,5 +1,8 @@
 // UPDATE and DELETE. Which rows match is fixed before any is changed, so that neither meets its own work.
 
+#include <fmt/core.h>
+
+#include "config/catalog/table_embedder.hpp"
 #include "planner/binding/bind.hpp"
 #include "planner/binding/scope.hpp"
 #include "router/statements/change.hpp"
@@ -48,9 +51,13 @@ NumberedRow read_assignments(const ChangeStatement& statement, RowUpdate& update
     if (document == Value("")) {
       refuse(statement.change.table.offset, kEmptyDocument);
     }
-    if (statement.target.table->settings->embedder.empty()) {
-      refuse(statement.change.table.offset,
-             R"(a new document needs a new embedding; set that too, or give the table an "embedder")");
+    try {
+      embedder_of(*statement.target.table, statement.target.snapshot->settings());
+    } catch (const TableError& error) {
+      throw TableError(
+          error.subject(), error.code(),
+          fmt::format("a new document needs a new embedding, so set that too, as {}", error.what()),
+          statement.change.table.offset);
     }
   }
   return sample;
@@ -183,7 +190,7 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
     lease.hold_without_a_break();
     co_await find_matches(statement, source, matches);
     // The read may have met a misplaced row, or a new collection.
-    if (const auto now = context.directory.current()->configured_table(table);
+    if (const auto now = context.directory.current()->catalog->find(table);
         !now || now->integrity != lease.table().integrity || now->places != lease.table().places) {
       co_await lease.renew(Refresher::Check::Count);
     }

@@ -170,7 +170,7 @@ Task<bool> Analyzer::analyze_some_sealed(const std::string& name, std::string& l
   const Budget budget{Clock::time_point::max(), stop};
   const Gate::Permit permit = co_await locks_.enter(name, budget);
   const SnapshotPtr snapshot = directory_.current();
-  const auto table = snapshot->configured_table(name);
+  const auto table = snapshot->catalog->find(name);
   const auto view = journal_.view();
   const auto rebuilds_it = [&](const JournalState::Claim& claim) {
     return claim.rebuilds && claim.scope.overlaps(table->places);
@@ -228,7 +228,7 @@ Task<AnalysisReport> Analyzer::analyze(std::string table) {
 
 Task<> Analyzer::analyze_sealed(std::stop_token stop) {
   const SnapshotPtr snapshot = directory_.current();
-  for (const auto& entry : snapshot->catalog->tables()) {
+  for (const auto& entry : snapshot->catalog->tended_tables()) {
     std::string last;
     for (bool more = std::ranges::any_of(entry.second->collections, awaits_analysis); more;) {
       more = co_await analyze_some_sealed(entry.first, last, stop);

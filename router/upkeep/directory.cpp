@@ -9,6 +9,14 @@ std::shared_ptr<const Table> Snapshot::configured_table(std::string_view name) c
   return found == catalog->tables().end() ? nullptr : found->second;
 }
 
+Task<std::shared_ptr<Embedder>> Snapshot::embedder(const EmbedderSettings& wanted,
+                                                   const Budget& budget) const {
+  if (wanted.record.empty()) {
+    co_return services->embedders.at(wanted.name);
+  }
+  co_return co_await services->recorded_embedders->get(wanted, budget);
+}
+
 Directory::Directory(Catalog::Sources sources, Services services) {
   const bool shared = sources.settings->state.type == StateSettings::Type::Backend;
   current_ =

@@ -12,6 +12,7 @@ namespace csqld {
 struct Services {
   ByName<std::shared_ptr<Backend>> backends;
   ByName<std::shared_ptr<Embedder>> embedders;
+  std::shared_ptr<RecordedEmbedders> recorded_embedders = std::make_shared<RecordedEmbedders>();
 };
 
 // The world as one request sees it. Whoever holds it keeps all that it points to alive.
@@ -24,6 +25,7 @@ struct Snapshot {
   const Settings& settings() const { return catalog->settings(); }
   Backend& backend(std::string_view name) const { return *services->backends.find(name)->second; }
   Backend& backend_of(const Collection& collection) const { return backend(collection.backend->name); }
+  Task<std::shared_ptr<Embedder>> embedder(const EmbedderSettings& wanted, const Budget& budget) const;
   bool lease_holds() const { return lease_end == Clock::time_point::max() || Clock::now() < lease_end; }
   // Null unless the table is in the config.
   std::shared_ptr<const Table> configured_table(std::string_view name) const;

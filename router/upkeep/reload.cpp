@@ -43,6 +43,9 @@ bool keeps_layout(const Settings& before, const Settings& after, const std::stri
 Services make_services(const Settings& settings, const BackendFactory& make, const Snapshot* before) {
   check_token_filters(settings);
   Services services;
+  if (before != nullptr) {
+    services.recorded_embedders = before->services->recorded_embedders;
+  }
   for (const auto& [name, backend] : settings.backends) {
     // One that is in memory reads its files again.
     const bool kept = before != nullptr && is_unchanged(before->settings().backends, backend) &&

@@ -365,6 +365,10 @@ Task<> StateManager::acknowledge(std::string table, std::string missing_rows) {
 
 Task<> StateManager::prepare_to_place_rows(std::string table, bool repairs_state) {
   LockedEntry locked = co_await lock_entry(table, store_budget());
+  if (!locked.table && locked.snapshot->catalog->find(table)) {
+    // Exposed collections have no rules, and so no state.
+    co_return;
+  }
   if (!locked.table) {
     throw Error(ErrorCode::Conflict, "table " + table + " has left the config");
   }

@@ -30,7 +30,7 @@ Task<std::string> staleness_of(const Catalog& catalog, const CollectionHandle& h
 std::vector<std::pair<std::string, CollectionHandle>> collections_by_key(
     const Snapshot& snapshot, const std::set<std::string>& backends_left_out, const std::stop_token& stop) {
   std::map<std::string, CollectionHandle> by_key;
-  for (const auto& [name, table] : snapshot.catalog->tables()) {
+  for (const auto& [name, table] : snapshot.catalog->tended_tables()) {
     for (std::size_t at = 0; at < table->collections.size(); ++at) {
       const Collection& collection = table->collections[at];
       if (collection.exists() && !backends_left_out.contains(collection.backend->name)) {

@@ -5,7 +5,9 @@
 #include <algorithm>
 
 #include "router/io/concurrently.hpp"
+#include "router/io/files.hpp"
 #include "router/io/signal.hpp"
+#include "router/io/workers.hpp"
 #include "router/writes/collection_rows.hpp"
 #include "router/writes/journal/replayer.hpp"
 
@@ -81,12 +83,26 @@ Task<> Upkeep::refresh_everything(std::stop_token stop) {
   }
 }
 
+Task<> Upkeep::check_state_folder() {
+  const SnapshotPtr snapshot = directory_.current();
+  std::optional<std::string> problem;
+  const std::function<void()> probe = [&] { problem = state_folder_problem(snapshot->settings()); };
+  co_await offload(probe);
+  if (problem && !has_looked_) {
+    spdlog::error("{}", *problem);
+  }
+  cannot_write_ = problem && snapshot->settings().takes_writes();
+}
+
 Task<> Upkeep::keep_refreshing(const Budget& budget) {
   // With thousands of collections a round takes long, and must still leave the backends mostly alone.
   constexpr int kRestPerWork = 10;
   const auto is_in_memory = [](const auto& entry) { return entry.second->is_in_memory(); };
   for (;;) {
     const auto began = Clock::now();
+    if (!has_looked_ || cannot_write_) {
+      co_await check_state_folder();
+    }
     co_await refresh_everything(budget.stop);
     const auto worked = Clock::now() - began;
     const SnapshotPtr snapshot = directory_.current();
@@ -185,6 +201,9 @@ Task<> Upkeep::run(std::stop_token stop) {
 std::optional<std::string> Upkeep::why_not_ready() const {
   if (!has_looked_) {
     return "the daemon is starting";
+  }
+  if (cannot_write_) {
+    return "the state folder cannot be written; the log says more";
   }
   const SnapshotPtr snapshot = directory_.current();
   for (const auto& [name, listing] : snapshot->catalog->sources().listings) {

@@ -27,11 +27,14 @@ class Upkeep {
 
   // Why queries cannot all be answered yet, if they cannot.
   std::optional<std::string> why_not_ready() const;
+  // Whether it has tried once to list the backends and read the state.
+  bool has_looked() const { return has_looked_; }
 
  private:
   Task<> list_backends(const Budget& budget);
   Task<> follow_journal(const Budget& budget);
   Task<> audit_tables(const Budget& budget);
+  Task<> check_state_folder();
   Task<> keep_refreshing(const Budget& budget);
   Task<> keep_journal(const Budget& budget);
   Task<> keep_following(const Budget& budget);
@@ -47,6 +50,7 @@ class Upkeep {
   Journal& journal_;
   Throttle failure_logs_;
   std::atomic<bool> has_looked_ = false;
+  std::atomic<bool> cannot_write_ = false;  // since the start
 };
 
 }  // namespace csqld

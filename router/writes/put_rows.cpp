@@ -1,6 +1,10 @@
 #include "router/writes/put_rows.hpp"
 
+#include <fmt/core.h>
+
+#include "config/catalog/table_embedder.hpp"
 #include "router/io/workers.hpp"
+#include "router/upkeep/embedder_check.hpp"
 
 namespace csqld {
 namespace {
@@ -22,6 +26,18 @@ std::vector<const NumberedRow*> last_of_each_id(const std::vector<NumberedRow>& 
     }
   }
   return standing;
+}
+
+// Enough to tell a table's model by.
+std::vector<const Collection*> collections_to_go_by(const Table& table) {
+  constexpr std::size_t kMost = 8;
+  std::vector<const Collection*> filled;
+  for (const Collection& collection : table.collections) {
+    if (collection.info.dimension && filled.size() < kMost) {
+      filled.push_back(&collection);
+    }
+  }
+  return filled;
 }
 
 }  // namespace
@@ -47,8 +63,17 @@ Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, Memor
   const Call call{Budget::of(timeouts * fresh.snapshot->settings().limits.timeout)};
   std::vector<Vector> vectors;
   try {
-    vectors = co_await fresh.snapshot->services->embedders.at(table.settings->embedder)
-                  ->embed_documents(texts, call);
+    const EmbedderPtr settings = embedder_of(table, fresh.snapshot->settings());
+    const std::vector<const Collection*> samples = collections_to_go_by(table);
+    const OnUnread on_unread = rethrow_unread(table);
+    co_await confirm_guesses(*fresh.snapshot, table, samples, *settings, call, on_unread);
+    const auto embedder = co_await fresh.snapshot->embedder(*settings, call.budget);
+    vectors = co_await embedder->embed_documents(texts, call);
+  } catch (const StaleCatalog& error) {
+    if (error.code() != ErrorCode::InvalidQuery || !error.subject().collections.empty()) {
+      throw;
+    }
+    throw RowError(*unembedded.front(), fmt::format(R"(the row has no "embedding", and {})", error.what()));
   } catch (const TextRefused& refused) {
     throw RowError(*unembedded[refused.index()], refused.what(), refused.code());
   }

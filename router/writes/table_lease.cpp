@@ -16,8 +16,11 @@ bool is_unused(const Collection& collection) {
 
 void require_writable(const Table& table) {
   if (!table.settings->writable) {
-    throw Error(ErrorCode::Forbidden,
-                "table " + table.name() + R"( is not writable; that takes "writable": true in its config)");
+    throw Error(
+        ErrorCode::Forbidden,
+        "table " + table.name() +
+            R"( is not writable; that takes --writable, or "writable": true in a config. A collection )"
+            "that a configured table has is written only through that table");
   }
   // Moving a row between two names of one collection would delete it.
   std::map<std::string_view, std::string> names_by_id;
@@ -114,7 +117,8 @@ Task<bool> TableLease::remake_plain_collections() {
 Task<> TableLease::renew(Refresher::Check check) {
   // Other replicas and programs may keep creating collections.
   constexpr int kMostLooks = 8;
-  fresh_ = {directory_.current(), directory_.current()->configured_table(terms_.table)};
+  fresh_.snapshot = directory_.current();
+  fresh_.table = fresh_.snapshot->catalog->find(terms_.table);
   if (!fresh_.table || !table().failure.empty()) {
     fresh_ = co_await refresher_.require(terms_.table);
   }

@@ -34,11 +34,6 @@ void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
     if (line.row.embedding.empty() && line.row.document.is_absent()) {
       throw RowError(line, R"(the row needs an "embedding", or a "document" to embed)");
     }
-    if (line.row.embedding.empty() && table.settings->embedder.empty()) {
-      throw RowError(line,
-                     fmt::format(R"(the row has no "embedding", and table {} has no "embedder" to make one)",
-                                 table.name()));
-    }
     if (line.row.embedding.empty() && line.row.document.string().empty()) {
       throw RowError(line,
                      R"(the "document" is empty, so there is nothing to embed; give the row an "embedding")");

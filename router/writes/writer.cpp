@@ -1,5 +1,8 @@
 #include "router/writes/writer.hpp"
 
+#include <fmt/core.h>
+
+#include "parser/base/text.hpp"
 #include "planner/binding/bind.hpp"
 #include "router/io/concurrently.hpp"
 #include "router/io/workers.hpp"
@@ -14,7 +17,7 @@ Task<FreshTable> Writer::find_writable(const syntax::Placed<std::string>& name, 
   }
   FreshTable fresh{directory_.current(), nullptr};
   if (fresh.snapshot->catalog->allows(access, name.value)) {
-    fresh.table = fresh.snapshot->configured_table(name.value);
+    fresh.table = fresh.snapshot->catalog->find(name.value);
   }
   if (!fresh.table || !fresh.table->failure.empty()) {
     fresh = co_await refresher_.find(name, access, budget);
@@ -22,6 +25,35 @@ Task<FreshTable> Writer::find_writable(const syntax::Placed<std::string>& name, 
   require_writable(*fresh.table);
   jobs_.require_no_rebuild(name.value);
   co_return fresh;
+}
+
+bool Writer::would_create(const std::string& name, const Access& access) const {
+  const SnapshotPtr snapshot = directory_.current();
+  return access.role >= Role::Write && snapshot->catalog->allows(access, name) &&
+         snapshot->catalog->home_for_new(name).first != nullptr;
+}
+
+Task<FreshTable> Writer::find_or_create(const syntax::Placed<std::string>& name, const Access& access,
+                                        const Budget& budget) {
+  if (would_create(name.value, access)) {
+    // It may be in another backend by now.
+    co_await refresher_.refresh(name.value, budget);
+    const SnapshotPtr snapshot = directory_.current();
+    const auto home = snapshot->catalog->home_for_new(name.value);
+    if (home.first != nullptr) {
+      Backend& backend = snapshot->backend(home.first->name);
+      if (const auto refusal = backend.refusal_to_create(home.second)) {
+        throw Error(ErrorCode::UnknownTable,
+                    fmt::format("there is no table {}, and none can have that name: {}",
+                                abbreviate(name.value), *refusal),
+                    name.offset);
+      }
+      const Call call{budget};
+      const Discovery::Model plain;
+      co_await backend.create(home.second, plain.space, plain.blueprint, call);
+    }
+  }
+  co_return co_await find_writable(name, access, budget);
 }
 
 Task<Gate::Permit> Writer::queue_for(const std::string& table, const Budget& budget) {

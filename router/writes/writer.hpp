@@ -23,6 +23,10 @@ class Writer {
   // Throws unless the caller may write to the table.
   Task<FreshTable> find_writable(const syntax::Placed<std::string>& name, const Access& access,
                                  const Budget& budget);
+  // For new rows. In a writable backend, a name that no table has becomes a collection's.
+  Task<FreshTable> find_or_create(const syntax::Placed<std::string>& name, const Access& access,
+                                  const Budget& budget);
+  bool would_create(const std::string& name, const Access& access) const;
 
   // Waits for the lease on the table's collections, and does the work with it.
   Task<> with_lease(TableLease::Terms terms, const Work& work);

@@ -3,7 +3,11 @@
 #include <algorithm>
 
 #include "config/catalog/advice.hpp"
+#include "config/catalog/table_embedder.hpp"
 #include "parser/base/text.hpp"
+#include "router/io/files.hpp"
+#include "router/io/http/connection.hpp"
+#include "router/upkeep/embedder_check.hpp"
 #include "router/upkeep/reload.hpp"
 #include "server/cli/commands.hpp"
 #include "server/output/display_text.hpp"
@@ -24,17 +28,28 @@ class Checker {
     if (!settings.listener.certificate.empty()) {
       make_server_tls(settings.listener.certificate, settings.listener.private_key);
     }
-    const Services services = make_services(settings, make_backend);
-    for (const auto& entry : services.backends) {
+    if (const auto problem = state_folder_problem(settings)) {
+      report(false, *problem);
+    }
+    const auto services = std::make_shared<const Services>(make_services(settings, make_backend));
+    for (const auto& entry : services->backends) {
       co_await list(entry.first, *entry.second);
     }
-    const Catalog catalog(sources_);
+    const Snapshot snapshot{std::make_shared<const Catalog>(sources_), services};
+    const Catalog& catalog = *snapshot.catalog;
     for (const auto& [name, table] : catalog.tables()) {
-      check_table(*table, services);
+      check_table(*table, *services);
       warn(hidden_collection_advice(catalog, *table));
       if (table->settings->writable) {
         warn(table->one_per_dimension.empty() ? outside_rows_advice(catalog, *table)
                                               : unruled_collections_advice(*table));
+      }
+    }
+    const std::vector<std::string> names = catalog.table_names({});
+    for (std::size_t at = 0, exposed = 0; at < names.size(); ++at) {
+      const auto table = catalog.find(names[at]);
+      if (catalog.tables().contains(names[at]) || ++exposed <= kMostExposedTried) {
+        co_await check_embedder(snapshot, *table);
       }
     }
   }
@@ -42,6 +57,47 @@ class Checker {
   bool passed() const { return passed_; }
 
  private:
+  static constexpr std::size_t kMostExposedTried = 50;
+
+  // Only one that the config names can fail the check: a table may never be searched by TEXT.
+  Task<> check_embedder(const Snapshot& snapshot, const Table& table) {
+    constexpr std::size_t kCollectionsTried = 3;
+    const bool is_named = !table.settings->embedder.empty();
+    const Call call{Budget::of(snapshot.settings().limits.timeout)};
+    const OnUnread on_unread = rethrow_unread(table);
+    const std::string line = fmt::format("table {}: ", table.name());
+    try {
+      const EmbedderPtr settings = embedder_of(table, snapshot.settings());
+      const auto embedder = co_await snapshot.embedder(*settings, call.budget);
+      std::size_t matches = 0;
+      for (auto next = table.collections.begin();
+           next != table.collections.end() && matches < kCollectionsTried; ++next) {
+        if (!next->info.dimension || (!is_named && !is_guess_for(*settings, next->info))) {
+          continue;
+        }
+        const EmbedderVerdict verdict =
+            co_await compare_with_stored(snapshot, *next, *embedder, call, on_unread);
+        if (verdict.outcome == EmbedderVerdict::Outcome::Differs) {
+          throw Error(ErrorCode::InvalidConfig,
+                      fmt::format("the embedder {} did not make the vectors of {}: {}", settings->name,
+                                  next->name, verdict.evidence));
+        }
+        matches += verdict.outcome == EmbedderVerdict::Outcome::Matches ? 1 : 0;
+      }
+      if (matches > 0) {
+        report(true, line + fmt::format("the embedder {} gives its stored vectors", settings->name));
+      } else if (is_named && !table.one_per_dimension.empty()) {
+        warn(line + fmt::format("it has no document to try the embedder {} on", settings->name));
+      }
+    } catch (const Error& error) {
+      if (is_named) {
+        report(false, line + error.what());
+      } else {
+        warn(line + "TEXT will be refused: " + error.what());
+      }
+    }
+  }
+
   void report(bool good, const std::string& line) {
     passed_ = passed_ && good;
     fmt::print(good ? stdout : stderr, "{:6} {}\n", good ? "ok" : "FAILED", escape_controls(line));
@@ -106,10 +162,11 @@ class Checker {
 
 }  // namespace
 
-int run_check(const std::string& config_file, bool offline) {
-  Settings settings = load_settings(config_file);
+int run_check(const SourceFlags& source, bool offline) {
+  Settings settings = settings_from(source);
   settings.check_exposure();
-  fmt::print("{:6} {} is valid\n", "ok", escape_controls(config_file));
+  fmt::print("{:6} {} is valid\n", "ok",
+             source.config_file.empty() ? "the command line" : escape_controls(source.config_file));
   if (offline) {
     return 0;
   }

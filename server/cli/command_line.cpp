@@ -4,6 +4,7 @@
 
 #include "server/cli/client/terminal.hpp"
 #include "server/cli/commands.hpp"
+#include "server/cli/source_options.hpp"
 
 namespace csqld {
 namespace {
@@ -26,13 +27,15 @@ int run_command_line(int argc, char** argv) {
   ServeOptions options;
 
   CLI::App* serve = app.add_subcommand("serve", "Run the daemon");
-  CLI::App* source = serve->add_option_group("source", "What to serve");
-  source->add_option("--config", options.config_file, "The config file")->type_name("FILE");
-  source->add_option("--chroma", options.chroma_url, "A Chroma server; each of its collections is a table")
-      ->type_name("URL");
-  source->require_option(1);
+  add_source_options(*serve, options.source);
   add_listener_options(*serve, options);
-  serve->callback([&] { exit_code = run_daemon(options); });
+  serve->add_flag_callback(
+      "--private", [&] { options.owner.emplace(); },
+      "Serve one program: print a URL and a token, and stop when standard input ends");
+  serve->callback([&] {
+    check_source_options(*serve, options.source, true);
+    exit_code = run_daemon(options);
+  });
 
   CLI::App* demo =
       app.add_subcommand("demo", "Serve a generated catalogue of 37 collections; needs no Chroma");
@@ -43,10 +46,13 @@ int run_command_line(int argc, char** argv) {
   });
 
   bool offline = false;
-  CLI::App* check = app.add_subcommand("check", "Validate a config file, and reach its backends");
-  check->add_option("--config", options.config_file, "The config file")->type_name("FILE")->required();
+  CLI::App* check = app.add_subcommand("check", "Validate a config file, and try its backends and embedders");
+  add_source_options(*check, options.source);
   check->add_flag("--offline", offline, "Only validate the file");
-  check->callback([&] { exit_code = run_check(options.config_file, offline); });
+  check->callback([&] {
+    check_source_options(*check, options.source, true);
+    exit_code = run_check(options.source, offline);
+  });
 
   add_client_commands(app, exit_code);
   try {

@@ -3,34 +3,50 @@
 
 #include "router/io/completion.hpp"
 
+#include <boost/asio/posix/basic_stream_descriptor.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <csignal>
 
 #include "router/backends/embedded/embedded.hpp"
 #include "router/io/concurrently.hpp"
+#include "router/io/files.hpp"
 #include "router/io/workers.hpp"
 #include "server/cli/commands.hpp"
 #include "server/cli/demo/demo.hpp"
 #include "server/http/http_server.hpp"
 #include "server/output/logging.hpp"
+#include "server/routes/errors.hpp"
 #include "server/routes/service.hpp"
 
 namespace csqld {
 namespace {
 
-Settings settings_from(const ServeOptions& options) {
-  Settings settings;
-  if (options.demo) {
-    settings = demo_settings();
-  } else {
-    settings = options.config_file.empty() ? settings_for_chroma(options.chroma_url)
-                                           : load_settings(options.config_file);
-  }
+// Other users of this machine can reach its port, so it has a token whatever the config says.
+void make_private(Settings& settings, const std::string& token) {
+  constexpr std::chrono::hours kPatience{24};
+  settings.listener = {.address = {"127.0.0.1", 0}, .threads = settings.listener.threads};
+  settings.tokens.push_back({token, {}});
+  settings.log = {.level = "error"};
+  settings.limits.request_timeout = settings.limits.idle_timeout = kPatience;
+}
+
+Settings settings_to_serve(const ServeOptions& options) {
+  static const std::string kOwnersToken = unique_token() + unique_token();
+  Settings settings = options.demo ? demo_settings() : settings_from(options.source);
   if (!options.listen.empty()) {
     settings.listener.address = Address::parse(options.listen);
   }
   settings.allow_unauthenticated = settings.allow_unauthenticated || options.allow_unauthenticated;
+  if (options.owner) {
+    make_private(settings, kOwnersToken);
+  }
   return settings;
+}
+
+void tell_owner(const Owner& owner, const std::string& json) {
+  const std::string line = json + "\n";
+  // An owner that has gone is noticed by its input.
+  [[maybe_unused]] const ssize_t written = write(owner.output, line.data(), line.size());
 }
 
 // The usual soft limit of 1,024 is less than the connections that a daemon allows.
@@ -57,7 +73,8 @@ class Process {
 
  private:
   std::string url() const {
-    return (listener_.certificate.empty() ? "http://" : "https://") + listener_.address.to_string();
+    return (listener_.certificate.empty() ? "http://" : "https://") +
+           Address{listener_.address.host, server_.port()}.to_string();
   }
 
   Engine::Hooks hooks() {
@@ -67,9 +84,9 @@ class Process {
         return make_embedded_backend(generate_demo_collections(), backend);
       };
     }
-    if (!options_.config_file.empty()) {
+    if (!options_.source.config_file.empty()) {
       hooks.read_settings = [this] {
-        Settings settings = settings_from(options_);
+        Settings settings = settings_to_serve(options_);
         if (std::exchange(settings.listener, listener_) != listener_) {
           spdlog::warn(R"("listen", "tls" and "threads" change only with a restart)");
         }
@@ -88,9 +105,12 @@ class Process {
     std::stop_source stop;
     const IndexedWork duty = [&](std::size_t i) {
       if (i == 0) {
-        return obey_signals(stop);
+        return engine_.upkeep().run(stop.get_token());
       }
-      return i == 1 ? engine_.upkeep().run(stop.get_token()) : announce_readiness(stop.get_token());
+      if (options_.owner) {
+        return i == 1 ? outlive_owner(*options_.owner, stop) : greet_owner(*options_.owner, stop.get_token());
+      }
+      return i == 1 ? obey_signals(stop) : announce_readiness(stop.get_token());
     };
     co_await for_each_concurrently(3, 3, duty, &stop);
     spdlog::info("stopped");
@@ -112,6 +132,46 @@ class Process {
       };
       co_await offload(greet);
     }
+  }
+
+  // With a config, some tables may answer though a backend is down.
+  Task<> require_backends() const {
+    const SnapshotPtr snapshot = engine_.snapshot();
+    for (const auto& entry : snapshot->catalog->sources().listings) {
+      if (!entry.second->failure.empty()) {
+        throw Error(ErrorCode::BackendFailed, fmt::format("--{}: {}", entry.first, entry.second->failure));
+      }
+      if (entry.second->collections.empty()) {
+        const Call call{Budget::of(snapshot->settings().limits.timeout)};
+        co_await snapshot->backend(entry.first).check_exists(call);
+      }
+    }
+  }
+
+  Task<> greet_owner(Owner owner, std::stop_token stop) {
+    const Budget unlimited;
+    while (!engine_.upkeep().has_looked() && !stop.stop_requested()) {
+      co_await sleep_for(std::chrono::milliseconds(1), unlimited);
+    }
+    try {
+      if (options_.source.config_file.empty()) {
+        co_await require_backends();
+      }
+      const std::vector<Token> tokens = engine_.snapshot()->settings().tokens;
+      tell_owner(owner, fmt::format(R"({{"url":"{}","token":"{}","has_other_tokens":{}}})", url(),
+                                    tokens.back().secret, tokens.size() > 1));
+    } catch (const Error& error) {
+      tell_owner(owner, error_json(error, ""));
+    }
+  }
+
+  Task<> outlive_owner(Owner owner, std::stop_source& stop) {
+    asio::posix::basic_stream_descriptor<Executor> input(co_await asio::this_coro::executor, owner.input);
+    std::array<char, 64> ignored{};
+    for (boost::system::error_code error; !error;) {
+      co_await input.async_read_some(asio::buffer(ignored), into(error));
+    }
+    co_await drain(stop);
   }
 
   Task<> reload() {
@@ -138,6 +198,10 @@ class Process {
     // From here, a second signal to stop ends the process at once.
     signals.clear();
     static_cast<void>(std::signal(SIGHUP, SIG_IGN));
+    co_await drain(stop);
+  }
+
+  Task<> drain(std::stop_source& stop) {
     spdlog::info("stopping, once the running requests are answered");
     traffic_.draining = true;
     engine_.jobs().stop_all();
@@ -162,10 +226,18 @@ int run_daemon(const ServeOptions& options) {
   static_cast<void>(std::signal(SIGPIPE, SIG_IGN));
   static_cast<void>(std::signal(SIGHUP, SIG_IGN));
   allow_more_open_files();
-  Settings settings = settings_from(options);
-  settings.check_exposure();
-  configure_logging(settings.log);
-  Process(options, std::move(settings)).run();
+  try {
+    Settings settings = settings_to_serve(options);
+    settings.check_exposure();
+    configure_logging(settings.log);
+    Process(options, std::move(settings)).run();
+  } catch (const Error& error) {
+    if (!options.owner) {
+      throw;
+    }
+    tell_owner(*options.owner, error_json(error, ""));
+    return 1;
+  }
   flush_logs();
   return 0;
 }

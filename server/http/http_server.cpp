@@ -115,6 +115,10 @@ HttpServer::HttpServer(const ListenerSettings& settings, HttpHandler& handler, T
 
 HttpServer::~HttpServer() = default;
 
+std::uint16_t HttpServer::port() const {
+  return loops_->acceptor.local_endpoint().port();
+}
+
 void HttpServer::run(Task<> main) {
   struct Worker {
     explicit Worker(asio::io_context& loop) : context(loop), thread([&loop] { loop.run(); }) {}

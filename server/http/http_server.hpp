@@ -15,6 +15,8 @@ class HttpServer {
   HttpServer& operator=(const HttpServer&) = delete;
   ~HttpServer();
 
+  std::uint16_t port() const;
+
   // Serves until `main`, which runs on the first loop and this thread, ends.
   void run(Task<> main);
 

@@ -10,9 +10,11 @@ namespace csqld {
 namespace {
 
 // In the order of Format.
-constexpr std::array<std::string_view, 4> kFormatNames = {"json", "ndjson", "csv", "table"};
-constexpr std::array<std::string_view, 4> kContentTypes = {
-    "application/json", "application/x-ndjson", "text/csv; charset=utf-8", "text/plain; charset=utf-8"};
+constexpr std::array<std::string_view, 6> kFormatNames = {"json",  "ndjson", "csv",
+                                                          "table", "arrays", "raw_csv"};
+constexpr std::array<std::string_view, 6> kContentTypes = {
+    "application/json",          "application/x-ndjson", "text/csv; charset=utf-8",
+    "text/plain; charset=utf-8", "application/x-ndjson", "text/csv; charset=utf-8"};
 
 std::string_view media_type(std::string_view with_parameters) {
   return trim(with_parameters.substr(0, with_parameters.find(';')));
@@ -52,8 +54,11 @@ std::string_view content_type_of(Format format) {
 }
 
 std::unique_ptr<ResultWriter> make_writer(Format format) {
-  if (format == Format::Csv) {
-    return make_csv_writer();
+  if (format == Format::Csv || format == Format::RawCsv) {
+    return make_csv_writer(format == Format::RawCsv);
+  }
+  if (format == Format::Arrays) {
+    return make_arrays_writer();
   }
   return format == Format::Table ? make_table_writer() : make_json_writer(format == Format::Ndjson);
 }

@@ -9,14 +9,14 @@
 
 namespace csqld {
 
-enum class Format : std::uint8_t { JsonObject, Ndjson, Csv, Table };
+enum class Format : std::uint8_t { JsonObject, Ndjson, Csv, Table, Arrays, RawCsv };
 
 std::optional<Format> format_named(std::string_view name);
 // JSON unless the Accept header prefers another format.
 Format format_accepted(std::string_view accept);
 std::string_view content_type_of(Format format);
 constexpr bool streams(Format format) {
-  return format == Format::Ndjson || format == Format::Csv;
+  return format != Format::JsonObject && format != Format::Table;
 }
 
 struct Summary {
@@ -34,6 +34,8 @@ class ResultWriter {
   virtual ~ResultWriter() = default;
 
   virtual void begin(std::string& out, const std::vector<std::string>& columns) = 0;
+  // Of the warnings that are known before any row. They come again at the end.
+  virtual void forewarn(std::string& /*out*/, const std::vector<std::string>& /*warnings*/) {}
   virtual void row(std::string& out, const std::vector<Value>& values) = 0;
   virtual void end(std::string& out, const Summary& summary) = 0;
   // Held back, besides what is in `out`.
@@ -42,7 +44,9 @@ class ResultWriter {
 
 std::unique_ptr<ResultWriter> make_writer(Format format);
 std::unique_ptr<ResultWriter> make_json_writer(bool one_row_per_line);
-std::unique_ptr<ResultWriter> make_csv_writer();
+std::unique_ptr<ResultWriter> make_arrays_writer();
+// Unless it is raw, text that a spreadsheet or a terminal would act on is made harmless.
+std::unique_ptr<ResultWriter> make_csv_writer(bool is_raw);
 std::unique_ptr<ResultWriter> make_table_writer();
 
 // The answer to EXPLAIN.

@@ -91,7 +91,42 @@ class NdjsonWriter final : public ResultWriter {
   RowObjectWriter rows_;
 };
 
+// A row is an array, so no row can be taken for a line that is about the answer.
+class ArraysWriter final : public ResultWriter {
+ public:
+  void begin(std::string& out, const std::vector<std::string>& columns) override {
+    out += R"({"columns":)";
+    append_strings(out, columns);
+    out += "}\n";
+  }
+
+  void forewarn(std::string& out, const std::vector<std::string>& warnings) override {
+    if (!warnings.empty()) {
+      out += R"({"warnings":)";
+      append_strings(out, warnings);
+      out += "}\n";
+    }
+  }
+
+  void row(std::string& out, const std::vector<Value>& values) override {
+    for (const Value& value : values) {
+      out += &value == values.data() ? '[' : ',';
+      append_json(out, value);
+    }
+    out += "]\n";
+  }
+
+  void end(std::string& out, const Summary& summary) override {
+    out.append(R"({"row_count":)").append(std::to_string(summary.rows)).append(",");
+    append_summary(out, summary);
+  }
+};
+
 }  // namespace
+
+std::unique_ptr<ResultWriter> make_arrays_writer() {
+  return std::make_unique<ArraysWriter>();
+}
 
 RowObjectWriter::RowObjectWriter(const std::vector<std::string>& columns) {
   keys_.reserve(columns.size());

@@ -30,6 +30,11 @@ void ResponseSink::start(std::vector<std::string> columns) {
   writer_->begin(pending_, columns);
 }
 
+void ResponseSink::forewarn(const std::vector<std::string>& warnings) {
+  early_warnings_ = warnings;
+  writer_->forewarn(pending_, warnings);
+}
+
 void ResponseSink::check_limits() const {
   constexpr std::string_view kWayOut = "add a LIMIT, or stream it in the format ndjson or csv";
   if (!streams(format_) && rows_ > limits_.max_result_rows) {
@@ -123,7 +128,7 @@ Task<> ResponseSink::finish(const QueryOutcome& outcome, double elapsed_ms) {
 }
 
 Task<> ResponseSink::fail(const std::string& error_json) {
-  if (format_ == Format::Ndjson) {
+  if (format_ == Format::Ndjson || format_ == Format::Arrays) {
     co_await exchange_.send_chunk(content_type_of(format_), error_json);
   }
 }

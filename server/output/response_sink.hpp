@@ -16,7 +16,7 @@ class ResponseSink final : public ResultSink {
         charge_(&exchange.memory(), "its result", MemoryCharge::Use::Buffer) {}
 
   void start(std::vector<std::string> columns) override;
-  void forewarn(const std::vector<std::string>& warnings) override { early_warnings_ = warnings; }
+  void forewarn(const std::vector<std::string>& warnings) override;
   bool can_start_again() const override { return !exchange_.has_begun(); }
   Task<> write(ValueRows& rows) override;
 

@@ -37,6 +37,8 @@ void read_field(QueryRequest& request, std::string_view key, JsonElement value, 
     request.allow_partial = flag_of(value, key);
   } else if (key == "profile") {
     request.profile = flag_of(value, key);
+  } else if (key == "read_only") {
+    request.read_only = flag_of(value, key);
   } else if (key == "timeout_ms") {
     request.timeout = timeout_of(value, limits);
   } else if (key == "strategy") {
@@ -45,9 +47,9 @@ void read_field(QueryRequest& request, std::string_view key, JsonElement value, 
       throw MalformedJson("strategy must be auto, direct, rank_first or search_first");
     }
   } else {
-    throw MalformedJson(fmt::format(
-        "unknown field {}{}", to_json(abbreviate(key)),
-        did_you_mean(key, {"query", "params", "allow_partial", "profile", "timeout_ms", "strategy"})));
+    throw MalformedJson(fmt::format("unknown field {}{}", to_json(abbreviate(key)),
+                                    did_you_mean(key, {"query", "params", "allow_partial", "profile",
+                                                       "read_only", "timeout_ms", "strategy"})));
   }
 }
 

@@ -17,7 +17,7 @@ Format format_wanted(Exchange& exchange) {
   if (const auto format = format_named(*name)) {
     return *format;
   }
-  throw Error(ErrorCode::InvalidRequest, "format must be json, ndjson, csv or table");
+  throw Error(ErrorCode::InvalidRequest, "format must be json, ndjson, arrays, csv, raw_csv or table");
 }
 
 }  // namespace

@@ -22,12 +22,13 @@ from tests.bench.memory import measure_memory
 from tests.bench.overhead import measure_overhead
 from tests.bench.pruning import report_pruning
 from tests.bench.report import BenchmarkError
+from tests.bench.text_search import measure_text_search
 from tests.bench.workloads import WORKLOADS, Workload
 from tests.support.http_client import HttpError
 from tests.support.process import StartError
 
-BENCHMARKS = ("comparison", "pruning", "overhead", "memory", "isolation", "loading")
-NEED_THE_DAEMON = {"pruning", "memory", "isolation", "loading"}
+BENCHMARKS = ("comparison", "pruning", "overhead", "memory", "isolation", "loading", "text")
+NEED_THE_DAEMON = {"pruning", "memory", "isolation", "loading", "text"}
 WORKLOAD_NAMES = [workload.name for workload in WORKLOADS]
 
 
@@ -62,6 +63,8 @@ def _run(options: argparse.Namespace) -> None:
         measure_isolation(options.csqld)
     if "loading" in options.benchmarks:
         measure_loading(options.csqld)
+    if "text" in options.benchmarks:
+        measure_text_search(options.csqld)
 
 
 def _parse_options() -> argparse.Namespace:

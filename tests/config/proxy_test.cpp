@@ -1,7 +1,7 @@
 #include "config/settings/proxy.hpp"
 
-#include <catch2/catch.hpp>
 #include <map>
+#include "tests/support/catch.hpp"
 
 #include "parser/base/error.hpp"
 #include "tests/support/checks.hpp"
@@ -63,7 +63,7 @@ TEST_CASE("NO_PROXY takes names, domains, ports and blocks of addresses") {
 TEST_CASE("a proxy that cannot be used is an error that does not quote it") {
   for (const char* proxy : {"socks5://u:hush@p:1", "https://u:hush@p", "http://u:hush@p:0", "hush hush"}) {
     const std::string message = message_from([&] { first_hop("http://a.example", {{"HTTP_PROXY", proxy}}); });
-    CHECK_THAT(message, Catch::StartsWith("HTTP_PROXY") && !Catch::Contains("hush"));
+    CHECK_THAT(message, Catch::Matchers::StartsWith("HTTP_PROXY") && !has_text("hush"));
   }
 }
 

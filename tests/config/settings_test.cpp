@@ -25,12 +25,12 @@ TEST_CASE("a config's faults are named with their path") {
   CHECK_THAT(
       fault(
           R"(, "tables": {"t": {"routing": [{"type": "range", "key": "y", "ranges": [{"collection": "a", "from": 2, "to": 1}]}]}})"),
-      Catch::StartsWith("tables.t.routing[0].ranges[0]: "));
+      Catch::Matchers::StartsWith("tables.t.routing[0].ranges[0]: "));
   CHECK(fault(R"(, "tokens": [{"token": "env:CSQLD_NOT_SET"}])") ==
         "tokens[0].token: the environment variable CSQLD_NOT_SET is not set");
   CHECK(fault(R"(, "listen": "a:1", "listen": "a:2")") == R"(the key "listen" appears twice in one object)");
   CHECK_THAT(fault(R"(, "tokens": [{"token": "hunter2)"),
-             Catch::StartsWith("line 2") && !Catch::Contains("hunter2"));
+             Catch::Matchers::StartsWith("line 2") && !has_text("hunter2"));
 }
 
 TEST_CASE("paths are relative to the file, and Chroma Cloud gets its quotas") {
@@ -49,12 +49,11 @@ TEST_CASE("a header that could break a request, or hide a key, is refused") {
                     members + "}}");
     });
   };
-  CHECK_THAT(fault(R"("headers": {"a: b": "c"})"), Catch::Contains("a header's name takes"));
-  CHECK_THAT(fault(R"("headers": {"a": "b\r\nc: d"})"), Catch::Contains("line breaks"));
-  CHECK_THAT(fault(R"("headers": {"Content-Length": "1"})"), Catch::Contains("csqld sets this header"));
-  CHECK_THAT(fault(R"("headers": {"a": "1", "A": "2"})"), Catch::Contains("given twice"));
-  CHECK_THAT(fault(R"("api_key": "k", "headers": {"authorization": "x"})"),
-             Catch::Contains("one or the other"));
+  CHECK_THAT(fault(R"("headers": {"a: b": "c"})"), has_text("a header's name takes"));
+  CHECK_THAT(fault(R"("headers": {"a": "b\r\nc: d"})"), has_text("line breaks"));
+  CHECK_THAT(fault(R"("headers": {"Content-Length": "1"})"), has_text("csqld sets this header"));
+  CHECK_THAT(fault(R"("headers": {"a": "1", "A": "2"})"), has_text("given twice"));
+  CHECK_THAT(fault(R"("api_key": "k", "headers": {"authorization": "x"})"), has_text("one or the other"));
 }
 
 TEST_CASE("listening beyond loopback takes tokens or consent") {

@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
-#include <catch2/catch.hpp>
 #include <fstream>
+#include "tests/support/catch.hpp"
 
 #include "config/text/text_file.hpp"
 
@@ -66,13 +66,14 @@ TEST_CASE("a code page is read when named, and never guessed") {
   CHECK(decoded_in_pieces("\uFEFFcafé", 1, "windows-1252") == "café");
   CHECK_THROWS_WITH(decoded_in_pieces("a\r\nb\rcaf\xE9 au lait", 1),
                     "line 3: the byte 0xE9 is not valid in the encoding UTF-8; save the file as UTF-8");
-  CHECK_THROWS_WITH(decoded_in_pieces("a\ncaf\xE9", 1), Catch::StartsWith("line 2: the text ends within"));
+  CHECK_THROWS_WITH(decoded_in_pieces("a\ncaf\xE9", 1),
+                    Catch::Matchers::StartsWith("line 2: the text ends within"));
   CHECK_FALSE(TextDecoder::knows("no-such-encoding"));
 }
 
 TEST_CASE("a binary file is named for what it is") {
-  CHECK_THROWS_WITH(decoded_in_pieces("PK\x03\x04rest", 2), Catch::Contains("workbook"));
-  CHECK_THROWS_WITH(decoded_in_pieces("\x1F\x8B\x08", 2), Catch::Contains("gzip"));
+  CHECK_THROWS_WITH(decoded_in_pieces("PK\x03\x04rest", 2), has_text("workbook"));
+  CHECK_THROWS_WITH(decoded_in_pieces("\x1F\x8B\x08", 2), has_text("gzip"));
 }
 
 TEST_CASE("a text file is decoded, or its fault is told with its name") {
@@ -81,10 +82,10 @@ TEST_CASE("a text file is decoded, or its fault is told with its name") {
   std::ofstream(path) << wide_bytes<char16_t>(u"\uFEFF{\"é\": 1}\r\n", false);
   CHECK(read_text_file(path) == "{\"é\": 1}\n");
   std::ofstream(path) << "{\n\"\xE9\": 1}";
-  CHECK_THROWS_WITH(read_text_file(path), Catch::StartsWith(path.string() + ": line 2: "));
+  CHECK_THROWS_WITH(read_text_file(path), Catch::Matchers::StartsWith(path.string() + ": line 2: "));
   std::filesystem::remove(path);
-  CHECK_THROWS_WITH(read_text_file(path), Catch::EndsWith("No such file or directory"));
-  CHECK_THROWS_WITH(read_text_file(folder), Catch::EndsWith("Is a directory"));
+  CHECK_THROWS_WITH(read_text_file(path), Catch::Matchers::EndsWith("No such file or directory"));
+  CHECK_THROWS_WITH(read_text_file(folder), Catch::Matchers::EndsWith("Is a directory"));
 }
 
 }  // namespace

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import pytest
 
-from tests.support import shop
+from tests.support import pets, shop
 from tests.support.chroma import Chroma, chroma_executable, running_chroma
 from tests.support.daemon import Daemon, running_subcommand
 from tests.support.deployment import Deployment, deployed
@@ -72,6 +72,13 @@ def lone_site(csqld: Path, tmp_path: Path) -> Iterator[Deployment]:
 def shop_database(chroma: Chroma) -> Chroma:
     database = chroma.new_database()
     shop.load(database)
+    return database
+
+
+@pytest.fixture(scope="session")
+def pets_database(chroma: Chroma) -> Chroma:
+    database = chroma.new_database()
+    pets.load(database)
     return database
 
 

@@ -5,9 +5,10 @@ import subprocess
 from pathlib import Path
 from typing import TypeAlias
 
+import pandas as pd
 import pytest
 
-from tests.support.daemon import json_lines
+from tests.support.daemon import Daemon, json_lines
 from tests.support.deployment import Deployment, row
 from tests.support.http_client import JsonObject
 from tests.support.process import PATIENCE_SECONDS
@@ -66,6 +67,42 @@ def test_files_as_people_save_them(csqld: Path, form: str) -> None:
     assert rows_read(csqld, SAME_ROWS[form]) == ROWS
 
 
+def test_what_pandas_saves_by_default(csqld: Path) -> None:
+    frame = pd.DataFrame({"document": ["id", "B"], "tags": [["a", "b"], ["c"]], "n": [1, 2]})
+    expected = [
+        {"document": "id", "metadata": {"tags": ["a", "b"], "n": 1}},
+        {"document": "B", "metadata": {"tags": ["c"], "n": 2}},
+    ]
+    with_ids = frame.assign(id=["x", "y"]).to_csv()
+    assert rows_read(csqld, with_ids) == [
+        {"id": i} | r for i, r in zip("xy", expected, strict=True)
+    ]
+    assert b"--generate-ids" in load(csqld, frame.to_csv(), "--dry-run").stderr
+    assert [r["id"] for r in rows_read(csqld, frame.to_csv(), "--id-column", "1")] == ["0", "1"]
+
+    generated = rows_read(csqld, frame.to_csv(), "--generate-ids")
+    assert [{k: v for k, v in r.items() if k != "id"} for r in generated] == expected
+    shuffled = rows_read(
+        csqld, frame.iloc[[1, 0, 0]].reset_index(drop=True).to_csv(), "--generate-ids"
+    )
+    assert shuffled[:2] == generated[::-1]
+    assert len({r["id"] for r in shuffled}) == 3
+
+
+def test_dates_are_not_rewritten_in_silence(csqld: Path) -> None:
+    said = load(csqld, "id,day\na,15 Mar 2024\n", "--dry-run").stderr
+    assert b'"15 Mar 2024" is stored as "2024-03-15"' in said
+
+
+def test_a_raw_export_loads_as_it_was(csqld: Path, demo: Daemon) -> None:
+    sql = "SELECT '-U NUM' AS id, '=1+1' AS document"
+    exported = {
+        f: demo.request("POST", f"/v1/query?format={f}", sql).text for f in ("csv", "raw_csv")
+    }
+    assert rows_read(csqld, exported["raw_csv"]) == [{"id": "-U NUM", "document": "=1+1"}]
+    assert rows_read(csqld, exported["csv"]) == [{"id": "'-U NUM", "document": "'=1+1"}]
+
+
 def test_a_code_page_must_be_named(csqld: Path) -> None:
     refused = load(csqld, CSV.encode("cp1252"), "--dry-run")
     assert b"line 2: the byte 0xE9" in refused.stderr
@@ -94,6 +131,19 @@ def test_options_name_the_columns(csqld: Path, content: str) -> None:
         (["1", "N/A"], ["--null", "N/A"], [1, None]),
         (["1", "1,5"], ["--text", "*"], ["1", "1,5"]),
         (["01", "12"], ["--number", "x"], [1, 12]),
+        (["1", "129,5", "1.250"], [], [1, 129.5, 1250]),
+        (["1,250.75", "1,000", "3"], [], [1250.75, 1000, 3]),
+        (["['a', \"it's\"]", "['b' 'c']"], [], [["a", "it's"], ["b", "c"]]),
+        (
+            ["15 Mar 2024", "March 1, 2024", "2024-01-02"],
+            [],
+            ["2024-03-15", "2024-03-01", "2024-01-02"],
+        ),
+        (["01/02/2024", "13/02/2024"], [], ["2024-02-01", "2024-02-13"]),
+        (["01/02/2024", "2/13/2024 1:05 PM"], [], ["2024-01-02", "2024-02-13T13:05:00"]),
+        (["01.02.2024"], ["--dates", "dmy"], ["2024-02-01"]),
+        (["15 Mar 2024"], ["--text", "x"], ["15 Mar 2024"]),
+        (["15 Mar 2024", "31 Feb 2024"], [], ["15 Mar 2024", "31 Feb 2024"]),
     ],
 )
 def test_a_column_has_one_type(
@@ -107,7 +157,10 @@ def test_a_column_has_one_type(
 @pytest.mark.parametrize(
     ("content", "line", "cause"),
     [
-        ("id;x\na;1\nb;1,5\n", 3, "--decimal comma"),
+        ("id;x\na;1\nb;1,500\n", 3, "--decimal comma"),
+        ("id;x\na;1.5\nb;1,5\n", 3, "another decimal mark"),
+        ("id,x\na,01/02/2024\n", 2, "--dates dmy"),
+        ("id,x\na,13/02/2024\nb,02/13/2024\n", 3, "month first"),
         ("id;x\na;1.234\n", 2, "--decimal point"),
         ('id,x\na,"1,234"\n', 2, "--decimal point"),
         ("id,x\na,1\nb,#DIV/0!\n", 3, '--null="#DIV/0!"'),
@@ -136,7 +189,7 @@ def test_a_fault_is_told_with_its_line(csqld: Path, content: str, line: int, cau
     [
         ("id,x\na,1\nb,2\nc,about 3\n", 'line 4: "about 3" is not a number'),
         ("id,x\na,$5\n", 'line 2: "$5" in the column "x" stays text'),
-        ("id,x\na,31/01/2024\n", "only when written as 2024-01-31"),
+        ("id,x\na,31/01/24\n", "only when written as 2024-01-31"),
         ("id,x\na,1\nTotal,1\n", "line 3: this looks like a line of totals"),
     ],
 )

@@ -120,3 +120,10 @@ def test_without_a_config_a_collection_or_a_pattern_is_a_table(csqld: Path, chro
         assert daemon.ids("SELECT id FROM bare-docs.v2") == ["same"]
         assert daemon.ids("SELECT id FROM 'bare-docs.*'") == ["same", "same"]
         assert daemon.send("SELECT id FROM bare-docs.v3").status == 404
+
+
+def test_the_unit_runs_the_binary_that_was_installed(tmp_path: Path) -> None:
+    subprocess.run(["cmake", "--install", REPOSITORY / "build", "--prefix", tmp_path], check=True)
+    unit = (tmp_path / "lib/systemd/system/csqld.service").read_text()
+    assert f"ExecStart={tmp_path}/bin/csqld serve" in unit
+    assert (tmp_path / "bin/csqld").is_file()

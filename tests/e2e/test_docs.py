@@ -88,7 +88,8 @@ def test_links_lead_to_files_and_headings() -> None:
 
 def test_the_bucket_recipe_agrees_with_the_daemon(csqld: Path, tmp_path: Path) -> None:
     recipe: dict[str, Any] = {}
-    exec(blocks("python")[0], recipe)
+    [code] = (block for block in blocks("python") if "def bucket" in block)
+    exec(code, recipe)
     names = [f"b{n}" for n in range(7)]
     (tmp_path / "data").mkdir()
     for name in names:

@@ -285,7 +285,8 @@ def test_set_and_values_take_expressions(site: Deployment) -> None:
     [
         ("UPDATE t SET n = nn + 1", "has no key nn, so nothing was changed"),
         (
-            f"UPDATE t SET n = k + 1 WHERE n NOT IN ('') OR {' OR '.join(f'n = {x!r}' for x in 'abcdefghijk')}",
+            "UPDATE t SET n = k + 1 WHERE n NOT IN ('') OR "
+            + " OR ".join(f"n = {x!r}" for x in "abcdefghijk"),
             "holds only strings, but + takes numbers, so nothing was changed",
         ),
         ("UPDATE t SET n = north", "a string is written 'north'"),

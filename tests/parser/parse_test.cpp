@@ -44,7 +44,7 @@ TEST_CASE("a vector's numbers are read alike in every spelling") {
                           .select;
   CHECK(select.sources.at(0).vector == Vector{0.1F, -0.25F, 3, 0.1F, 2, 0.1F, 0.5F, -7, 8});
   CHECK_THAT(placed_error("SELECT id FROM t USING EMBEDDING (VECTOR [1, 2, ])"),
-             Catch::StartsWith("1:49 expected a number"));
+             Catch::Matchers::StartsWith("1:49 expected a number"));
 }
 
 TEST_CASE("clauses come in any order, among comments") {
@@ -70,17 +70,18 @@ TEST_CASE("clauses come in any order, among comments") {
 
 TEST_CASE("a syntax error gives its place, what was expected, and a hint") {
   CHECK_THAT(placed_error("SELECT id\nFROM t WHERE é ? 1"),
-             Catch::StartsWith("2:16 expected another clause"));
+             Catch::Matchers::StartsWith("2:16 expected another clause"));
   CHECK(placed_error("SELECT id FROM t WHERE x = 'open") == "1:28 expected a quote to close this string");
   CHECK(placed_error("SELECT id FROM t WHERE") == "1:23 expected a condition, but the query ends");
   CHECK(placed_error("SELECT id FORM t") ==
         R"(1:16 expected a comma or FROM, found "t"; is FORM meant to be FROM?)");
-  CHECK_THAT(placed_error("SELECT id FROM t WHER x = 1"), Catch::EndsWith("is WHER meant to be WHERE?"));
-  CHECK_THAT(placed_error("SELECT id FROM t WHERE order = 1"), Catch::EndsWith("metadata.order"));
+  CHECK_THAT(placed_error("SELECT id FROM t WHER x = 1"),
+             Catch::Matchers::EndsWith("is WHER meant to be WHERE?"));
+  CHECK_THAT(placed_error("SELECT id FROM t WHERE order = 1"), Catch::Matchers::EndsWith("metadata.order"));
   CHECK(placed_error("SELECT id FROM t WHERE_DOCUMENT LIKE 'a' WHERE_DOCUMENT LIKE 'b'") ==
         "1:42 WHERE_DOCUMENT may appear only once; join its conditions with AND or OR");
   CHECK_THAT(placed_error("SELECT id FROM t; SELECT 1"),
-             Catch::StartsWith("1:19 expected one statement only"));
+             Catch::Matchers::StartsWith("1:19 expected one statement only"));
   CHECK(placed_error("SELECT id FROM t WHERE x = '\xFF'") == "1:29 the text is not UTF-8");
 }
 

@@ -25,7 +25,7 @@ TEST_CASE("a short query that would be very costly is refused") {
     regexes += fmt::format(R"( OR x REGEX '\pL{{40}}{}')", i);
   }
   CHECK(message_from([&] { bind_sql(catalog, keys); }) == "ORDER BY takes at most 64 columns");
-  CHECK_THAT(message_from([&] { bind_sql(catalog, regexes); }), Catch::Contains("too large together"));
+  CHECK_THAT(message_from([&] { bind_sql(catalog, regexes); }), has_text("too large together"));
 }
 
 TEST_CASE("a search is told how its collections differ from it") {
@@ -38,9 +38,9 @@ TEST_CASE("a search is told how its collections differ from it") {
   };
   CHECK(mismatch("(VECTOR [1, 2])", 2).empty());
   CHECK_THAT(mismatch("(VECTOR [1, 2, 3])", 3),
-             Catch::Contains("dimension 3, but the collections of t have dimension 2"));
+             has_text("dimension 3, but the collections of t have dimension 2"));
   CHECK_THAT(mismatch("(VECTOR [1, 2]) SIMILARITY L2", 2),
-             Catch::Contains("asks for l2, but the collections of t are indexed for cosine"));
+             has_text("asks for l2, but the collections of t are indexed for cosine"));
 }
 
 TEST_CASE("a query that makes no sense is refused with its cause") {
@@ -61,7 +61,7 @@ TEST_CASE("a query that makes no sense is refused with its cause") {
       {"SELECT id FROM t p WHERE x IN (SELECT y FROM t c WHERE p.z = 1)", "p.z belongs to an outer query"},
   }));
   const Catalog catalog = make_catalog(R"({"collections": "c"})");
-  CHECK_THAT(message_from([&, text = sql] { bind_sql(catalog, text); }), Catch::Contains(cause));
+  CHECK_THAT(message_from([&, text = sql] { bind_sql(catalog, text); }), has_text(cause));
 }
 
 }  // namespace

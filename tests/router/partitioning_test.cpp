@@ -235,7 +235,7 @@ TEST_CASE("a sum of integers is exact or an error") {
   CHECK(engine.run("SELECT SUM(n) FROM t").at(0).at(0).integer() == INT64_MAX - 1);
   CHECK(engine.run("SELECT AVG(n), SUM(none) FROM t WHERE n < 5") == ValueRows{{-0.5, Value()}});
   CHECK_THAT(message_from([&] { engine.run("SELECT SUM(n) FROM t WHERE n > 0"); }),
-             Catch::Contains("overflows a 64-bit integer"));
+             has_text("overflows a 64-bit integer"));
 }
 
 }  // namespace

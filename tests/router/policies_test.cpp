@@ -132,7 +132,7 @@ TEST_CASE("going back for unread rows skips none when earlier rows come to pass 
     CAPTURE(joiners);
     CHECK(read_with(joiners).empty());
   }
-  CHECK_THROWS_WITH(read_with(30), Catch::Contains("its place was lost"));
+  CHECK_THROWS_WITH(read_with(30), has_text("its place was lost"));
 }
 
 TEST_CASE("retries back off, honour Retry-After, and fit the deadline") {

@@ -4,8 +4,8 @@
 
 #include <fmt/core.h>
 
-#include <catch2/catch.hpp>
 #include <random>
+#include "tests/support/catch.hpp"
 
 namespace csqld::testing {
 namespace {

@@ -1,4 +1,4 @@
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 #include "router/writes/journal_format.hpp"
 #include "tests/support/write_simulation.hpp"

@@ -1,4 +1,4 @@
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 #include "server/cli/client/query/completer.hpp"
 #include "server/cli/client/query/job_watcher.hpp"

@@ -26,7 +26,7 @@ TEST_CASE("a table is aligned by display width, and lets no escape sequence thro
         " \\u001b[0m | NULL\n"
         "2 rows, 2 of 37 collections, 3.1 ms\n");
   CHECK_THAT(rendered(Format::Table, {{std::string(200, 'x'), 1}}),
-             Catch::Contains(" " + std::string(59, 'x') + "… | 1\n"));
+             has_text(" " + std::string(59, 'x') + "… | 1\n"));
 }
 
 TEST_CASE("CSV keeps text from running as a formula, and numbers as numbers") {

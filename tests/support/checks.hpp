@@ -1,7 +1,7 @@
 #pragma once
 
-#include <catch2/catch.hpp>
 #include <functional>
+#include "tests/support/catch.hpp"
 
 #include "parser/base/error.hpp"
 #include "parser/values/value_text.hpp"

@@ -98,6 +98,10 @@ class Chroma:
         """This database as an entry of csqld's `backends`."""
         return {"type": "chroma", "url": self.http.url, "database": self.database}
 
+    def flags(self) -> list[str]:
+        """The same on csqld's command line."""
+        return ["--chroma", self.http.url, "--database", self.database]
+
     def create_collection(self, name: str, space: str = "cosine", **index: int) -> Collection:
         request = {"name": name, "configuration": {"hnsw": {"space": space, **index}}}
         created = self.http.call("POST", self.collections_path, request)

@@ -44,6 +44,15 @@ def wait_for(condition: Callable[[], T | None], what: str) -> T:
     return outcome
 
 
+def children_of(process_id: int) -> list[int]:
+    children = []
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            if int(path.read_text().rpartition(")")[2].split()[1]) == process_id:
+                children.append(int(path.parent.name))
+    return children
+
+
 def pinned(command: Sequence[str], core: int | None) -> list[str]:
     """Confines a command to one core. taskset execs it, so the process id stays the command's."""
     return list(command) if core is None else ["taskset", "--cpu-list", str(core), *command]
@@ -63,6 +72,9 @@ class Server:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         fields = dict(line.split(":", 1) for line in status.splitlines())
         return int(fields[field].split()[0]) * 1024
+
+    def children(self) -> list[int]:
+        return children_of(self.process.pid)
 
     def open_descriptors(self) -> int:
         return len(list(Path(f"/proc/{self.process.pid}/fd").iterdir()))

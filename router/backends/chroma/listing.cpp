@@ -1,7 +1,10 @@
 // What Chroma says of a collection.
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
+#include "parser/values/value_text.hpp"
 #include "router/backends/chroma/wire.hpp"
 #include "router/io/json_reader.hpp"
 
@@ -123,6 +126,17 @@ std::optional<KeyKinds> keys_in(JsonElement schema) {
   return listed;
 }
 
+std::string embedding_function_of(JsonElement collection) {
+  const auto function = value_at<JsonElement>(collection, "/configuration_json/embedding_function");
+  const auto name = function ? value_at<std::string_view>(*function, "/name") : std::nullopt;
+  if (!name) {
+    return {};
+  }
+  const auto config = find_member(*function, "config");
+  return fmt::format(R"({{"name":{},"config":{}}})", to_json(*name),
+                     config ? simdjson::minify(*config) : "{}");
+}
+
 ListedCollection read_collection(JsonElement collection) {
   ListedCollection listed{{std::string(text_of(member(collection, "name"), "name")),
                            std::string(text_of(member(collection, "id"), "id"))}};
@@ -130,6 +144,7 @@ ListedCollection read_collection(JsonElement collection) {
     listed.info.dimension = count_of(*dimension, "dimension");
   }
   read_space(collection, listed);
+  listed.info.embedding_function = embedding_function_of(collection);
   listed.info.is_discarded =
       value_at<std::string_view>(collection, "/metadata/" + std::string(kDiscardedKey)).has_value();
   if (const auto schema = find_member(collection, "schema")) {

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "server/cli/client/commands.hpp"
+#include "server/cli/source_options.hpp"
 
 namespace csqld {
 namespace {
@@ -19,6 +20,16 @@ void add_connection_options(CLI::App& command, ConnectionOptions& options) {
   command.add_option("--ca-file", options.ca_file, "Certificates to trust in place of the system's")
       ->type_name("FILE")
       ->envname("CSQLD_CA_FILE");
+  add_source_options(command, options.source);
+}
+
+void check_connection_options(const CLI::App& command, const ConnectionOptions& options) {
+  check_source_options(command, options.source, false);
+  if (options.source.names_a_source() && command.count("--url") > 0 &&
+      options.url != environment_variable("CSQLD_URL")) {
+    throw CLI::ValidationError("--url",
+                               "it is for a daemon that is running, so it goes with no other source");
+  }
 }
 
 // One value each time it is given, so that it cannot swallow a positional argument.
@@ -29,14 +40,14 @@ CLI::Option* add_repeated_option(CLI::App& command, const std::string& name, std
 
 void add_query_command(CLI::App& app, int& exit_code) {
   const auto options = std::make_shared<QueryOptions>();
-  CLI::App& command = *app.add_subcommand("query", "Run statements on a daemon, or open a shell");
+  CLI::App& command = *app.add_subcommand("query", "Run statements, or open a shell");
   CLI::Option* sql =
       command.add_option("SQL", options->sql, "Statements; without any, standard input or a shell");
   command.add_option("-f,--file", options->file, "Read the statements from a file")
       ->type_name("FILE")
       ->excludes(sql);
   command.add_option("--format", options->format, "How to print results")
-      ->check(CLI::IsMember({"table", "json", "ndjson", "csv"}))
+      ->check(CLI::IsMember({"table", "json", "ndjson", "csv", "raw_csv"}))
       ->capture_default_str();
   add_repeated_option(command, "-p,--param", options->parameters, "The value of :NAME")
       ->type_name("NAME=JSON");
@@ -45,7 +56,10 @@ void add_query_command(CLI::App& app, int& exit_code) {
   command.add_flag("--allow-partial", options->allow_partial, "Answer even if some collections fail");
   command.add_option("--encoding", options->encoding, "Of the file, if not Unicode: windows-1252, say");
   add_connection_options(command, options->connection);
-  command.callback([options, &exit_code] { exit_code = run_query(*options); });
+  command.callback([options, &command, &exit_code] {
+    check_connection_options(command, options->connection);
+    exit_code = run_query(*options);
+  });
 }
 
 void add_csv_options(CLI::App& command, LoadOptions& options) {
@@ -55,6 +69,9 @@ void add_csv_options(CLI::App& command, LoadOptions& options) {
       ->group("CSV");
   command.add_option("--decimal", options.decimal_mark, "The decimal mark of numbers")
       ->check(CLI::IsMember({"point", "comma"}))
+      ->group("CSV");
+  command.add_option("--dates", options.date_order, "The order of day, month and year in 01/02/2024")
+      ->check(CLI::IsMember({"dmy", "mdy"}))
       ->group("CSV");
   add_repeated_option(command, "--text", options.text_columns, "Keep a column as text; '*' keeps all")
       ->type_name("COLUMN")
@@ -76,7 +93,12 @@ void add_load_command(CLI::App& app, int& exit_code) {
   command.add_option("--format", options->format, "Of the file; detected by default")
       ->check(CLI::IsMember({"csv", "json", "jsonl", "ndjson"}));
   command.add_option("--encoding", options->encoding, "Of the file, if not Unicode: windows-1252, say");
-  command.add_option("--id-column", options->id_column, "Holds the ids (default: id)")->type_name("COLUMN");
+  CLI::Option* ids = command.add_option("--id-column", options->id_column, "Holds the ids (default: id)")
+                         ->type_name("COLUMN");
+  command
+      .add_flag("--generate-ids", options->generate_ids,
+                "Make each row's id from its content, the same each time")
+      ->excludes(ids);
   command
       .add_option("--document-column", options->document_column, "Holds the documents (default: document)")
       ->type_name("COLUMN");
@@ -89,7 +111,10 @@ void add_load_command(CLI::App& app, int& exit_code) {
   command.add_flag("--dry-run", options->dry_run, "Print the rows as JSON Lines and write nothing");
   add_connection_options(command, options->connection);
   add_csv_options(command, *options);
-  command.callback([options, &exit_code] { exit_code = run_load(*options); });
+  command.callback([options, &command, &exit_code] {
+    check_connection_options(command, options->connection);
+    exit_code = run_load(*options);
+  });
 }
 
 }  // namespace

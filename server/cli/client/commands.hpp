@@ -6,7 +6,9 @@
 #include <string>
 #include <vector>
 
-// The subcommands that are clients of a running daemon.
+#include "config/settings/source_flags.hpp"
+
+// The subcommands that are clients of a daemon.
 namespace csqld {
 
 enum class ExitCode : std::uint8_t {
@@ -23,6 +25,8 @@ struct ConnectionOptions {
   std::string url = "http://127.0.0.1:8710";
   std::string token;
   std::filesystem::path ca_file;
+  SourceFlags source;  // if it names one, the command starts a daemon of its own
+  bool is_private = false;
 };
 
 struct QueryOptions {
@@ -51,13 +55,15 @@ struct LoadOptions {
   std::vector<std::string> null_words;
   std::string delimiter;
   std::string decimal_mark;
+  std::string date_order;  // dmy or mdy
+  bool generate_ids = false;
   std::optional<std::size_t> header_line;
   std::size_t batch_size = 1000;
   bool dry_run = false;
 };
 
 // Both report their own failures on standard error, and return an ExitCode.
-int run_query(const QueryOptions& options);
-int run_load(const LoadOptions& options);
+int run_query(QueryOptions options);
+int run_load(LoadOptions options);
 
 }  // namespace csqld

@@ -15,7 +15,7 @@ constexpr std::chrono::milliseconds kRedrawInterval{100};
 constexpr std::string_view kEraseRestOfLine = "\x1B[K";
 
 bool can_redraw_in_place() {
-  return isatty(STDERR_FILENO) == 1 && environment_variable("TERM") != "dumb";
+  return isatty(STDERR_FILENO) == 1 && variable_if_set("TERM") != "dumb";
 }
 
 }  // namespace

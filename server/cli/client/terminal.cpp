@@ -52,7 +52,7 @@ void tell(std::string_view label, std::string_view message) {
   print_status(fmt::format("{}: {}\n", label, escape_controls(message)));
 }
 
-std::optional<std::string> environment_variable(const char* name) {
+std::optional<std::string> variable_if_set(const char* name) {
   const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): nothing sets one
   return value == nullptr ? std::nullopt : std::optional<std::string>(value);
 }

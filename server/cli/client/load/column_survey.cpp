@@ -1,14 +1,17 @@
 #include "server/cli/client/load/column_survey.hpp"
 
 #include <fmt/core.h>
+#include <re2/re2.h>
 
 #include <algorithm>
 #include <array>
 
 #include "parser/base/text.hpp"
+#include "parser/functions/calendar.hpp"
 #include "parser/values/value_text.hpp"
 #include "router/io/json_reader.hpp"
 #include "server/cli/client/load/number_text.hpp"
+#include "server/cli/client/load/python_literal.hpp"
 #include "server/cli/client/load/row_source.hpp"
 #include "server/cli/client/terminal.hpp"
 
@@ -32,7 +35,7 @@ std::optional<std::string> list_as_json(std::string_view cell) {
   try {
     return simdjson::minify(JsonDocument(cell).root());
   } catch (const MalformedJson&) {
-    return std::nullopt;
+    return python_literal_as_json(cell);
   }
 }
 
@@ -46,37 +49,35 @@ std::string_view surprise_in(std::string_view cell) {
       }
     }
   }
-  const auto is_digits = [](std::string_view part) {
-    return !part.empty() && part.find_first_not_of("0123456789") == std::string_view::npos;
-  };
-  for (const char mark : {'/', '.', '-'}) {
-    const auto parts = split(cell.substr(0, cell.find(' ')), mark);
-    if (parts.size() == 3 && std::ranges::all_of(parts, is_digits) && parts[0].size() <= 2 &&
-        parts[1].size() <= 2 && parts[2].size() == 4) {
-      return "dates compare in order only when written as 2024-01-31";
-    }
-  }
-  return {};
+  static const RE2 kLikeADate(
+      R"(\d\d?([-/.])(\d\d?|\pL{3,9})[-/.]\d\d(\d\d)?( .*)?|\d\d?\.? \pL{3,9}\.? (19|20)\d\d)");
+  return RE2::FullMatch({cell.data(), cell.size()}, kLikeADate)
+             ? "dates compare in order only when written as 2024-01-31"
+             : std::string_view();
 }
 
 }  // namespace
 
 std::string_view name_of(CellType type) {
-  constexpr std::array<std::string_view, 4> kNames = {"text", "number", "boolean", "list"};
+  constexpr std::array<std::string_view, 5> kNames = {"text", "number", "boolean", "list", "date"};
   return kNames.at(static_cast<std::size_t>(type));
 }
 
-std::optional<std::string> cell_as_json(std::string_view cell, CellType type, char decimal_mark) {
+std::optional<std::string> cell_as_json(std::string_view cell, const CellFormat& format) {
   const std::string_view bare = trim(cell);
-  if (type == CellType::Number) {
-    auto number = read_number_text(bare, decimal_mark);
+  if (format.type == CellType::Number) {
+    auto number = read_number_text(bare, format.decimal_mark);
     return number ? std::optional(std::move(number->json)) : std::nullopt;
   }
-  if (type == CellType::Boolean) {
+  if (format.type == CellType::Boolean) {
     const bool is_boolean = equals_ignoring_case(bare, "true") || equals_ignoring_case(bare, "false");
     return is_boolean ? std::optional(ascii_lower(bare)) : std::nullopt;
   }
-  return type == CellType::List ? list_as_json(bare) : to_json(cell);
+  if (format.type == CellType::Date) {
+    const auto date = read_date_text(bare, format.date_order);
+    return date ? std::optional(to_json(*date)) : std::nullopt;
+  }
+  return format.type == CellType::List ? list_as_json(bare) : to_json(cell);
 }
 
 void ColumnSurvey::see(std::string_view cell, std::size_t line) {
@@ -88,87 +89,153 @@ void ColumnSurvey::see(std::string_view cell, std::size_t line) {
   }
 }
 
-ColumnSurvey::Tally& ColumnSurvey::tally_for(std::string_view cell) {
-  const auto number = read_number_text(cell, style_.decimal_mark);
-  const auto otherwise = [&] { return read_number_text(cell, style_.decimal_mark == '.' ? ',' : '.'); };
-  if (!number) {
-    return otherwise() ? doubtful_ : tally_for_other_than_number(cell);
+ColumnSurvey::Tally& ColumnSurvey::Readings::tally_for(const std::optional<std::string>& first,
+                                                       const std::optional<std::string>& second) {
+  if (first && second) {
+    return first == second ? alike : either;
   }
-  if (number->is_code) {
+  return first ? only_first : only_second;
+}
+
+ColumnSurvey::Tally& ColumnSurvey::tally_for(std::string_view cell) {
+  const auto with_point = read_number_text(cell, '.');
+  const auto with_comma = read_number_text(cell, ',');
+  if (!with_point && !with_comma) {
+    return tally_for_other_than_number(cell);
+  }
+  const NumberText& number = with_point ? *with_point : with_comma.value();
+  if (number.is_code) {
     return codes_;
   }
-  if (style_.is_stated) {
-    return numbers_;
+  if (with_point && with_comma && with_point->is_grouped) {
+    return grouped_;
   }
-  if (number->is_grouped) {
-    return doubtful_;
+  if (!with_point && style_.is_comma_separated && !number.is_grouped) {
+    return listed_;
   }
-  if (style_.point_may_group && cell.find('.') != std::string_view::npos) {
-    if (otherwise()) {
-      return dotted_;
-    }
-    has_sure_point_ = true;
-  }
-  return numbers_;
+  const auto json_of = [](const std::optional<NumberText>& read) {
+    return read ? std::optional(read->json) : std::nullopt;
+  };
+  return numbers_.tally_for(json_of(with_point), json_of(with_comma));
 }
 
 ColumnSurvey::Tally& ColumnSurvey::tally_for_other_than_number(std::string_view cell) {
   if (stands_for_no_number(cell)) {
     return placeholders_;
   }
-  if (cell_as_json(cell, CellType::Boolean, style_.decimal_mark)) {
+  if (cell_as_json(cell, {CellType::Boolean})) {
     return booleans_;
+  }
+  if (parse_moment(cell)) {
+    return iso_dates_;
+  }
+  const auto day_first = read_date_text(cell, DateOrder::DayFirst);
+  const auto month_first = read_date_text(cell, DateOrder::MonthFirst);
+  if (day_first || month_first) {
+    return dates_.tally_for(day_first, month_first);
   }
   return list_as_json(cell) ? lists_ : words_;
 }
 
-void ColumnSurvey::require_plain_numbers(const TextInput& input) const {
-  const Tally& doubt = doubtful_.count > 0 || has_sure_point_ ? doubtful_ : dotted_;
-  if (doubt.count == 0) {
-    return;
-  }
-  input.fail(
-      doubt.first_line,
-      fmt::format("{} in the column {} {}, or keep the column as text with --text {}",
-                  cited(doubt.first_cell), cited(name_),
-                  style_.is_stated ? "does not suit --decimal; mend it"
-                                   : "depends on the decimal mark; give --decimal comma or --decimal point",
-                  cited(name_)));
+void ColumnSurvey::refuse(const TextInput& input, const Tally& tally, std::string_view problem) const {
+  input.fail(tally.first_line,
+             fmt::format("{} in the column {} {}, or keep the column as text with --text {}",
+                         cited(tally.first_cell), cited(name_), problem, cited(name_)));
 }
 
-CellType ColumnSurvey::decide(const TextInput& input) const {
-  const std::size_t numeric = numbers_.count + doubtful_.count + dotted_.count;
+CellFormat ColumnSurvey::number_format(const TextInput& input) const {
+  const Tally& with_point = numbers_.only_first;
+  const Tally& with_comma = numbers_.only_second ? numbers_.only_second : listed_;
+  if (style_.decimal_mark) {
+    if (const Tally& other = style_.decimal_mark == '.' ? with_comma : with_point) {
+      refuse(input, other, "does not suit --decimal; mend it");
+    }
+    return {CellType::Number, *style_.decimal_mark};
+  }
+  if (with_point && with_comma) {
+    refuse(input, with_comma,
+           fmt::format("has another decimal mark than {} on line {}; mend it", cited(with_point.first_cell),
+                       with_point.first_line));
+  }
+  // Where commas part the cells, 1.234 is no thousand.
+  const std::array doubts = {&listed_, &grouped_, style_.is_comma_separated ? &listed_ : &numbers_.either};
+  for (const Tally* doubt : doubts) {
+    if (*doubt && !with_point && !numbers_.only_second) {
+      refuse(input, *doubt, "depends on the decimal mark; give --decimal comma or --decimal point");
+    }
+  }
+  return {CellType::Number, with_comma ? ',' : '.'};
+}
+
+CellFormat ColumnSurvey::date_format(const TextInput& input) const {
+  const Tally& day_first = dates_.only_first;
+  const Tally& month_first = dates_.only_second;
+  if (day_first && month_first) {
+    refuse(input, month_first,
+           fmt::format("has its month first, but {} on line {} its day; mend it", cited(day_first.first_cell),
+                       day_first.first_line));
+  }
+  if (const Tally& other = style_.date_order == DateOrder::DayFirst ? month_first : day_first;
+      other && style_.date_order) {
+    refuse(input, other, "does not suit --dates; mend it");
+  }
+  if (dates_.either && !style_.date_order && !day_first && !month_first) {
+    refuse(input, dates_.either,
+           "can be two dates; give --dates dmy if the day is first or --dates mdy if the month is");
+  }
+  const CellFormat format{
+      .type = CellType::Date,
+      .date_order = style_.date_order.value_or(month_first ? DateOrder::MonthFirst : DateOrder::DayFirst)};
+  const Tally& sample =
+      *std::ranges::max({&day_first, &month_first, &dates_.either, &dates_.alike}, {}, &Tally::count);
+  tell("note",
+       input.about_line(
+           sample.first_line,
+           fmt::format(
+               "the column {0} holds dates, so {1} is stored as {2}; --text {0} keeps them as written",
+               cited(name_), cited(sample.first_cell), cell_as_json(sample.first_cell, format).value())));
+  return format;
+}
+
+void ColumnSurvey::warn_of_surprise(const TextInput& input) const {
+  if (const std::string_view surprise = surprise_in(words_.first_cell); !surprise.empty()) {
+    tell("warning",
+         input.about_line(words_.first_line, fmt::format("{} in the column {} stays text; {}",
+                                                         cited(words_.first_cell), cited(name_), surprise)));
+  }
+}
+
+CellFormat ColumnSurvey::decide(const TextInput& input) const {
   const std::size_t values = cells_ - placeholders_.count;
-  if (values == 0 || codes_.count > 0) {
-    return CellType::Text;
+  if (values == 0 || codes_) {
+    return {};
   }
   for (const auto& [type, count] :
-       {std::pair(CellType::Number, numeric), std::pair(CellType::Boolean, booleans_.count),
-        std::pair(CellType::List, lists_.count)}) {
-    if (count == values && placeholders_.count > 0) {
+       {std::pair(CellType::Number, numbers_.count() + grouped_.count + listed_.count),
+        std::pair(CellType::Boolean, booleans_.count), std::pair(CellType::List, lists_.count),
+        std::pair(CellType::Date, dates_.count() == 0 ? 0 : dates_.count() + iso_dates_.count)}) {
+    if (count == values && placeholders_) {
       input.fail(
           placeholders_.first_line,
           fmt::format("the column {0} holds {1}s, but also {2}; leave such cells out with --null={2}, or "
                       "keep the column as text with --text {0}",
                       cited(name_), name_of(type), cited(placeholders_.first_cell)));
     }
-    if (count == values) {
-      require_plain_numbers(input);
-      return type;
+    if (count == values && type == CellType::Number) {
+      return number_format(input);
     }
-    if (2 * count >= values && words_.count > 0) {
+    if (count == values) {
+      return type == CellType::Date ? date_format(input) : CellFormat{type};
+    }
+    if (2 * count >= values && words_) {
       tell("warning", input.about_line(words_.first_line,
                                        fmt::format("{} is not a {}, so the whole column {} is text",
                                                    cited(words_.first_cell), name_of(type), cited(name_))));
+      return {};
     }
   }
-  if (const std::string_view surprise = surprise_in(words_.first_cell);
-      !surprise.empty() && words_.count == values) {
-    tell("warning",
-         input.about_line(words_.first_line, fmt::format("{} in the column {} stays text; {}",
-                                                         cited(words_.first_cell), cited(name_), surprise)));
-  }
-  return CellType::Text;
+  warn_of_surprise(input);
+  return {};
 }
 
 }  // namespace csqld::client

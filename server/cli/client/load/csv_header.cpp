@@ -55,6 +55,15 @@ CsvHeader header_from(const CsvRecord& record, char delimiter) {
   return header;
 }
 
+// pandas and R leave the columns of their index unnamed, at the start of the header.
+std::size_t width_of(const CsvRecord& record) {
+  const auto& cells = record.cells;
+  const auto unnamed =
+      static_cast<std::size_t>(std::ranges::find_if_not(cells, &std::string::empty) - cells.begin());
+  const std::size_t filled = record.filled_cells();
+  return unnamed + filled == cells.size() && (unnamed == 1 || unnamed <= filled) ? cells.size() : filled;
+}
+
 // With this delimiter: the header, or else the likeliest record, to show in the message.
 std::optional<CsvHeader> best_header(TextInput& input, char delimiter, const LoadOptions& options) {
   constexpr std::size_t kRecordsSearched = 50;
@@ -69,10 +78,10 @@ std::optional<CsvHeader> best_header(TextInput& input, char delimiter, const Loa
     }
     CsvHeader header = header_from(*record, delimiter);
     header.has_title = index > 0;
-    const bool names_ids = header.find(name_or(options.id_column, "id")).has_value();
+    const bool names_ids = !options.generate_ids && header.find(name_or(options.id_column, "id")).has_value();
     const bool is_comment = record->cells.front().starts_with('#') && !names_ids;
-    if (record->fault.empty() && !is_comment && record->filled_cells() > widest) {
-      widest = record->filled_cells();
+    if (record->fault.empty() && !is_comment && width_of(*record) > widest) {
+      widest = width_of(*record);
       best = std::move(header);
       if (names_ids) {
         break;
@@ -93,6 +102,14 @@ std::optional<std::size_t> CsvHeader::find(std::string_view name) const {
   return found == names.end() ? std::nullopt : std::optional(static_cast<std::size_t>(found - names.begin()));
 }
 
+std::optional<std::size_t> CsvHeader::find_named_or_numbered(std::string_view name) const {
+  auto found = find(name);
+  for (std::size_t index = 0; !found && index < names.size(); ++index) {
+    found = name == std::to_string(index + 1) ? std::optional(index) : std::nullopt;
+  }
+  return found;
+}
+
 std::optional<CsvHeader> find_csv_header(TextInput& input, const LoadOptions& options) {
   const std::string_view id_name = name_or(options.id_column, "id");
   const auto merit = [&](const CsvHeader& header) {
@@ -111,9 +128,12 @@ std::optional<CsvHeader> find_csv_header(TextInput& input, const LoadOptions& op
       input.fail(options.header_line.value_or(first->line),
                  first->fault.empty() ? "there is no header that names the columns" : first->fault);
     }
-  } else if (!best->find(id_name)) {
-    fail_for_lack_of_column(input, *best, id_name,
-                            "name the ids with --id-column, or the header with --header-line");
+  } else if (!options.generate_ids && !best->find_named_or_numbered(id_name)) {
+    fail_for_lack_of_column(
+        input, *best, id_name,
+        fmt::format(
+            "give --generate-ids, or name the ids with --id-column{}, or the header with --header-line",
+            best->names.front().empty() ? " (the unnamed first column is 1)" : ""));
   }
   return best;
 }

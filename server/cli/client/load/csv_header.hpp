@@ -17,6 +17,8 @@ struct CsvHeader {
 
   // The column of that name, or else of that name in another case.
   std::optional<std::size_t> find(std::string_view name) const;
+  // Or else the one at that position, from 1.
+  std::optional<std::size_t> find_named_or_numbered(std::string_view name) const;
 };
 
 // Finds the delimiter and the header, which is the record that names the id column and is wider than any

@@ -9,6 +9,7 @@
 #include "server/cli/client/load/column_survey.hpp"
 #include "server/cli/client/load/csv_header.hpp"
 #include "server/cli/client/load/csv_record.hpp"
+#include "server/cli/client/load/python_literal.hpp"
 #include "server/cli/client/load/row_source.hpp"
 #include "server/cli/client/progress_bar.hpp"
 #include "server/cli/client/terminal.hpp"
@@ -19,9 +20,21 @@ namespace {
 struct KeyColumn {
   std::size_t index = 0;
   std::string key;
-  std::optional<CellType> type;  // nothing until the survey has decided
+  std::optional<CellType> stated_type;
   ColumnSurvey survey;
+  CellFormat format;  // once the survey has decided
 };
+
+FileStyle style_of(const LoadOptions& options, const CsvHeader& header) {
+  FileStyle style{.is_comma_separated = header.delimiter == ','};
+  if (!options.decimal_mark.empty()) {
+    style.decimal_mark = options.decimal_mark == "comma" ? ',' : '.';
+  }
+  if (!options.date_order.empty()) {
+    style.date_order = options.date_order == "dmy" ? DateOrder::DayFirst : DateOrder::MonthFirst;
+  }
+  return style;
+}
 
 bool looks_like_totals(const CsvRecord& record) {
   const auto first =
@@ -36,10 +49,7 @@ class CsvRows final : public RowSource {
       : input_(&input),
         options_(&options),
         header_(std::move(header)),
-        style_{.decimal_mark = options.decimal_mark == "comma" ? ',' : '.',
-               .is_stated = !options.decimal_mark.empty(),
-               .point_may_group = header_.delimiter != ','},
-        id_(column_for(options.id_column, "id").value_or(0)),
+        id_(options.generate_ids ? std::nullopt : column_for(options.id_column, "id")),
         document_(column_for(options.document_column, "document")),
         embedding_(column_for(options.embedding_column, "embedding")),
         metadata_(column_for("", "metadata")) {
@@ -55,12 +65,12 @@ class CsvRows final : public RowSource {
       return std::nullopt;
     }
     RowBuilder row;
-    row.set_id(record->cells[id_]);
+    row.set_id(id_ ? record->cells[*id_] : ids_.id_for(content_of(*record)));
     if (document_ && !record->cells[*document_].empty()) {
       row.add_field("document", to_json(record->cells[*document_]));
     }
     if (embedding_ && has_value(record->cells[*embedding_])) {
-      row.add_field("embedding", json_of_cell(*record, *embedding_, CellType::List));
+      row.add_field("embedding", json_of_cell(*record, *embedding_, {CellType::List}));
     }
     if (metadata_ && has_value(record->cells[*metadata_])) {
       add_metadata_object(row, record->cells[*metadata_], record->line);
@@ -68,9 +78,7 @@ class CsvRows final : public RowSource {
     for (const KeyColumn& column : keys_) {
       if (has_value(record->cells[column.index])) {
         // An empty list cannot be stored.
-        if (const std::string json =
-                json_of_cell(*record, column.index, column.type.value_or(CellType::Text));
-            json != "[]") {
+        if (const std::string json = json_of_cell(*record, column.index, column.format); json != "[]") {
           row.add_metadata(column.key, json);
         }
       }
@@ -78,11 +86,25 @@ class CsvRows final : public RowSource {
     return row.build(record->line);
   }
 
-  void rewind() override { skip_csv_header(*input_, header_); }
+  void rewind() override {
+    skip_csv_header(*input_, header_);
+    ids_ = {};
+  }
 
  private:
+  // The cells as written, so that no option changes a row's id; and not an index, which shifts.
+  std::string content_of(const CsvRecord& record) const {
+    std::string content;
+    for (std::size_t index = 0; index < header_.names.size(); ++index) {
+      if (!header_.names[index].empty() && !record.cells[index].empty()) {
+        content.append(to_json(header_.names[index])).append(to_json(record.cells[index]));
+      }
+    }
+    return content;
+  }
+
   std::optional<std::size_t> column_for(const std::string& chosen, std::string_view usual) const {
-    const auto index = header_.find(name_or(chosen, usual));
+    const auto index = header_.find_named_or_numbered(name_or(chosen, usual));
     if (!index && !chosen.empty()) {
       fail_for_lack_of_column(*input_, header_, chosen, fmt::format("see --{}-column", usual));
     }
@@ -122,9 +144,9 @@ class CsvRows final : public RowSource {
       }
       keys_.push_back({.index = index,
                        .key = name.substr(name.starts_with(kPrefix) ? kPrefix.size() : 0),
-                       .survey = {name, style_}});
+                       .survey = {name, style_of(*options_, header_)}});
       if (numbers.contains(index) || texts.contains(index)) {
-        keys_.back().type = numbers.contains(index) ? CellType::Number : CellType::Text;
+        keys_.back().stated_type = numbers.contains(index) ? CellType::Number : CellType::Text;
       }
     }
   }
@@ -136,12 +158,13 @@ class CsvRows final : public RowSource {
     ProgressBar bar;
     while (auto record = next_record()) {
       for (KeyColumn& column : keys_) {
-        if (column.type != CellType::Text && has_value(record->cells[column.index])) {
+        if (column.stated_type != CellType::Text && has_value(record->cells[column.index])) {
           column.survey.see(record->cells[column.index], record->line);
         }
       }
       for (std::size_t index = 0; index < header_.names.size(); ++index) {
-        if (header_.names[index].empty() && !record->cells[index].empty()) {
+        if (header_.names[index].empty() && !record->cells[index].empty() && index != id_ &&
+            index != document_ && index != embedding_) {
           unnamed.insert(index);
         }
       }
@@ -162,19 +185,20 @@ class CsvRows final : public RowSource {
   }
 
   void describe_columns() {
-    std::vector<std::string> parts = {header_.names[id_] + " (id)"};
-    for (const auto& [index, role] : {std::pair(document_, "document"), std::pair(embedding_, "embedding"),
-                                      std::pair(metadata_, "metadata")}) {
+    std::vector<std::string> parts;
+    for (const auto& [index, role] : {std::pair(id_, "id"), std::pair(document_, "document"),
+                                      std::pair(embedding_, "embedding"), std::pair(metadata_, "metadata")}) {
       if (index) {
-        parts.push_back(fmt::format("{} ({})", header_.names[*index], role));
+        const std::string& name = header_.names[*index];
+        parts.push_back(fmt::format("{} ({})", name.empty() ? std::to_string(*index + 1) : name, role));
       }
     }
     for (KeyColumn& column : keys_) {
-      if (column.type == CellType::Number) {
-        column.survey.require_plain_numbers(*input_);
+      if (column.stated_type != CellType::Text) {
+        column.format =
+            column.stated_type ? column.survey.number_format(*input_) : column.survey.decide(*input_);
       }
-      column.type = column.type ? *column.type : column.survey.decide(*input_);
-      parts.push_back(fmt::format("{} ({})", column.key, name_of(*column.type)));
+      parts.push_back(fmt::format("{} ({})", column.key, name_of(column.format.type)));
     }
     tell(header_.has_title ? fmt::format("columns on line {}", header_.line) : "columns", join(parts, ", "));
   }
@@ -203,9 +227,9 @@ class CsvRows final : public RowSource {
               header_.line, header_.names.size(),
               cells.size() > header_.names.size() ? "; a cell that holds the delimiter needs quotes" : ""));
     }
-    if (trim(cells[id_]).empty()) {
+    if (id_ && trim(cells[*id_]).empty()) {
       input_->fail(record->line,
-                   fmt::format("the row has no id in the column {}", cited(header_.names[id_])));
+                   fmt::format("the row has no id in the column {}", cited(header_.names[*id_])));
     }
     return record;
   }
@@ -224,8 +248,9 @@ class CsvRows final : public RowSource {
     return !bare.empty() && std::ranges::find(options_->null_words, bare) == options_->null_words.end();
   }
 
-  std::string json_of_cell(const CsvRecord& record, std::size_t index, CellType type) const {
-    auto json = cell_as_json(record.cells[index], type, style_.decimal_mark);
+  std::string json_of_cell(const CsvRecord& record, std::size_t index, const CellFormat& format) const {
+    const CellType type = format.type;
+    auto json = cell_as_json(record.cells[index], format);
     if (!json) {
       input_->fail(record.line, fmt::format("{} in the column {} is not a {}{}", cited(record.cells[index]),
                                             cited(header_.names[index]), name_of(type),
@@ -236,7 +261,8 @@ class CsvRows final : public RowSource {
 
   void add_metadata_object(RowBuilder& row, const std::string& cell, std::size_t line) const {
     try {
-      const JsonDocument document(cell);
+      const std::string json = python_literal_as_json(trim(cell)).value_or(cell);
+      const JsonDocument document(json);
       for (const auto [key, value] : object_of(document.root(), "the cell")) {
         row.add_metadata(key, simdjson::minify(value));
       }
@@ -248,8 +274,8 @@ class CsvRows final : public RowSource {
   TextInput* input_;
   const LoadOptions* options_;
   CsvHeader header_;
-  NumberStyle style_;
-  std::size_t id_;
+  std::optional<std::size_t> id_;
+  IdGenerator ids_;
   std::optional<std::size_t> document_;
   std::optional<std::size_t> embedding_;
   std::optional<std::size_t> metadata_;

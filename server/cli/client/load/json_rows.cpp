@@ -107,6 +107,7 @@ class JsonRows final : public RowSource {
   void rewind() override {
     input_->rewind();
     objects_ = ObjectSplitter(*input_);
+    ids_ = {};
   }
 
  private:
@@ -124,6 +125,7 @@ class JsonRows final : public RowSource {
 
   RowBuilder convert(JsonElement object) {
     const std::string_view id_name = name_or(options_->id_column, "id");
+    const bool generates = options_->generate_ids;
     const auto metadata = find_member(object, "metadata");
     RowBuilder row;
     for (const auto [name, value] : object_of(object, "a row")) {
@@ -134,25 +136,30 @@ class JsonRows final : public RowSource {
       if (value.is_null()) {
         continue;
       }
-      if (name == id_name) {
+      const bool is_id = name == id_name && !generates;
+      if (is_id) {
         row.set_id(id_text(value));
       }
       if (is_document || is_embedding) {
         row.add_field(is_document ? "document" : "embedding", simdjson::minify(value));
       } else if (name == "metadata") {
         row.add_field(name, simdjson::minify(value));
-      } else if (name != id_name && !metadata) {
+      } else if (!is_id && !metadata) {
         row.add_metadata(name, simdjson::minify(value));
-      } else if (name != id_name) {
+      } else if (!is_id) {
         throw MalformedJson(
             fmt::format(R"(the field {} stands beside "metadata"; move it inside, or name it with )"
                         "--id-column, --document-column or --embedding-column",
                         cited(name)));
       }
     }
+    if (generates) {
+      row.set_id(ids_.id_for(simdjson::minify(object)));
+    }
     if (!row.has_id()) {
-      throw MalformedJson(fmt::format(
-          "the row has no {}; if another field holds the ids, name it with --id-column", cited(id_name)));
+      throw MalformedJson(
+          fmt::format("the row has no {}; name the field of the ids with --id-column, or give --generate-ids",
+                      cited(id_name)));
     }
     saw_row_ = true;
     return row;
@@ -169,6 +176,7 @@ class JsonRows final : public RowSource {
   TextInput* input_;
   const LoadOptions* options_;
   ObjectSplitter objects_;
+  IdGenerator ids_;
   bool saw_row_ = false;
   bool saw_document_ = false;
   bool saw_embedding_ = false;

@@ -1,9 +1,18 @@
 #include "server/cli/client/load/row_source.hpp"
 
+#include <fmt/core.h>
+
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
 
 namespace csqld::client {
+
+std::string IdGenerator::id_for(std::string_view content) {
+  const std::uint64_t hash = hash_bytes(content);
+  const std::size_t times = ++times_seen_[hash];
+  return fmt::format("{:016x}{:016x}{}", hash, hash_bytes(content, 1),
+                     times > 1 ? fmt::format("-{}", times) : "");
+}
 
 void RowBuilder::add_field(std::string_view name, std::string_view value) {
   fields_.append(",\"").append(name).append("\":").append(value);

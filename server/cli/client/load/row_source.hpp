@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "server/cli/client/commands.hpp"
@@ -34,6 +35,17 @@ class RowSource {
 // Both arguments must outlive the source. Opening CSV reads the whole file, and tells the user what it found.
 std::unique_ptr<RowSource> open_json_rows(TextInput& input, const LoadOptions& options);
 std::unique_ptr<RowSource> open_csv_rows(TextInput& input, const LoadOptions& options);
+
+// Ids for a file that has none. A row gets the same one whenever it is loaded, wherever it stands in its
+// file.
+class IdGenerator {
+ public:
+  // Rows that are alike are told apart by a number, so that none replaces another.
+  std::string id_for(std::string_view content);
+
+ private:
+  std::unordered_map<std::uint64_t, std::size_t> times_seen_;
+};
 
 // A row under construction. Values are JSON text.
 class RowBuilder {

@@ -8,6 +8,7 @@
 #include "server/cli/client/commands.hpp"
 #include "server/cli/client/load/batch_writer.hpp"
 #include "server/cli/client/load/row_source.hpp"
+#include "server/cli/client/private_daemon.hpp"
 #include "server/cli/client/progress_bar.hpp"
 #include "server/cli/client/terminal.hpp"
 
@@ -123,9 +124,17 @@ ExitCode load_file(const LoadOptions& options) {
 }  // namespace
 }  // namespace client
 
-int run_load(const LoadOptions& options) {
-  const client::InterruptGuard guard;
-  return static_cast<int>(client::reporting_failure([&] { return client::load_file(options); }));
+int run_load(LoadOptions options) {
+  // To load is to ask for a write.
+  options.connection.source.writable = true;
+  if (options.dry_run) {
+    options.connection.source = {};
+  }
+  return static_cast<int>(client::reporting_failure([&] {
+    const client::PrivateDaemon daemon(options.connection);
+    const client::InterruptGuard guard;
+    return client::load_file(options);
+  }));
 }
 
 }  // namespace csqld

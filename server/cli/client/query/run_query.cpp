@@ -1,6 +1,7 @@
 #include <unistd.h>
 
 #include "server/cli/client/commands.hpp"
+#include "server/cli/client/private_daemon.hpp"
 #include "server/cli/client/query/script.hpp"
 #include "server/cli/client/query/shell.hpp"
 #include "server/cli/client/query/statement_runner.hpp"
@@ -30,9 +31,12 @@ ExitCode run_chosen_statements(const QueryOptions& options) {
 }  // namespace
 }  // namespace client
 
-int run_query(const QueryOptions& options) {
-  const client::InterruptGuard guard;
-  return static_cast<int>(client::reporting_failure([&] { return client::run_chosen_statements(options); }));
+int run_query(QueryOptions options) {
+  return static_cast<int>(client::reporting_failure([&] {
+    const client::PrivateDaemon daemon(options.connection);
+    const client::InterruptGuard guard;
+    return client::run_chosen_statements(options);
+  }));
 }
 
 }  // namespace csqld

@@ -26,19 +26,18 @@ constexpr std::string_view kShellHelp = R"(A statement ends with ; and may take 
   Tab           complete a keyword, table or key
   Up, Ctrl-R    recall or search the history
   Ctrl-C        drop what is typed, or cancel what is running
-  \format NAME  print table, json, ndjson or csv
+  \format NAME  print table, json, ndjson, csv or raw_csv
   \q, Ctrl-D    leave
 )";
 
 std::filesystem::path history_path() {
-  if (const auto chosen = environment_variable("CSQLD_HISTORY")) {
+  if (const auto chosen = variable_if_set("CSQLD_HISTORY")) {
     return *chosen;
   }
-  if (const std::filesystem::path state = environment_variable("XDG_STATE_HOME").value_or("");
-      !state.empty()) {
+  if (const std::filesystem::path state = variable_if_set("XDG_STATE_HOME").value_or(""); !state.empty()) {
     return state / "csqld/history";
   }
-  const auto home = environment_variable("HOME");
+  const auto home = variable_if_set("HOME");
   return home ? std::filesystem::path(*home) / ".local/state/csqld/history" : "";
 }
 
@@ -127,10 +126,11 @@ class Shell {
   }
 
   void choose_format(std::string_view format) {
-    if (format == "table" || format == "json" || format == "ndjson" || format == "csv") {
+    if (format == "table" || format == "json" || format == "ndjson" || format == "csv" ||
+        format == "raw_csv") {
       runner_.set_format(std::string(format));
     } else {
-      tell("error", "the formats are table, json, ndjson and csv");
+      tell("error", "the formats are table, json, ndjson, csv and raw_csv");
     }
   }
 
@@ -166,7 +166,7 @@ class Shell {
 
 void run_shell(const QueryOptions& options) {
   Shell shell(options);
-  shell.greet(options.connection.url);
+  shell.greet(options.connection.is_private ? "its own engine" : options.connection.url);
   shell.run();
 }
 

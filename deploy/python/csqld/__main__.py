@@ -1,0 +1,3 @@
+from csqld.binary import main
+
+main()

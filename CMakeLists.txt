@@ -23,6 +23,8 @@ add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initial
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   # GCC 12 raises both about the frames that it makes for coroutines.
   add_compile_options(-Wno-mismatched-new-delete -Wno-subobject-linkage)
+  # In a loop that a coroutine can resume into, GCC 12 has packed two values into a register before computing them.
+  add_compile_options(-fno-tree-slp-vectorize)
 endif()
 if(CSQLD_WERROR)
   add_compile_options(-Werror)
@@ -48,11 +50,13 @@ find_package(simdjson REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(module libmurmurhash libutf8proc libxxhash prometheus-cpp-core re2)
+foreach(module libhwy libmurmurhash libutf8proc libxxhash prometheus-cpp-core re2)
   pkg_check_modules(${module} REQUIRED IMPORTED_TARGET ${module})
 endforeach()
 # Its pkg-config file would set an older C++ standard.
 set_property(TARGET PkgConfig::re2 PROPERTY INTERFACE_COMPILE_OPTIONS "")
+
+find_library(STEMMER_LIBRARY stemmer REQUIRED)
 
 # A query makes many small allocations. The sanitizers bring their own allocator.
 add_library(csqld_allocator INTERFACE)

@@ -46,7 +46,7 @@ Engine::Engine(const std::shared_ptr<const Settings>& settings, Hooks hooks)
 Journal::Options Engine::journal_options() {
   const StateSettings state = snapshot()->settings().state;
   return {instance_, state.type == StateSettings::Type::Backend, state.lease, state.settle,
-          [this](const Places* places) { return statistics_.drop_at(places); }};
+          [this](const Journal::Writes& writes) { return statistics_.note_writes(writes); }};
 }
 
 Task<> Engine::dispatch(StatementContext& context) {
@@ -104,6 +104,9 @@ Task<QueryOutcome> Engine::run(const QueryRequest& request, const Access& access
     request.on_deadline_known(budget.deadline);
   }
 
+  if (statistics_.files_may_have_changed()) {
+    co_await statistics_.drop_those_whose_files_changed();
+  }
   StatementContext context{directory_, journal_, request, statement, access, budget, sink, {}};
   try {
     co_await dispatch(context);

@@ -59,6 +59,7 @@ struct BackendSettings {
   std::string embedder;   // for exposed collections
   bool writable = false;  // for those that no table names
   std::vector<std::string> sealed;
+  bool indexes_sealed = true;  // false if the rows are in memory anyway
 
   // Tells this store from any other, whatever the config calls it.
   std::string identity() const;
@@ -91,6 +92,7 @@ struct TableSettings {
   Layout layout;
   std::string embedder;
   std::vector<std::string> sealed;
+  std::string language = "english";  // of its documents, for keywords
   bool fallback_to_all = true;
   bool writable = false;
   std::optional<Space> space;  // of new collections; if not given, that of the others, or else cosine
@@ -118,6 +120,7 @@ struct Limits {
   std::size_t max_result_rows = 100'000;
   std::size_t max_query_bytes = std::size_t{256} << 20U;
   std::size_t max_memory_bytes = std::size_t{1} << 30U;
+  std::size_t max_index_bytes = std::size_t{4} << 30U;
   Milliseconds timeout{30'000};
   Milliseconds max_timeout{3'600'000};
   std::size_t max_connections = 1024;

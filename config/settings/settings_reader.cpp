@@ -8,6 +8,7 @@
 #include "config/settings/layout_reader.hpp"
 #include "config/settings/settings.hpp"
 #include "config/text/text_file.hpp"
+#include "config/text/words.hpp"
 #include "parser/base/error.hpp"
 #include "parser/base/text.hpp"
 #include "parser/syntax/parse.hpp"
@@ -216,15 +217,16 @@ class SettingsReader {
   void read_limits(const JsonNode& node) {
     Limits& l = settings_.limits;
     // Parsing recurses, so nesting has a ceiling that the stack can hold.
-    read_fields(node,
-                {field("max_body_bytes", l.max_body_bytes), field("max_nesting", l.max_nesting, 1, 512),
-                 field("max_terms", l.max_terms), field("max_k", l.max_k),
-                 field("max_result_rows", l.max_result_rows), field("max_query_bytes", l.max_query_bytes),
-                 field("max_memory_bytes", l.max_memory_bytes), field("timeout_ms", l.timeout),
-                 field("max_timeout_ms", l.max_timeout), field("max_connections", l.max_connections),
-                 field("max_concurrent_queries", l.max_concurrent_queries),
-                 field("max_queued_queries", l.max_queued_queries, 0),
-                 field("request_timeout_ms", l.request_timeout), field("idle_timeout_ms", l.idle_timeout)});
+    read_fields(
+        node, {field("max_body_bytes", l.max_body_bytes), field("max_nesting", l.max_nesting, 1, 512),
+               field("max_terms", l.max_terms), field("max_k", l.max_k),
+               field("max_result_rows", l.max_result_rows), field("max_query_bytes", l.max_query_bytes),
+               field("max_memory_bytes", l.max_memory_bytes), field("max_index_bytes", l.max_index_bytes, 0),
+               field("timeout_ms", l.timeout), field("max_timeout_ms", l.max_timeout),
+               field("max_connections", l.max_connections),
+               field("max_concurrent_queries", l.max_concurrent_queries),
+               field("max_queued_queries", l.max_queued_queries, 0),
+               field("request_timeout_ms", l.request_timeout), field("idle_timeout_ms", l.idle_timeout)});
     // A config that allows one request much must not be undone by the default for all together.
     if (!node.find("max_memory_bytes")) {
       l.max_memory_bytes = std::max({l.max_memory_bytes, 4 * l.max_query_bytes, 16 * l.max_body_bytes});
@@ -279,6 +281,7 @@ class SettingsReader {
                          embedder,
                          sealed});
       node.at("path");
+      backend.indexes_sealed = false;
       return;
     }
     read_endpoint(node, backend.endpoint, "X-Chroma-Token", false,
@@ -317,6 +320,10 @@ class SettingsReader {
                  reference("embedder", table.embedder, settings_.embedders),
                  {"sealed",
                   [&](const JsonNode& names) { table.sealed = read_collection_names(names, table.backend); }},
+                 {"language",
+                  [&](const JsonNode& name) {
+                    table.language = stemmed_languages()[name.choice(stemmed_languages())];
+                  }},
                  field("fallback_to_all", table.fallback_to_all),
                  field("writable", table.writable),
                  {"space", [&](const JsonNode& space) { table.space = read_space(space); }},

@@ -89,7 +89,8 @@ FlagsJson embedder_of_flags(const SourceFlags& flags) {
 
 FlagsJson chroma_of_flags(const SourceFlags& flags) {
   refuse_folder(flags.chroma_url);
-  FlagsJson backend = {{"type", "chroma"}, {"url", url_of_flag("--chroma", flags.chroma_url, false)}};
+  const std::string server = flags.chroma_url.substr(0, flags.chroma_url.rfind("/api/v2"));
+  FlagsJson backend = {{"type", "chroma"}, {"url", url_of_flag("--chroma", server, false)}};
   for (const auto& [key, name] : {std::pair("tenant", flags.tenant), {"database", flags.database}}) {
     if (!name.empty()) {
       backend[key] = name;
@@ -103,7 +104,7 @@ FlagsJson chroma_of_flags(const SourceFlags& flags) {
 FlagsJson config_of_flags(const SourceFlags& flags) {
   FlagsJson config = {{"backends", {{"chroma", chroma_of_flags(flags)}}}};
   if (!(flags.embedder_url + flags.embedder_model + flags.embedder_key_variable).empty()) {
-    config["embedders"]["embedder"] = embedder_of_flags(flags);
+    config["embedders"][flags.embedder_model] = embedder_of_flags(flags);
   }
   for (FlagsJson& backend : config["backends"]) {
     backend["expose_collections"] = true;
@@ -112,7 +113,7 @@ FlagsJson config_of_flags(const SourceFlags& flags) {
       backend["sealed"] = flags.sealed;
     }
     if (config.contains("embedders")) {
-      backend["embedder"] = "embedder";
+      backend["embedder"] = flags.embedder_model;
     }
   }
   return config;

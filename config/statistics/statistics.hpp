@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "config/statistics/index/collection_index.hpp"
 #include "config/statistics/xor_filter.hpp"
 #include "parser/values/row.hpp"
 #include "parser/values/value_set.hpp"
@@ -53,14 +54,28 @@ struct Statistics {
   std::map<std::string, KeyStatistics, std::less<>> keys;
   // What holds for any other key: it is absent from every row. Nothing if there were too many keys to keep.
   std::optional<KeyStatistics> unlisted;
+  bool lacks_long_keys = false;  // they were made from the index, after a write
+
+  std::shared_ptr<const CollectionIndex> index;
+  // If one was tried for, under that limits.max_index_bytes.
+  std::string why_unindexed;
+  std::size_t index_budget = 0;
 
   // Null if nothing is known of the column.
   const KeyStatistics* of(const Column& column) const;
   void note_all_keys_listed();
 };
 
+inline constexpr std::string_view kOverIndexBudget = "it does not fit limits.max_index_bytes";
+
+// Ties stored statistics to the index file that was made with them.
+struct StoredIndex {
+  std::uint64_t checksum = 0;
+  Space space = Space::L2;
+};
+
 // A self-contained, versioned and checksummed form. Decoding throws if the bytes are not exactly that.
-std::string encode_statistics(const Statistics& statistics);
-Statistics decode_statistics(std::string_view bytes);
+std::string encode_statistics(const Statistics& statistics, const std::optional<StoredIndex>& index = {});
+Statistics decode_statistics(std::string_view bytes, std::optional<StoredIndex>* index = nullptr);
 
 }  // namespace csqld

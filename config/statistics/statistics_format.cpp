@@ -88,7 +88,7 @@ KeyStatistics decode_key(const Json& stored) {
 
 }  // namespace
 
-std::string encode_statistics(const Statistics& statistics) {
+std::string encode_statistics(const Statistics& statistics, const std::optional<StoredIndex>& index) {
   Json stored = {{"collection_id", statistics.collection_id},
                  {"rows", statistics.rows},
                  {"sealed", statistics.sealed},
@@ -98,12 +98,18 @@ std::string encode_statistics(const Statistics& statistics) {
   for (const auto& [name, key] : statistics.keys) {
     stored["keys"][name] = encode_key(key);
   }
+  if (index) {
+    stored["index"] = {{"checksum", index->checksum}, {"space", name_of(index->space)}};
+  }
+  if (statistics.lacks_long_keys) {
+    stored["lacks_long_keys"] = true;
+  }
   std::string body;
   Json::to_cbor(stored, body);
   return header_for(body) + body;
 }
 
-Statistics decode_statistics(std::string_view bytes) {
+Statistics decode_statistics(std::string_view bytes, std::optional<StoredIndex>* index) {
   const std::string_view body = bytes.substr(bytes.find('\n') + 1);
   if (!bytes.starts_with(header_for(body))) {
     throw std::runtime_error("the file is damaged, or of a later format");
@@ -119,6 +125,11 @@ Statistics decode_statistics(std::string_view bytes) {
   }
   if (stored.at("all_keys").get<bool>()) {
     statistics.note_all_keys_listed();
+  }
+  statistics.lacks_long_keys = stored.contains("lacks_long_keys");
+  if (index != nullptr && stored.contains("index")) {
+    *index = {stored["index"].at("checksum"),
+              space_named(stored["index"].at("space").get<std::string>()).value()};
   }
   return statistics;
 }

@@ -35,10 +35,11 @@ bool is_one_of(std::string_view word, std::initializer_list<std::string_view> wo
 
 std::string misspelt_keyword(std::string_view word) {
   static const std::vector<std::string> kKeywords = {
-      "SELECT",     "FROM",      "WHERE",       "WHERE_DOCUMENT", "USING",    "EMBEDDING", "VECTOR",
-      "TOPK",       "LIMIT",     "OFFSET",      "ORDER",          "GROUP",    "HAVING",    "RERANK",
-      "SIMILARITY", "THRESHOLD", "BETWEEN",     "CONTAINS",       "DISTINCT", "EXPLAIN",   "ANALYZE",
-      "DESCRIBE",   "TABLES",    "COLLECTIONS", "INSERT",         "UPDATE",   "DELETE",    "UNION"};
+      "SELECT",   "FROM",    "WHERE",      "WHERE_DOCUMENT", "USING",   "EMBEDDING",
+      "VECTOR",   "TOPK",    "LIMIT",      "OFFSET",         "ORDER",   "GROUP",
+      "HAVING",   "RERANK",  "SIMILARITY", "THRESHOLD",      "BETWEEN", "CONTAINS",
+      "DISTINCT", "EXPLAIN", "ANALYZE",    "DESCRIBE",       "TABLES",  "COLLECTIONS",
+      "INSERT",   "UPDATE",  "DELETE",     "UNION",          "KEYWORDS"};
   const auto nearest = word.size() >= 3 ? nearest_word(word, kKeywords) : std::nullopt;
   if (nearest && nearest->close && !equals_ignoring_case(word, nearest->word)) {
     return fmt::format("; is {} meant to be {}?", word, nearest->word);

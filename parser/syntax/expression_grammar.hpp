@@ -180,10 +180,9 @@ struct foreign_operator
               seq<one<'<'>, one<'=', '-', '#'>, one<'>'>>,
               "operators between vectors are not supported; write USING EMBEDDING (VECTOR [...]), and use "
               "the column distance">,
-          unsupported<
-              two<'@'>,
-              "the operator @@ is not supported; write document CONTAINS 'word', or USING EMBEDDING (TEXT "
-              "'words')">,
+          unsupported<two<'@'>,
+                      "the operator @@ is not supported; write USING KEYWORDS ('words'), or document "
+                      "CONTAINS 'word'">,
           unsupported<seq<opt<one<'!'>>, one<'~'>>, "the operator ~ is not supported; write REGEX">> {};
 struct symbolic_test
     : sor<comparison<sor<symbol<'=', '='>, symbol<'='>>, Node::Equal>, foreign_operator,

@@ -25,8 +25,10 @@ struct source : need<sor<seq<on<key<"TEXT">, &B::begin_source>, value, then<&B::
                                       seq<token<on<parameter, &B::parameter>>, then<&B::source_vector>>>,
                                   "numbers in [brackets]">>>,
                      "TEXT or VECTOR"> {};
+struct keywords_clause
+    : seq<key<"USING">, clause_word<"KEYWORDS">, opening, value, then<&B::keywords>, closing> {};
 struct using_clause
-    : seq<clause_word<"USING">, need<key<"EMBEDDING">, "EMBEDDING">,
+    : seq<clause_word<"USING">, need<key<"EMBEDDING">, "EMBEDDING or KEYWORDS">,
           sor<seq<on<key<"BATCH">, &B::batch>, opening, list<source, comma>>, seq<opening, source>>, closing,
           opt<model, then<&B::default_model>>> {};
 
@@ -53,7 +55,8 @@ struct ordering_clause : sor<seq<on<key<"LIMIT">, &B::begin_limit>, count, then<
 struct where_clause : sor<seq<clause_word<"WHERE">, condition, then<&B::where>>,
                           seq<clause_word<"WHERE_DOCUMENT">, condition, then<&B::where_document>>> {};
 struct clause
-    : sor<where_clause, using_clause, ordering_clause, seq<clause_word<"TOPK">, count, then<&B::top_k>>,
+    : sor<where_clause, keywords_clause, using_clause, ordering_clause,
+          seq<clause_word<"TOPK">, count, then<&B::top_k>>,
           seq<clause_word<"GROUP">, by, list<seq<ranked, then<&B::group_key>>, comma>>,
           seq<clause_word<"HAVING">, condition, then<&B::having>>,
           seq<clause_word<"SIMILARITY">, need<token<on<space_name, &B::similarity>>, "COSINE, L2 or IP">>,

@@ -141,6 +141,7 @@ struct Select {
   std::vector<Join> joins;
   std::vector<Source> sources;
   bool batch = false;
+  std::optional<Placed<std::string>> keywords;
   std::optional<Expression> where;
   std::optional<Expression> where_document;
   std::optional<Placed<std::string>> similarity;  // in lower case

@@ -42,6 +42,7 @@ class TreeBuilder : public ExpressionBuilder {
   void item(Text text);
   void item_alias(Text text) { select().items.back().alias = name(text); }
   void batch(Text /*text*/) { select().batch = true; }
+  void keywords(Text /*text*/) { select().keywords = {take_string("KEYWORDS"), frame().clause_offset}; }
   void begin_source(Text text);
   void source_text(Text /*text*/) { select().sources.back().text = take_string("TEXT"); }
   void source_model(Text /*text*/) { select().sources.back().model = take_string("MODEL"); }

@@ -35,7 +35,7 @@ std::string_view instead_of_function(std::string_view name) {
        "the aggregates are COUNT, MIN, MAX, SUM and AVG; for a few rows of each group, write LIMIT n BY key"},
       {"unnest", "to test for an element, write tags HAS 'x'; to take one, tags[1]"},
       {"to_tsvector to_tsquery plainto_tsquery websearch_to_tsquery ts_rank match",
-       "write document CONTAINS 'word', or USING EMBEDDING (TEXT 'words')"},
+       "write USING KEYWORDS ('words'), or document CONTAINS 'word'"},
       {"cosine_distance cosine_similarity l2_distance array_distance array_cosine_similarity similarity "
        "distance",
        "write USING EMBEDDING (VECTOR [...]), and use the column distance"},

@@ -34,41 +34,56 @@ Rows Grouping::partial_count(std::size_t rows) const {
   return groups;
 }
 
+std::size_t Search::depth() const {
+  constexpr std::size_t kLeastFused = 100;
+  if (keywords && rrf_constant) {
+    return k == 0 ? 0 : std::max(k, kLeastFused);
+  }
+  return mmr ? mmr->candidates : k + (looks_past_k() ? 1 : 0);
+}
+
+void Query::for_each_column(const ColumnVisitor& visit, bool only_ordering) const {
+  for (const SortKey& key : order) {
+    visit(key.column);
+  }
+  if (const auto& quota = search ? search->limit_by : limit_by) {
+    visit(quota->key);
+  }
+  if (only_ordering) {
+    return;
+  }
+  if (search && search->mmr) {
+    visit(Column::builtin(Column::Source::Embedding));
+  }
+  for (const Grouping& grouping : groupings) {
+    std::ranges::for_each(grouping.keys, std::cref(visit));
+    for (const Aggregate& aggregate : grouping.aggregates) {
+      if (aggregate.argument) {
+        visit(*aggregate.argument);
+      }
+    }
+  }
+  for_each_input(joined_filter, visit);
+  for (const Join& join : joins) {
+    for_each_input(join.condition, visit);
+    std::ranges::for_each(join.left_keys, std::cref(visit));
+  }
+  for (const Output& output : outputs) {
+    if (output.column) {
+      visit(*output.column);
+    }
+  }
+}
+
 Fields Query::ordering_fields() const {
   Fields fields;
-  for (const SortKey& key : order) {
-    fields = fields | key.column.needs();
-  }
-  if (limit_by) {
-    fields = fields | limit_by->key.needs();
-  }
-  if (search && search->limit_by) {
-    fields = fields | search->limit_by->key.needs();
-  }
+  for_each_column([&](const Column& column) { fields = fields | column.needs(); }, true);
   return fields;
 }
 
 Fields Query::fields() const {
-  Fields fields = ordering_fields();
-  fields.embedding = fields.embedding || (search && search->mmr);
-  for (const Grouping& grouping : groupings) {
-    for (const Column& key : grouping.keys) {
-      fields = fields | key.needs();
-    }
-    for (const Aggregate& aggregate : grouping.aggregates) {
-      fields = aggregate.argument ? fields | aggregate.argument->needs() : fields;
-    }
-  }
-  fields = fields | joined_filter.needs();
-  for (const Join& join : joins) {
-    fields = fields | join.condition.needs();
-    for (const Column& key : join.left_keys) {
-      fields = fields | key.needs();
-    }
-  }
-  for (const Output& output : outputs) {
-    fields = output.column ? fields | output.column->needs() : fields;
-  }
+  Fields fields;
+  for_each_column([&](const Column& column) { fields = fields | column.needs(); });
   return fields;
 }
 
@@ -83,7 +98,7 @@ std::size_t Query::own_slots() const {
   if (!branches.empty()) {
     return branches.front()->outputs.size();
   }
-  return search && search->rrf_constant ? 1 : 0;
+  return search && search->has_score() ? 1 : 0;
 }
 
 std::size_t Query::joined_slots() const {

@@ -9,6 +9,7 @@
 #include <functional>
 #include <map>
 #include "config/catalog/table_embedder.hpp"
+#include "config/statistics/index/bm25.hpp"
 #include "parser/functions/functions.hpp"
 #include "parser/syntax/syntax.hpp"
 #include "parser/values/expression.hpp"
@@ -84,6 +85,7 @@ struct Mmr {
 
 struct Search {
   std::vector<SearchSource> sources;
+  std::shared_ptr<const KeywordTerms> keywords;  // with sources too, it is a hybrid
   std::size_t k = 0;
   ValueSet distances = ValueSet::everything();  // that pass the threshold
   std::optional<LimitBy> limit_by;
@@ -99,8 +101,10 @@ struct Search {
   // did.
   bool warns_if_cut() const { return is_aggregated && !distances.is_everything(); }
   bool looks_past_k() const { return may_look_past_k && warns_if_cut(); }
-  // How many of the nearest rows each source needs.
-  std::size_t depth() const { return mmr ? mmr->candidates : k + (looks_past_k() ? 1 : 0); }
+  // How many of its best rows each list needs.
+  std::size_t depth() const;
+  bool gives_nothing() const { return k == 0 || (limit_by && limit_by->count == 0); }
+  bool has_score() const { return keywords || rrf_constant; }
 };
 
 struct Query;
@@ -162,6 +166,7 @@ struct Query {
   // OFFSET and LIMIT together.
   std::size_t rows_needed() const { return limit == kNoLimit ? kNoLimit : offset + limit; }
   // What the steps after the predicate read: to choose and order rows, and in all.
+  void for_each_column(const ColumnVisitor& visit, bool only_ordering = false) const;
   Fields ordering_fields() const;
   Fields fields() const;
   // Whether each row that passes gives one result, whatever other rows there are.

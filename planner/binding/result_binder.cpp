@@ -40,8 +40,8 @@ class ResultBinder {
         scope_(scope),
         query_(scope.query()),
         binding_(binding),
-        fused_(query_.search && query_.search->rrf_constant),
-        batched_(select.batch && !fused_),
+        is_scored_(query_.search && query_.search->has_score()),
+        batched_(select.batch && !is_scored_),
         groups_(binding, scope, subqueries, rules_for_rows()) {}
 
   void run() {
@@ -92,15 +92,15 @@ class ResultBinder {
         .requires_keys = gives_new_values || (purpose != Purpose::Query && setting_.picks_rows),
         .spares_assigned = gives_new_values};
     rules.group_keys = select_.group_by;
-    if (fused_ || batched_) {
+    if (is_scored_ || batched_) {
       rules.intercept = [this](const Written& written, const auto& /*rules*/) -> std::optional<Column> {
         if (is_query_index(written)) {
           refuse(
               written.offset,
               "query_index stands only by itself; to compute with it, put the search in FROM (SELECT ...)");
         }
-        return fused_ && is_word(written, "score") ? std::optional(Column::computed("score", 0))
-                                                   : std::nullopt;
+        return is_scored_ && is_word(written, "score") ? std::optional(Column::computed("score", 0))
+                                                       : std::nullopt;
       };
     }
     return rules;
@@ -289,7 +289,11 @@ class ResultBinder {
     if (batched_) {
       add("query_index", {});
     }
-    if (fused_ && !groups_.grouping() && !select_.distinct) {
+    const bool has_star =
+        std::ranges::count(select_.items, Written::Type::Star,
+                           [](const syntax::Item& item) { return item.expression.type; }) > 0;
+    if (is_scored_ && (has_star || query_.search.value().rrf_constant) && !groups_.grouping() &&
+        !select_.distinct) {
       add("score", Column::computed("score", 0));
     }
   }
@@ -353,7 +357,7 @@ class ResultBinder {
       }
       const std::size_t offset = key.expression.offset;
       const Column in_rows = groups_.in_rows(*ranked).value_or(Column());
-      if (in_rows.reads(Column::Source::Distance) && !query_.search) {
+      if (in_rows.reads(Column::Source::Distance) && select_.sources.empty()) {
         refuse(offset, "ORDER BY distance needs USING EMBEDDING");
       }
       if (in_rows.source == Column::Source::Metadata || in_rows.source == Column::Source::Embedding) {
@@ -363,6 +367,9 @@ class ResultBinder {
       if (std::ranges::find(query_.order, column, &SortKey::column) == query_.order.end()) {
         query_.order.push_back({column, key.descending, key.nulls_first});
       }
+    }
+    if (select_.keywords && !query_.order.empty() && !groups_.grouping() && !distinct_) {
+      query_.order.push_back({Column::computed("score", 0), true});
     }
   }
 
@@ -381,7 +388,7 @@ class ResultBinder {
     const Written& meant = item ? select_.items[*item].expression : key;
     if (meant.type == Written::Type::Literal || any_part(meant, [&](const Written& part) {
           return aggregate_called(part) != nullptr || is_query_index(part) ||
-                 (fused_ && is_word(part, "score"));
+                 (is_scored_ && is_word(part, "score"));
         })) {
       refuse(meant.offset, "in a search, LIMIT n BY takes a column of the table");
     }
@@ -394,7 +401,7 @@ class ResultBinder {
   Scope& scope_;
   Query& query_;
   Binding& binding_;
-  bool fused_;
+  bool is_scored_;
   bool batched_;
   GroupBinder groups_;
   std::vector<Selected> selected_;

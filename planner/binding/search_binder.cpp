@@ -11,6 +11,7 @@ namespace {
 
 constexpr std::size_t kDefaultTopK = 10;
 constexpr std::size_t kMostSources = 1'000;
+constexpr double kUsualRrfConstant = 60;
 
 void refuse_without_embedding(const syntax::Select& select) {
   const auto check = [](const auto& clause, std::string_view name, std::string_view hint = "") {
@@ -19,7 +20,9 @@ void refuse_without_embedding(const syntax::Select& select) {
              fmt::format("{} needs USING EMBEDDING (TEXT '...') or (VECTOR [...]){}", name, hint));
     }
   };
-  check(select.top_k, "TOPK", "; to cap a plain query, use LIMIT");
+  if (!select.keywords) {
+    check(select.top_k, "TOPK", ", or USING KEYWORDS; to cap a plain query, use LIMIT");
+  }
   check(select.similarity, "SIMILARITY");
   check(select.threshold, "WITH SCORE THRESHOLD");
   check(select.rerank, "RERANK");
@@ -98,7 +101,7 @@ Mmr bind_mmr(const syntax::Rerank& rerank, std::size_t k, const Limits& limits) 
 }
 
 double bind_rrf(const syntax::Rerank& rerank) {
-  double constant = 60;
+  double constant = kUsualRrfConstant;
   for (const auto& [name, value, offset] : rerank.options) {
     if (name != "k" || !value.is_number() || value.number() < 0) {
       refuse(offset, "RRF takes only k, a number from 0");
@@ -108,17 +111,38 @@ double bind_rrf(const syntax::Rerank& rerank) {
   return constant;
 }
 
+void bind_keywords(const syntax::Select& select, const Table& table, Search& search) {
+  constexpr std::size_t kLongestText = 20'000;
+  const auto& [text, offset] = select.keywords.value();
+  if (text.size() > kLongestText) {
+    throw Error(ErrorCode::LimitExceeded, fmt::format("KEYWORDS takes at most {} bytes", kLongestText),
+                offset);
+  }
+  if (select.threshold) {
+    refuse(select.threshold->offset, std::string(kNoThresholdWithKeywords));
+  }
+  if (select.rerank && select.rerank->method == syntax::Rerank::Method::Mmr) {
+    refuse(select.rerank->offset, "MMR does not go with USING KEYWORDS; for varied rows, use LIMIT n BY");
+  }
+  search.keywords = std::make_shared<const KeywordTerms>(text, table.settings->language);
+  if (!select.sources.empty()) {
+    search.rrf_constant = kUsualRrfConstant;
+  }
+}
+
 }  // namespace
 
 std::optional<Search> bind_search(const syntax::Select& select, const Table* table, const Settings& settings,
                                   bool similarity_is_a_hint) {
   if (select.sources.empty()) {
     refuse_without_embedding(select);
-    return std::nullopt;
+    if (!select.keywords) {
+      return std::nullopt;
+    }
   }
   if (table == nullptr) {
-    refuse(select.sources.front().offset,
-           "a search ranks the rows of the first table after FROM; put USING EMBEDDING in the SELECT that "
+    refuse(select.keywords ? select.keywords->offset : select.sources.front().offset,
+           "a search ranks the rows of the first table after FROM; put USING in the SELECT that "
            "reads one");
   }
   if (select.sources.size() > kMostSources) {
@@ -136,16 +160,20 @@ std::optional<Search> bind_search(const syntax::Select& select, const Table* tab
       search.sources.push_back({source.vector, {}, nullptr, source.offset});
     }
   }
+  if (select.keywords) {
+    bind_keywords(select, *table, search);
+  }
   if (select.threshold) {
     search.distances = ValueSet::of_range({Kind::Number, {}, Bound{select.threshold->value}});
   }
   if (select.rerank && select.rerank->method == syntax::Rerank::Method::Mmr) {
     search.mmr = bind_mmr(*select.rerank, search.k, settings.limits);
-  } else if (select.rerank && select.batch) {
+  } else if (select.rerank && (select.batch || select.keywords)) {
     search.rrf_constant = bind_rrf(*select.rerank);
   } else if (select.rerank) {
     refuse(select.rerank->offset,
-           "RRF fuses the lists of several searches; it needs USING EMBEDDING BATCH (...)");
+           "RRF fuses the lists of several searches; it needs USING EMBEDDING BATCH (...), or USING KEYWORDS "
+           "too");
   }
   return search;
 }

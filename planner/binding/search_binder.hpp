@@ -4,7 +4,11 @@
 
 namespace csqld {
 
-// The vector search that the SELECT asks for, if any. Refuses clauses that make sense only with one.
+inline constexpr std::string_view kNoThresholdWithKeywords =
+    "with USING KEYWORDS, distance and score are tested only from outside; put the search in FROM (SELECT "
+    "...)";
+
+// The search that the SELECT asks for, if any. Refuses clauses that make sense only with one.
 std::optional<Search> bind_search(const syntax::Select& select, const Table* table, const Settings& settings,
                                   bool similarity_is_a_hint);
 

@@ -254,7 +254,17 @@ void SelectBinder::bind_filters(const syntax::Select& select, const Conjuncts& c
   ExpressionBinder binder = filter_binder(scope, select.items);
   std::vector<Predicate> terms;
   for (const syntax::Expression* conjunct : conjuncts) {
+    const auto is_score = [&](const syntax::Expression& part) {
+      return part.is_word() && equals_ignoring_case(part.name.front(), "score") &&
+             !scope.has_column(part.name.front(), KeyChecker::Certainty::Sure);
+    };
+    if (select.keywords && any_part(*conjunct, is_score)) {
+      refuse(conjunct->offset, std::string(kNoThresholdWithKeywords));
+    }
     const Predicate bound = binder.condition(*conjunct, true);
+    if (select.keywords && reads_distance(bound)) {
+      refuse(conjunct->offset, std::string(kNoThresholdWithKeywords));
+    }
     for (const Predicate& term : bound.terms(Connective::And)) {
       if (!reads_distance(term)) {
         terms.push_back(term);

@@ -47,9 +47,9 @@ SelectBinder::Tie SelectBinder::take_tie(const syntax::Expression& test, const S
 // EXISTS (... WHERE c.y = p.x AND rest) is p.x IN (SELECT c.y ... WHERE rest).
 SelectBinder::BoundSubquery SelectBinder::bind_exists(const syntax::Expression& test, const Scope& outer) {
   const syntax::Select& select = *test.select;
-  if (has_aggregates(select) || !select.sources.empty() || !select.group_by.empty() || select.having ||
-      select.limit_by || select.offset_rows > 0 || (select.limit && select.limit->value == 0) ||
-      select.is_union) {
+  if (has_aggregates(select) || !select.sources.empty() || select.keywords || !select.group_by.empty() ||
+      select.having || select.limit_by || select.offset_rows > 0 ||
+      (select.limit && select.limit->value == 0) || select.is_union) {
     refuse(test.offset,
            "EXISTS takes a plain SELECT with a WHERE; for a search, groups, limits or UNION, use IN (SELECT "
            "...)");

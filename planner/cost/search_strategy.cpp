@@ -127,15 +127,15 @@ bool should_rank_first(const Route& route, const std::vector<double>& pass_rates
   if (forced && forced != Strategy::SearchFirst) {
     return forced == Strategy::RankFirst;
   }
-  if (route.targets.size() < 2 || std::ranges::none_of(route.targets, &Target::rows_are_costly)) {
+  if (pass_rates.size() < 2 || std::ranges::none_of(route.targets, &Target::rows_are_costly)) {
     return false;
   }
   std::size_t rows = 0;
   for (const double rate : pass_rates) {
     rows += depth_for(k, rate);
   }
-  const std::size_t spared = rows - (rows / route.targets.size());
-  return route.targets.size() >= kWideFanOut || spared > kRowsPerRequest * route.targets.size();
+  const std::size_t spared = rows - (rows / pass_rates.size());
+  return pass_rates.size() >= kWideFanOut || spared > kRowsPerRequest * pass_rates.size();
 }
 
 }  // namespace csqld

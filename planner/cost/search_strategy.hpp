@@ -34,7 +34,8 @@ struct TargetStrategy {
 TargetStrategy choose_strategy(const Route& route, const Target& target, const Prepared& prepared,
                                const Observation& recent, std::optional<Strategy> forced);
 
-// Whether to ask for distances first, and fetch the winners. There is a pass rate for each target.
+// Whether to ask for distances first, and fetch the winners. There is a pass rate for each store that is
+// asked.
 bool should_rank_first(const Route& route, const std::vector<double>& pass_rates, std::size_t k,
                        std::optional<Strategy> forced);
 

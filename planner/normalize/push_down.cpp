@@ -54,7 +54,7 @@ std::optional<Column> in_rows_of(const Query& query, const Column& result) {
 // outside.
 void add_thresholds(Query& query, const Predicate& on_results) {
   Search& search = query.search.value();
-  if (search.mmr || search.rrf_constant) {
+  if (search.mmr || search.has_score()) {
     return;
   }
   Query unranked = query;

@@ -5,6 +5,7 @@
 #include "planner/binding/comparable.hpp"
 #include "planner/cost/sort_bounds.hpp"
 #include "planner/normalize/push_down.hpp"
+#include "planner/plan/keyword_plan.hpp"
 #include "planner/plan/scans.hpp"
 #include "planner/plan/slicer.hpp"
 
@@ -72,6 +73,9 @@ Plan plan_nearest(const SelectPtr& select, Fields fields, const PlanOptions& opt
   const Query& query = *select->query;
   const Search& search = query.search.value();
   const Route& route = select->route;
+  if (search.sources.empty()) {
+    return plan_keywords(select, fields, options);
+  }
   if (options.explain_only) {
     refuse_if_it_suits_none(query, route);
   }
@@ -79,11 +83,16 @@ Plan plan_nearest(const SelectPtr& select, Fields fields, const PlanOptions& opt
       options.explain_only ? options.pass_rates.peek(route) : options.pass_rates.use(route);
   Plan node{plan::Search{fields}, select};
   ScanPlanner scans(select, fields, options);
+  if (!options.strategy) {
+    scans.allow_indexes({RowDemand::Purpose::Nearest});
+  }
   std::vector<double> pass_rates;
   for (const Target& target : route.targets) {
     auto& scan = std::get<plan::Scan>(node.children.emplace_back(scans.plan(target)).op);
-    scan.strategy = choose_strategy(route, target, *scan.prepared, recent, options.strategy);
-    pass_rates.push_back(scan.strategy->pass_rate);
+    if (!scan.indexed) {
+      scan.strategy = choose_strategy(route, target, *scan.prepared, recent, options.strategy);
+      pass_rates.push_back(scan.strategy->pass_rate);
+    }
   }
   std::get<plan::Search>(node.op).ranks_only =
       should_rank_first(route, pass_rates, search.depth(), options.strategy);
@@ -126,6 +135,9 @@ Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
   if (search.rrf_constant) {
     node = above(std::move(node), plan::Fuse{identity_of_rows(*select)});
   }
+  if (search.rrf_constant && search.keywords) {
+    node.children.push_back(plan_qualified(only_keywords_of(*select), options));
+  }
   if (search.warns_if_cut()) {
     node = above(std::move(node),
                  plan::Limit{.limit = search.k, .sign_of_cut = search.k + (search.looks_past_k() ? 1 : 0)});
@@ -142,8 +154,17 @@ Plan plan_search(const SelectPtr& select, const PlanOptions& options) {
 bool fetching_later_pays(const Select& select) {
   constexpr std::size_t kMostWinners = 5'000;
   const Query& query = *select.query;
+  const auto index_only_sorts = [&](const Target& target) {
+    const auto fetches = [&](bool only_orders) {
+      const auto use =
+          index_for(select, *target.collection, target.residual, false, {.only_orders = only_orders}).use;
+      return !use || use->fetches;
+    };
+    return target.collection->sealed && !fetches(true) && fetches(false);
+  };
   return query.limit <= kMostWinners && !select.stability.needs_every_row() &&
-         !query.ordering_fields().covers(query.fields()) &&
+         (!query.ordering_fields().covers(query.fields()) ||
+          std::ranges::any_of(select.route.targets, index_only_sorts)) &&
          std::ranges::any_of(select.route.targets, &Target::rows_are_costly) &&
          !select.route.predicate.implied_values(Column::id()).is_finite();
 }
@@ -164,10 +185,12 @@ Plan plan_over_rows(const SelectPtr& select, const PlanOptions& options) {
   const Query& query = *select->query;
   const bool keeps_order = query.groupings.empty() && query.order.empty();
   const std::size_t expected = keeps_order ? query.rows_needed() : kNoLimit;
-  Plan rows = query.table
-                  ? ScanPlanner(select, query.fields(), options)
-                        .gather(select->route.targets, {.in_order = keeps_order, .expected = expected})
-                  : plan_branches(select, options);
+  Plan rows =
+      query.table
+          ? ScanPlanner(select, query.fields(), options)
+                .allow_indexes({keeps_order ? RowDemand::Purpose::InStoredOrder : RowDemand::Purpose::Any})
+                .gather(select->route.targets, {.in_order = keeps_order, .expected = expected})
+          : plan_branches(select, options);
   if (!query.joins.empty()) {
     rows = above(std::move(rows), plan::Match{expected <= kMostLeadingParents});
   }
@@ -182,17 +205,17 @@ Plan plan_filter(const SelectPtr& select, const PlanOptions& options) {
   }
   if (!query.groupings.empty()) {
     ScanPlanner scans(select, query.fields(), options);
-    scans.ask_for_groups(query.groupings.front());
+    scans.allow_indexes().ask_for_groups(query.groupings.front());
     return grouped_and_ordered(scans.gather(select->route.targets), true);
   }
   if (query.order.empty()) {
     Plan rows = ScanPlanner(select, query.fields(), options)
+                    .allow_indexes({RowDemand::Purpose::InStoredOrder})
                     .gather(select->route.targets, {.in_order = true, .expected = query.rows_needed()});
     return limited(std::move(rows), {query.limit_by, query.offset, query.limit});
   }
-  return fetching_later_pays(*select)
-             ? above(plan_sorted(select, query.ordering_fields(), options), plan::Fetch{})
-             : plan_sorted(select, query.fields(), options);
+  return fetching_later_pays(*select) ? above(plan_sorted(select, true, options), plan::Fetch{})
+                                      : plan_sorted(select, false, options);
 }
 
 // What a Join would run if no side turned out larger than expected.
@@ -254,10 +277,11 @@ Select route_select(const QueryPtr& query, const Predicate& predicate, bool tole
   return select;
 }
 
-Plan plan_sorted(const SelectPtr& select, Fields fields, const PlanOptions& options) {
+Plan plan_sorted(const SelectPtr& select, bool only_orders, const PlanOptions& options) {
   const Query& query = *select->query;
   Plan node{plan::Sort{query.order, query.limit_by, query.rows_needed()}, select};
-  ScanPlanner scans(select, fields, options);
+  ScanPlanner scans(select, only_orders ? query.ordering_fields() : query.fields(), options);
+  scans.allow_indexes({.only_orders = only_orders});
   if (!query.limit_by && query.limit != kNoLimit) {
     scans.ask_for_first(query.order, query.rows_needed());
   }

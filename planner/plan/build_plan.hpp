@@ -46,7 +46,7 @@ Plan plan_candidates(const Select& select, const Predicate& predicate, std::opti
 std::size_t first_depth(const Search& search);
 // Up to one more than kMostLeadingParents of the rows that pass the parent's own conditions.
 Plan plan_leading_parents(const Select& parent, std::span<const JoinUse> uses, const PlanOptions& options);
-// The rows of a filter query with ORDER BY, after its OFFSET and LIMIT.
-Plan plan_sorted(const SelectPtr& select, Fields fields, const PlanOptions& options);
+// The rows of a filter query with ORDER BY, after its OFFSET and LIMIT; whole, or with only what orders them.
+Plan plan_sorted(const SelectPtr& select, bool only_orders, const PlanOptions& options);
 
 }  // namespace csqld

@@ -37,6 +37,12 @@ Description describe_operator(const plan::Scan& scan, const Query& /*query*/) {
   }
   if (scan.known_groups) {
     detail += ", from its statistics";
+  } else if (scan.indexed) {
+    detail += scan.indexed->fetches ? ", by its index, and then by id" : ", from its index";
+  } else if (scan.detour != plan::Scan::Detour::None) {
+    detail += scan.detour == plan::Scan::Detour::ReadsAll
+                  ? ", tested here, as the filter costs more than the rows"
+                  : ", listed and then read by id, as the filter is dear";
   } else if (scan.prepared->grouping != nullptr || scan.prepared->ordered) {
     detail +=
         scan.prepared->grouping != nullptr ? ", aggregated by the store" : ", sorted and cut by the store";
@@ -47,7 +53,8 @@ Description describe_operator(const plan::Scan& scan, const Query& /*query*/) {
         scan.prepared->filtering == Prepared::Filtering::None ? ", tested here" : ", partly tested here";
   }
   const std::string& why = scan.prepared->why_leftover;
-  return {"Scan", why.empty() || scan.known_groups ? detail : detail + ", as " + why};
+  detail += why.empty() || scan.known_groups ? "" : ", as " + why;
+  return {"Scan", scan.why_not_indexed.empty() ? detail : detail + "; no index, as " + scan.why_not_indexed};
 }
 
 Description describe_operator(const plan::Gather& gather, const Query& query) {
@@ -64,7 +71,18 @@ Description describe_operator(const plan::Search& op, const Query& query) {
   if (search.limit_by) {
     detail += ", going deeper to " + describe_quota(*search.limit_by);
   }
+  if (op.time_in_indexes.count() > 0 && !query.token_filter) {
+    detail += fmt::format("; the indexes took {:.2f} ms",
+                          std::chrono::duration<double, std::milli>(op.time_in_indexes).count());
+  }
   return {"Search", detail + (op.ranks_only ? "; rank first, then fetch the winners" : "")};
+}
+
+Description describe_operator(const plan::Keywords& op, const Query& query) {
+  const Search& search = query.search.value();
+  return {"Keywords",
+          fmt::format("{}, for the {} best rows by BM25{}", describe_read(op.fields, query), search.depth(),
+                      search.limit_by ? ", and " + describe_quota(*search.limit_by) : "")};
 }
 
 Description describe_operator(const plan::StableRead& read, const Query& /*query*/) {
@@ -90,7 +108,8 @@ Description describe_operator(const plan::Batch& /*op*/, const Query& query) {
 Description describe_operator(const plan::Fuse& /*op*/, const Query& query) {
   const Search& search = query.search.value();
   return {"Fuse", fmt::format("fuse the lists of {} sources into {} rows by RRF with k {}",
-                              search.sources.size(), search.k, search.rrf_constant.value())};
+                              search.sources.size() + (search.keywords ? 1 : 0), search.k,
+                              search.rrf_constant.value())};
 }
 
 Description describe_operator(const plan::Aggregate& aggregate, const Query& /*query*/) {

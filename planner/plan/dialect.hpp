@@ -36,6 +36,7 @@ struct Prepared {
   std::string why_leftover;  // if that is not plain from the filter
   Filtering filtering = Filtering::None;
   bool ordered = false;
+  bool keeps_stored_order = false;  // its rows come as they would with no filter
   // If set, the cursor gives a row for each of its groups, whose computed values are the keys and then each
   // aggregate's share: for COUNT a number to add, for the others a value to take in. `_collection` is left
   // absent.

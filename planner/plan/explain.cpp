@@ -77,6 +77,7 @@ class Explainer {
         logs_(logs) {
     survey(root);
     scans_.merge(leading_scans_);
+    later_scans_.allow_indexes({.only_orders = true});
   }
 
   std::string explain(bool with_tree, const std::optional<Description>& consumer = std::nullopt) {
@@ -130,7 +131,8 @@ class Explainer {
     }
     if (const auto* scan = std::get_if<plan::Scan>(&node.op)) {
       // The read of a subquery's leading parents counts only where the query itself has none.
-      (node.select.get() == &select_ ? scans_ : leading_scans_).try_emplace(scan->target.position, scan);
+      (node.select.get() == &select_ || scan->weighs_words ? scans_ : leading_scans_)
+          .try_emplace(scan->target.position, scan);
       return;
     }
     for (const Plan& child : node.children) {
@@ -223,9 +225,26 @@ class Explainer {
     return list;
   }
 
+  static void add_index_use(JsonObject& json, const IndexUse& use) {
+    json.raw("filter", "null")
+        .add("router_filter", use.filter.is_true() ? Value() : Value(to_sql(use.filter)));
+    json.add("strategy", "index")
+        .add("strategy_reason",
+             use.fetches ? "its index shows which rows can be wanted, and only those are read, by id"
+                         : "its index holds all that is wanted, so no row is read");
+  }
+
   void add_scan(JsonObject& json, const plan::Scan& scan) {
-    const bool unfiltered = scan.strategy && scan.strategy->unfiltered;
-    const Predicate& tested = unfiltered ? route_.predicate : scan.leftover;
+    if (scan.indexed) {
+      add_index_use(json, *scan.indexed);
+      return;
+    }
+    if (!scan.why_not_indexed.empty()) {
+      json.add("no_index_reason", scan.why_not_indexed);
+    }
+    const bool unfiltered =
+        (scan.strategy && scan.strategy->unfiltered) || scan.detour == plan::Scan::Detour::ReadsAll;
+    const Predicate& tested = unfiltered || scan.weighs_words ? route_.predicate : scan.leftover;
     const std::string filter = scan.prepared->filter_json();
     json.raw("filter", unfiltered ? "null" : filter);
     json.add("router_filter", tested.is_true() ? Value() : Value(to_sql(tested)));
@@ -235,6 +254,10 @@ class Explainer {
     if (unfiltered) {
       json.raw("fallback_filter", filter);
     }
+    add_strategy(json, scan, unfiltered);
+  }
+
+  void add_strategy(JsonObject& json, const plan::Scan& scan, bool unfiltered) const {
     if (scan.strategy && scan.strategy->exact) {
       json.add("strategy", "exact").add("strategy_reason", scan.strategy->reason);
     } else if (scan.strategy) {
@@ -246,6 +269,12 @@ class Explainer {
                            scan.strategy->settled
                                ? "; its list came short, so the rows that it lacked were ranked here"
                                : ""));
+    } else if (scan.weighs_words) {
+      json.add("strategy", "documents");
+      json.add("strategy_reason",
+               scan.target.collection->sealed || !scan.target.collection->backend->indexes_sealed
+                   ? "its documents are read and scored here"
+                   : "its documents are read and scored here, which sealing it would spare");
     } else if (scan.known_groups) {
       json.add("strategy", "statistics");
       json.add("strategy_reason", "its sealed statistics give the answer, so no row is read");
@@ -276,7 +305,7 @@ class Explainer {
       return nullptr;
     }
     const auto found = logs_->find({query_.number, collection});
-    return found == logs_->end() ? nullptr : &found->second;
+    return found == logs_->end() || found->second.calls == 0 ? nullptr : &found->second;
   }
 
   std::string describe_collection(std::size_t position) {
@@ -284,13 +313,19 @@ class Explainer {
     const auto target = std::ranges::lower_bound(route_.targets, position, {}, &Target::position);
     const bool routed = target != route_.targets.end() && target->position == position;
     const plan::Scan* scan = scans_.contains(position) ? scans_.at(position) : nullptr;
+    const bool is_indexed = scan != nullptr && scan->indexed;
     const RequestLog* log = log_of(name);
+    const bool weighs_words = scan != nullptr && scan->weighs_words;
     const bool queried =
-        logs_ == nullptr ? routed : log != nullptr || (scan != nullptr && scan->known_groups);
+        logs_ == nullptr ? routed || weighs_words : log != nullptr || (scan != nullptr && scan->known_groups);
     asked_ += queried ? 1 : 0;
 
     std::string reason = reasons_.value().of(position, routed);
-    if (routed != queried) {
+    if (weighs_words && !routed) {
+      reason += "; but its documents are read, to weigh the words";
+    } else if (is_indexed && routed && !queried) {
+      reason += "; but its index spared asking it";
+    } else if (routed != queried) {
       reason += routed ? "; but the result was complete without it" : "; it was read before that was known";
     }
     JsonObject json;

@@ -11,11 +11,25 @@ namespace {
 
 // Whether any row passed the conditions of the node's SELECT.
 bool found_rows(const Plan& node) {
-  if (std::holds_alternative<plan::StableRead>(node.op) || std::holds_alternative<plan::Match>(node.op) ||
-      std::holds_alternative<plan::Filter>(node.op) || std::holds_alternative<plan::Append>(node.op)) {
+  if (std::holds_alternative<plan::StableRead>(node.op) || std::holds_alternative<plan::Keywords>(node.op) ||
+      std::holds_alternative<plan::Match>(node.op) || std::holds_alternative<plan::Filter>(node.op) ||
+      std::holds_alternative<plan::Append>(node.op)) {
     return node.profile.rows > 0;
   }
   return std::ranges::any_of(node.children, found_rows);
+}
+
+// Of the documents that a keyword search read, those that sealing would have spared it.
+std::size_t unsealed_documents(const Plan& node) {
+  const auto* scan = std::get_if<plan::Scan>(&node.op);
+  const Collection* collection = scan != nullptr && scan->weighs_words ? scan->target.collection : nullptr;
+  std::size_t rows = collection != nullptr && !collection->sealed && collection->backend->indexes_sealed
+                         ? node.profile.rows
+                         : 0;
+  for (const Plan& child : node.children) {
+    rows += unsealed_documents(child);
+  }
+  return rows;
 }
 
 struct Findings {
@@ -31,6 +45,14 @@ struct Findings {
           fmt::format("the aggregate covers only the {} nearest rows, as TOPK ended the search before the "
                       "threshold did; raise TOPK",
                       limit->limit));
+    }
+    constexpr std::size_t kManyDocuments = 1'000;
+    if (std::holds_alternative<plan::Keywords>(node.op) && !query.token_filter &&
+        unsealed_documents(node) >= kManyDocuments) {
+      warnings.insert(fmt::format(
+          "each keyword search reads every document of {} that is not sealed; if nothing but csqld writes "
+          R"(there, list its collections under "sealed", or give --sealed, and run ANALYZE)",
+          query.table->name()));
     }
     for (const Plan& child : node.children) {
       look_at(child);

@@ -4,6 +4,7 @@
 #include <list>
 #include <variant>
 
+#include "planner/cost/index_use.hpp"
 #include "planner/cost/join_order.hpp"
 #include "planner/cost/search_strategy.hpp"
 #include "planner/plan/dialect.hpp"
@@ -24,6 +25,11 @@ struct Scan {
   Predicate check;                   // what they are tested for: the whole predicate, where `fields` allow
   std::optional<Rows> known_groups;  // from statistics, so that nothing is read
   std::optional<TargetStrategy> strategy;  // under a Search
+  std::optional<IndexUse> indexed;
+  std::string why_not_indexed;
+  bool weighs_words = false;  // it is read for a keyword search, whether or not any of its rows can pass
+  // How it got round a filter that turned out dear.
+  enum class Detour : std::uint8_t { None, ListsIds, ReadsAll } detour = Detour::None;
 };
 
 // The rows of its Scans: all at once as their pages come, or one collection after another.
@@ -37,6 +43,14 @@ struct Gather {
 struct Search {
   Fields fields;
   bool ranks_only = false;  // ask for distances, then fetch the winners
+  std::chrono::nanoseconds time_in_indexes{};
+};
+
+// The best rows by BM25, best first, with their scores as their first computed value. Its first input gives
+// the documents that no index holds, and its Scans go by indexes. The lookups of its winners are added as it
+// runs.
+struct Keywords {
+  Fields fields;
 };
 
 // Gives each of its input's rows once, though they may move between collections.
@@ -50,7 +64,8 @@ struct StableRead {
 };
 
 struct Mmr {};
-// Run their input once for each source of the search, and give the lists in turn, or fused by rank.
+// Run their input once for each source of the search, and give the lists in turn, or fused by rank. Fuse may
+// have a second input, for keywords.
 struct Batch {};
 struct Fuse {
   // What two rows must share, besides their id, to be the same.
@@ -137,9 +152,9 @@ struct Profile {
 // An operator and its inputs. The router runs this tree and EXPLAIN prints it; an operator that adapts as it
 // runs changes its node or adds children, so that the tree says what was done.
 struct Plan {
-  std::variant<plan::Scan, plan::Gather, plan::Search, plan::StableRead, plan::Mmr, plan::Batch, plan::Fuse,
-               plan::Aggregate, plan::Sort, plan::Fetch, plan::Limit, plan::Project, plan::Join, plan::Match,
-               plan::Qualify, plan::Append, plan::Filter, plan::Constants>
+  std::variant<plan::Scan, plan::Gather, plan::Search, plan::Keywords, plan::StableRead, plan::Mmr,
+               plan::Batch, plan::Fuse, plan::Aggregate, plan::Sort, plan::Fetch, plan::Limit, plan::Project,
+               plan::Join, plan::Match, plan::Qualify, plan::Append, plan::Filter, plan::Constants>
       op;
   SelectPtr select;
   std::list<Plan> children;

@@ -50,6 +50,40 @@ void ScanPlanner::ask_for_groups(const Grouping& grouping) {
   }
 }
 
+ScanPlanner& ScanPlanner::allow_indexes(RowDemand demand) {
+  demand_ = demand;
+  return *this;
+}
+
+IndexChoice index_for(const Select& select, const Collection& collection, const Predicate& filter,
+                      bool names_ids, RowDemand demand) {
+  IndexChoice choice = choose_index(*select.query, collection, filter, names_ids, demand);
+  return choice.use && select.stability.needs_every_row() ? IndexChoice{std::nullopt, "rows may be moving"}
+                                                          : std::move(choice);
+}
+
+void go_by_index(plan::Scan& scan, IndexUse use, const Grouping* partial) {
+  auto nothing_sent = std::make_shared<Prepared>();
+  nothing_sent->grouping =
+      !use.fetches && partial != nullptr && index_can_group(*use.index, *partial) ? partial : nullptr;
+  scan.prepared = std::move(nothing_sent);
+  scan.leftover = scan.check = Predicate();
+  scan.indexed = std::move(use);
+}
+
+void ScanPlanner::consider_index(plan::Scan& scan, const Predicate& whole) const {
+  const Target& target = scan.target;
+  IndexChoice choice = index_for(*select_, *target.collection, target.widened ? whole : target.residual,
+                                 scan.prepared->filtering == Prepared::Filtering::ByIds, demand_.value());
+  scan.why_not_indexed = std::move(choice.why_not);
+  if (choice.use) {
+    const bool fetches = choice.use->fetches;
+    go_by_index(scan, std::move(*choice.use), spec_.partial);
+    scan.fields = fields_;
+    scan.check = fetches && fields_.covers(whole.needs()) ? whole : Predicate();
+  }
+}
+
 std::shared_ptr<const Prepared> ScanPlanner::prepare(const Target& target) {
   if (!last_target_ || last_target_->collection->info.dialect != target.collection->info.dialect ||
       last_target_->widened != target.widened || last_target_->residual != target.residual) {
@@ -72,6 +106,9 @@ Plan ScanPlanner::plan(const Target& target, const Predicate& slice) {
   if (spec_.partial != nullptr && !target.widened) {
     scan.known_groups = groups_from_statistics(select_->route, target, *spec_.partial);
     options_.hold(scan.known_groups ? bytes_of(*scan.known_groups) : 0);
+  }
+  if (demand_ && target.collection->sealed && !scan.known_groups) {
+    consider_index(scan, whole);
   }
   return {std::move(scan), select_};
 }

@@ -12,6 +12,8 @@ class ScanPlanner {
   // These let a store give less than every passing row, where that cannot change the answer.
   void ask_for_first(const std::vector<SortKey>& order, std::size_t rows);
   void ask_for_groups(const Grouping& grouping);
+  // Lets a sealed collection's index stand in for its store.
+  ScanPlanner& allow_indexes(RowDemand demand = {});
 
   // `slice` is a further condition, which the target's residual already has in it.
   Plan plan(const Target& target, const Predicate& slice = {});
@@ -20,15 +22,23 @@ class ScanPlanner {
 
  private:
   std::shared_ptr<const Prepared> prepare(const Target& target);
+  void consider_index(plan::Scan& scan, const Predicate& whole) const;
 
   SelectPtr select_;
   Fields fields_;
   const PlanOptions& options_;
   ScanSpec spec_;
+  std::optional<RowDemand> demand_;
   // Neighbours often have the same residual, and it may be large.
   std::optional<Target> last_target_;
   std::shared_ptr<const Prepared> last_prepared_;
 };
+
+// Puts the index in the place of the scan's store, for what `use` says.
+void go_by_index(plan::Scan& scan, IndexUse use, const Grouping* partial);
+// What the SELECT could do with the collection's index.
+IndexChoice index_for(const Select& select, const Collection& collection, const Predicate& filter,
+                      bool names_ids, RowDemand demand);
 
 // The same collection, asked for all its rows, or for those with these ids. They are tested in the router.
 plan::Scan unfiltered_scan(const Select& select, const plan::Scan& scan);

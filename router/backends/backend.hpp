@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "config/catalog/catalog.hpp"
+#include "router/backends/cost_meter.hpp"
 #include "router/backends/cursor.hpp"
 #include "router/backends/record_store.hpp"
 
@@ -76,9 +77,11 @@ class Backend {
   virtual RecordStore& records();
 
   CallCounts& counts() { return counts_; }
+  CostMeter& costs() { return costs_; }
 
  private:
   CallCounts counts_;
+  CostMeter costs_;
 };
 
 // May read files, so it is not for an I/O thread.

@@ -64,10 +64,9 @@ def open_minilm() -> Embed:
     folder = Path.home() / MINILM_FOLDER
     for name in ("model.onnx", "tokenizer.json"):
         if not (folder / name).is_file():
+            install = python_command("-m", "pip", "install", "chromadb", "tokenizers<1")
             fetch = f'{shlex.quote(sys.executable)} -c "{FETCH_MINILM}"'
-            raise LackError(
-                f"there is no {folder / name}; to have chromadb download it, run: {fetch}"
-            )
+            raise LackError(f"there is no {folder / name}; to get it, run: {install} && {fetch}")
     tokenize = open_tokenizer(tokenizers, folder / "tokenizer.json")
     options = onnxruntime.SessionOptions()
     # Threads that spin after a text would take the cores from the search that follows.

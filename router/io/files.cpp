@@ -131,8 +131,8 @@ void create_file_atomically(const fs::path& path, std::string_view bytes) {
   write_through_draft(path, bytes, rename_unless_taken);
 }
 
-OpenFile open_temporary_file() {
-  const fs::path path = fs::temp_directory_path() / ("csqld-" + unique_token());
+OpenFile open_temporary_file(const fs::path& folder) {
+  const fs::path path = folder / ("csqld-" + unique_token());
   const int descriptor = open(path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
   OpenFile file(descriptor < 0 ? nullptr : fdopen(descriptor, "w+b"));
   if (!file || unlink(path.c_str()) != 0) {

@@ -33,8 +33,8 @@ struct CloseFile {
 };
 using OpenFile = std::unique_ptr<FILE, CloseFile>;
 
-// A file in $TMPDIR that has no name, and so is gone once it is closed.
-OpenFile open_temporary_file();
+// A file that has no name, and so is gone once it is closed.
+OpenFile open_temporary_file(const std::filesystem::path& folder = std::filesystem::temp_directory_path());
 
 // A file that is locked for as long as this lives, or its process does.
 class LockFile {

@@ -1,6 +1,7 @@
 // The operators that run their input once for each source of a search.
 
 #include "parser/base/checkpoint.hpp"
+#include "router/operators/key_quota.hpp"
 #include "router/operators/sort.hpp"
 
 namespace csqld {
@@ -8,11 +9,13 @@ namespace {
 
 Task<std::vector<Rows>> collect_for_each_source(Plan& node, RunContext context, MemoryCharge& charge) {
   constexpr std::size_t kSourcesAtOnce = 8;
-  std::vector<Rows> lists(node.query().search.value().sources.size());
+  const std::size_t sources = node.query().search.value().sources.size();
+  std::vector<Rows> lists(sources + node.children.size() - 1);
   const IndexedWork run_source = [&](std::size_t source) -> Task<> {
     RunContext own = context.one_of(std::min(kSourcesAtOnce, lists.size()));
     own.source = source;
-    lists[source] = co_await collect(node.input(), own, charge);
+    Plan& input = source < sources ? node.input() : node.children.back();
+    lists[source] = co_await collect(input, own, charge);
   };
   co_await context.execution.for_each(lists.size(), kSourcesAtOnce, run_source);
   co_return lists;
@@ -23,7 +26,7 @@ Rows fuse_by_rank(std::vector<Rows> lists, const Search& search, plan::Fuse::Ide
   Rows fused;
   std::unordered_map<std::string, std::size_t> places;
   // Rank by rank, so that rows with the same ranks in different lists add up to exactly the same score.
-  for (std::size_t rank = 0; rank < search.k; ++rank) {
+  for (std::size_t rank = 0; rank < search.depth(); ++rank) {
     checkpoint();
     for (Rows& list : lists) {
       if (rank >= list.size()) {
@@ -38,7 +41,9 @@ Rows fuse_by_rank(std::vector<Rows> lists, const Search& search, plan::Fuse::Ide
       const auto [place, first] = places.try_emplace(home + '\0' + ranked.id, fused.size());
       if (first) {
         fused.push_back(std::move(ranked));
-        fused.back().computed = {Value(0.0)};
+        // The values of joined tables stay for now, as LIMIT BY may need them.
+        fused.back().computed.resize(std::max<std::size_t>(1, fused.back().computed.size()));
+        fused.back().computed.front() = 0.0;
       }
       Row& row = fused[place->second];
       row.computed.front() =
@@ -48,7 +53,13 @@ Rows fuse_by_rank(std::vector<Rows> lists, const Search& search, plan::Fuse::Ide
   }
   const SortKey by_score{Column::computed("score", 0), true, false};
   sort_rows(fused, {&by_score, 1});
+  // Each list has kept to the quota, but they may have chosen different rows.
+  KeyQuota quota(search.limit_by);
+  std::erase_if(fused, [&](const Row& row) { return !quota.admit(row); });
   fused.resize(std::min(search.k, fused.size()));
+  for (Row& row : fused) {
+    row.computed.resize(1);
+  }
   return fused;
 }
 
@@ -69,7 +80,9 @@ Task<> run_operator(plan::Fuse& op, Plan& node, RunContext context, const Sink& 
   std::vector<Rows> lists = co_await collect_for_each_source(node, context, charge);
   Rows fused;
   const std::function<void()> fuse = [&] { fused = fuse_by_rank(std::move(lists), search, op.identity); };
-  co_await context.execution.compute(std::chrono::microseconds(2) * search.k * search.sources.size(), fuse);
+  co_await context.execution.compute((std::chrono::microseconds(2) * search.depth() * lists.size()) +
+                                         time_to_evaluate(KeyQuota(search.limit_by).weight(), charge.bytes()),
+                                     fuse);
   charge.set(bytes_of(fused));
   co_await emit(fused, charge, sink);
 }

@@ -71,6 +71,17 @@ Rows CandidatePool::take_unconfirmed(std::size_t input, std::size_t most) {
   return rows;
 }
 
+std::unordered_map<Value, double, ValueHash> CandidatePool::full_keys() const {
+  std::unordered_map<Value, double, ValueHash> full;
+  KeyQuota quota(search_.limit_by);
+  for (const Candidate& candidate : candidates_) {
+    if (quota.admit(candidate.row) && quota.is_full(candidate.row)) {
+      full.emplace(candidate.row.get(search_.limit_by.value().key), candidate.row.distance.number());
+    }
+  }
+  return full;
+}
+
 Rows CandidatePool::take_winners() {
   Rows winners;
   winners.reserve(candidates_.size());

@@ -28,6 +28,8 @@ class CandidatePool {
   Rows take_unconfirmed(std::size_t input, std::size_t most);
   // After a cut with nothing unconfirmed.
   Rows take_winners();
+  // Likewise: the values of LIMIT BY's key that have all their rows, each with the distance of its last.
+  std::unordered_map<Value, double, ValueHash> full_keys() const;
 
   std::size_t size() const { return candidates_.size(); }
   std::size_t bytes() const { return bytes_; }

@@ -47,7 +47,7 @@ Task<> run_operator(plan::Fetch& /*op*/, Plan& node, RunContext context, const S
   winners = fetched = Rows();
   charge.set(0);
   const std::function<void()> plan_again = [&] {
-    node.children.push_back(plan_sorted(node.select, query.fields(), execution.plan_options()));
+    node.children.push_back(plan_sorted(node.select, false, execution.plan_options()));
   };
   co_await execution.compute(planning_time(query, node.select->route.predicate), plan_again);
   co_await run_plan(node.children.back(), context, sink);

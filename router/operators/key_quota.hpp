@@ -27,6 +27,12 @@ class KeyQuota {
     return entry->second++ < limit_->count;
   }
 
+  // Whether the row would not be admitted.
+  bool is_full(const Row& row) const {
+    const auto found = limit_ == nullptr ? taken_.end() : taken_.find(row.get(limit_->key));
+    return found != taken_.end() && found->second >= limit_->count;
+  }
+
   std::size_t weight() const { return limit_ == nullptr ? 0 : limit_->key.weight(); }
   std::size_t bytes() const { return bytes_; }
 

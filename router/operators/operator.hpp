@@ -53,6 +53,7 @@ void release(Bulk& bulk, const MemoryCharge& charge) {
 // One for each operator but Scan, which the Gather or Search above it drives through a Scanner.
 Task<> run_operator(plan::Gather& op, Plan& node, RunContext context, const Sink& sink);
 Task<> run_operator(plan::Search& op, Plan& node, RunContext context, const Sink& sink);
+Task<> run_operator(plan::Keywords& op, Plan& node, RunContext context, const Sink& sink);
 Task<> run_operator(plan::StableRead& op, Plan& node, RunContext context, const Sink& sink);
 Task<> run_operator(plan::Mmr& op, Plan& node, RunContext context, const Sink& sink);
 Task<> run_operator(plan::Batch& op, Plan& node, RunContext context, const Sink& sink);

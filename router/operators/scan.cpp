@@ -5,7 +5,10 @@
 #include <algorithm>
 
 #include "parser/base/checkpoint.hpp"
+#include "planner/plan/scans.hpp"
 #include "router/backends/collection_error.hpp"
+#include "router/operators/by_id_cursor.hpp"
+#include "router/operators/indexed/index_cursor.hpp"
 
 namespace csqld {
 
@@ -21,12 +24,97 @@ Scanner::Scanner(Plan& node, const plan::Scan& scan, RunContext context, const C
       scan_(scan),
       collection_(*scan.target.collection),
       profile_(node.profile),
+      check_(scan.check),
       context_(context),
       options_(options),
       page_(context.execution.memory(), "a page of rows", MemoryCharge::Use::Buffer) {}
 
 Scanner::Scanner(Plan& node, RunContext context)
-    : Scanner(node, std::get<plan::Scan>(node.op), context, {std::get<plan::Scan>(node.op).fields}) {}
+    : Scanner(node, std::get<plan::Scan>(node.op), context, {std::get<plan::Scan>(node.op).fields}) {
+  const Prepared& prepared = *scan_.prepared;
+  if (sends_filter() && prepared.keeps_stored_order && !prepared.ordered && prepared.grouping == nullptr) {
+    adaptable_ = &std::get<plan::Scan>(node.op);
+  }
+}
+
+Backend& Scanner::backend() const {
+  return context_.execution.snapshot().backend_of(collection_);
+}
+
+bool Scanner::sends_filter() const {
+  return scan_.prepared->filtering == Prepared::Filtering::BeforeSearching;
+}
+
+std::unique_ptr<Cursor> Scanner::open_planned_cursor() const {
+  require_existing(collection_);
+  if (!scan_.indexed) {
+    return backend().open(collection_.info, scan_.prepared, options_);
+  }
+  auto passing = open_index_cursor(scan_, context_.execution);
+  return scan_.indexed->fetches
+             ? open_by_id_cursor(std::move(passing), backend(), collection_, options_.fields)
+             : std::move(passing);
+}
+
+// Each page pays for the whole filter. A listing of ids has far fewer pages, and a small collection costs
+// less to read whole than the filter does once.
+Task<> Scanner::avoid_dear_filter(const Call& call) {
+  constexpr std::size_t kFewPages = 2'000;
+  const auto price = backend().costs().price_in_rows(scan_.target.residual.hash(), false);
+  if (!price) {
+    co_return;
+  }
+  const std::size_t rows = co_await backend().count(collection_.info, call);
+  const Predicate retest = scan_.check && scan_.target.residual;
+  const Fields fields = options_.fields | retest.needs();
+  if (rows <= *price) {
+    cursor_ = backend().open(collection_.info, prepare_scan(collection_, {}), {fields});
+    adaptable_->detour = plan::Scan::Detour::ReadsAll;
+  } else if (options_.fields.any() && rows > kFewPages &&
+             collection_.backend->limits.max_results > kFewPages) {
+    cursor_ = open_by_id_cursor(backend().open(collection_.info, scan_.prepared, {}), backend(), collection_,
+                                fields);
+    adaptable_->detour = plan::Scan::Detour::ListsIds;
+  } else {
+    adaptable_ = nullptr;
+    co_return;
+  }
+  took_detour_ = true;
+  check_ = retest;
+  adaptable_ = nullptr;
+}
+
+Task<Rows> Scanner::read_page(std::size_t wanted, const Call& call) {
+  Rows rows;
+  if (!cursor_) {
+    cursor_ = open_planned_cursor();
+  }
+  // The first page may be what shows the filter to be dear.
+  adaptable_ = wanted == kNoLimit && pages_ < 2 ? adaptable_ : nullptr;
+  if (adaptable_ != nullptr) {
+    co_await avoid_dear_filter(call);
+  }
+  if (cursor_->done()) {
+    co_return rows;
+  }
+  ++pages_;
+  if (scan_.indexed && !scan_.indexed->fetches) {
+    co_return co_await cursor_->next(wanted, call);
+  }
+  const CostMeter::Timer timer(backend().costs());
+  rows = co_await cursor_->next(wanted, call);
+  if (took_detour_) {
+    std::erase_if(rows, [&](const Row& row) { return first_page_.contains(row.id); });
+    co_return rows;
+  }
+  const auto filter = sends_filter() ? std::optional(scan_.target.residual.hash()) : std::nullopt;
+  backend().costs().note({filter, options_.nearest != nullptr, options_.fields.any(), rows.size()},
+                         timer.share());
+  if (adaptable_ != nullptr && pages_ == 1 && !cursor_->done()) {
+    std::ranges::transform(rows, std::inserter(first_page_, first_page_.end()), &Row::id);
+  }
+  co_return rows;
+}
 
 bool Scanner::done() const {
   return gave_known_groups_ || (cursor_ && cursor_->done()) ||
@@ -96,7 +184,8 @@ Task<Rows> Scanner::read(std::size_t wanted) {
     co_return rows;
   }
   Execution& execution = context_.execution;
-  if (select_.route.is_visible(scan_.target.position)) {
+  const bool is_visible = select_.route.is_visible(scan_.target.position);
+  if (is_visible && !scan_.indexed) {
     execution.note_asked(collection_);
   }
   const auto began = Clock::now();
@@ -108,13 +197,7 @@ Task<Rows> Scanner::read(std::size_t wanted) {
     call.rewritten_ids = rewrites_->begin_page();
   }
   try {
-    if (!cursor_) {
-      require_existing(collection_);
-      cursor_ = execution.snapshot().backend_of(collection_).open(collection_.info, scan_.prepared, options_);
-    }
-    if (!cursor_->done()) {
-      rows = co_await cursor_->next(wanted, call);
-    }
+    rows = co_await read_page(wanted, call);
   } catch (const RowsMoved&) {
     throw;
   } catch (const Error& error) {
@@ -130,6 +213,9 @@ Task<Rows> Scanner::read(std::size_t wanted) {
   if (call.log != nullptr) {
     call.log->elapsed += elapsed;
   }
+  if (is_visible && scan_.indexed && scan_.indexed->fetches && !rows.empty()) {
+    execution.note_asked(collection_);
+  }
   rows_read_ += rows.size();
   page_.set(bytes_of(rows));
   name_and_check(rows);
@@ -139,10 +225,9 @@ Task<Rows> Scanner::read(std::size_t wanted) {
 Task<bool> Scanner::confirms_space(std::size_t dimension) {
   const CollectionInfo& info = collection_.info;
   const Call call = make_call(Clock::now());
-  Backend& backend = context_.execution.snapshot().backend_of(collection_);
   Space space = info.space;
   try {
-    space = co_await backend.measure_space(info, info.dimension.value_or(dimension), call);
+    space = co_await backend().measure_space(info, info.dimension.value_or(dimension), call);
   } catch (const Error& error) {
     tolerate_or_rethrow(error);
   }
@@ -150,7 +235,7 @@ Task<bool> Scanner::confirms_space(std::size_t dimension) {
 }
 
 Task<> Scanner::keep_passing(Rows& rows) {
-  const Predicate& check = scan_.check;
+  const Predicate& check = check_;
   if (scan_.prepared->grouping == nullptr && !check.is_true()) {
     const std::function<void()> test = [&] {
       std::erase_if(rows, [&](const Row& row) {

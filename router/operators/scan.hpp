@@ -43,16 +43,26 @@ class Scanner {
   void tolerate_or_rethrow(const Error& error);
 
  private:
+  Backend& backend() const;
+  bool sends_filter() const;
+  std::unique_ptr<Cursor> open_planned_cursor() const;
+  Task<> avoid_dear_filter(const Call& call);
+  Task<Rows> read_page(std::size_t wanted, const Call& call);
   void name_and_check(Rows& rows) const;
 
   const Select& select_;
   const plan::Scan& scan_;
   const Collection& collection_;
   Profile& profile_;
+  plan::Scan* adaptable_ = nullptr;  // the node's own, if it may get round its filter
+  Predicate check_;
   RunContext context_;
   CursorOptions options_;
   std::unique_ptr<Cursor> cursor_;
   std::unique_ptr<RewriteWatch> rewrites_;
+  std::size_t pages_ = 0;
+  bool took_detour_ = false;
+  std::unordered_set<std::string> first_page_;  // which a detour reads again
   bool gave_known_groups_ = false;
   std::size_t rows_read_ = 0;
   MemoryCharge page_;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "planner/plan/scans.hpp"
+#include "router/operators/indexed/index_search.hpp"
 #include "router/operators/query_vectors.hpp"
 #include "router/operators/scan.hpp"
 #include "router/operators/search_policy.hpp"
@@ -19,16 +20,17 @@ class Searcher {
   using Action = SearchPolicy::Action;
   using Step = SearchPolicy::Step;
 
-  Searcher(plan::Search& op, Plan& node, std::span<Plan* const> scans, RunContext context)
+  Searcher(plan::Search& op, Plan& node, std::span<Plan* const> scans, bool has_rivals, RunContext context)
       : op_(op),
         select_(*node.select),
         search_(node.query().search.value()),
         context_(context.one_of(std::min(kMostStepsAtOnce, scans.size()))),
         vector_(vector_of_source(context, node.query())),
-        policy_(search_, survey(scans)),
+        policy_(search_, survey(scans, has_rivals)),
         charge_(context.execution.memory(), kCandidates) {}
 
-  Task<> run(const Sink& sink) {
+  Task<> run(Rows found, const Sink& sink) {
+    policy_.add_found(std::move(found));
     std::vector<Step> steps;
     const std::function<void()> decide = [&] { steps = policy_.next_round(); };
     const IndexedWork perform_one = [&](std::size_t i) { return perform(steps[i]); };
@@ -51,20 +53,44 @@ class Searcher {
     std::optional<plan::Scan> unfiltered;
   };
 
-  std::vector<SearchPolicy::Input> survey(std::span<Plan* const> scans) {
+  std::vector<SearchPolicy::Input> survey(std::span<Plan* const> scans, bool has_rivals) {
+    // A probe can spare a filter only if other collections have rows to beat its own.
+    const bool probes_can_pay =
+        has_rivals || std::ranges::any_of(scans, [](const Plan* child) {
+          const auto& scan = std::get<plan::Scan>(child->op);
+          return scan.target.residual.is_true() ||
+                 (scan.strategy.value().unfiltered && scan.strategy->pass_rate >= kNarrowPassRate);
+        });
     std::vector<SearchPolicy::Input> facts;
     for (Plan* child : scans) {
       auto& scan = std::get<plan::Scan>(child->op);
-      const TargetStrategy& strategy = scan.strategy.value();
+      TargetStrategy& strategy = scan.strategy.value();
+      const auto price = probes_can_pay ? price_of_filter(scan) : std::nullopt;
+      if (price && !strategy.unfiltered) {
+        strategy = {true, kNarrowPassRate / 2,
+                    "few rows pass here, but the filter is dear, so it is sent only if they may win"};
+      }
       const Input& input = inputs_.emplace_back(Input{
           child, &scan, strategy.unfiltered ? std::optional(unfiltered_scan(select_, scan)) : std::nullopt});
       const Action filtered = strategy.exact ? Action::ReadFew : Action::RankFiltered;
       facts.push_back({strategy.unfiltered ? Action::RankUnfiltered : filtered, strategy.pass_rate,
                        scan.prepared->filtering != Prepared::Filtering::None, scan.leftover.is_true(),
                        input.unfiltered ? input.unfiltered->prepared->max_nearest : 0,
-                       scan.prepared->max_nearest, scan.prepared->may_miss_nearest});
+                       scan.prepared->max_nearest, scan.prepared->may_miss_nearest, price});
     }
     return facts;
+  }
+
+  std::optional<std::size_t> price_of_filter(const plan::Scan& scan) const {
+    const Execution& execution = context_.execution;
+    if (execution.plan_options().strategy ||
+        scan.prepared->filtering != Prepared::Filtering::BeforeSearching) {
+      return std::nullopt;
+    }
+    return execution.snapshot()
+        .backend_of(*scan.target.collection)
+        .costs()
+        .price_in_rows(scan.target.residual.hash(), true);
   }
 
   // Each change of course is recorded in the collection's node.
@@ -183,7 +209,7 @@ class Searcher {
       co_return;
     }
     co_await screen(rows);
-    measure(rows, scan.target.collection->info.space);
+    measure_distances(rows, vector_.numbers, scan.target.collection->info.space, op_.fields);
     add_passing(step, 0, std::move(rows));
   }
 
@@ -205,7 +231,7 @@ class Searcher {
         Rows rows = co_await scanner.next();
         co_await screen(rows);
         const std::function<void()> keep_nearest = [&] {
-          measure(rows, collection.info.space);
+          measure_distances(rows, vector_.numbers, collection.info.space, op_.fields);
           nearest.add(std::move(rows), 0, true);
           nearest.cut({1});
         };
@@ -223,16 +249,6 @@ class Searcher {
     input.node->profile.elapsed += unlisted.profile.elapsed;
     charge.set(0);
     add_passing(step, 0, nearest.take_winners());
-  }
-
-  void measure(Rows& rows, Space space) const {
-    std::erase_if(rows, [&](const Row& row) { return row.embedding.size() != vector_.numbers.size(); });
-    for (Row& row : rows) {
-      row.distance = at_float_precision(distance_between(space, vector_.numbers, row.embedding));
-      if (!op_.fields.embedding) {
-        row.embedding = Vector();
-      }
-    }
   }
 
   void require_servable(const Collection& collection, std::size_t deepest) const {
@@ -272,10 +288,15 @@ class Searcher {
 
 Task<> run_operator(plan::Search& op, Plan& node, RunContext context, const Sink& sink) {
   if (!node.children.empty()) {
-    const std::vector<Plan*> scans =
-        co_await searchable_scans(node, context, vector_of_source(context, node.query()).size());
-    Searcher searcher(op, node, scans, context);
-    co_await searcher.run(sink);
+    const Vector& vector = vector_of_source(context, node.query());
+    std::vector<Plan*> scans = co_await searchable_scans(node, context, vector.size());
+    const auto indexed = std::ranges::stable_partition(
+        scans, [](const Plan* scan) { return !std::get<plan::Scan>(scan->op).indexed; });
+    // They go first, as what they find spares the stores some work.
+    Rows found = co_await search_indexes(indexed, op, vector, context);
+    scans.erase(indexed.begin(), indexed.end());
+    Searcher searcher(op, node, scans, found.size() == node.query().search.value().depth(), context);
+    co_await searcher.run(std::move(found), sink);
   }
 }
 

@@ -8,6 +8,8 @@
 namespace csqld {
 namespace {
 
+constexpr std::size_t kDeepening = 4;
+
 // Equal vectors are what an index loses most, and it fills their places with farther rows.
 bool has_crowd(const Rows& nearest, const ValueSet& distances) {
   constexpr std::size_t kCrowd = 8;
@@ -30,7 +32,7 @@ SearchPolicy::Action settling_of(SearchPolicy::Action ranking) {
 SearchPolicy::SearchPolicy(const Search& search, const std::vector<Input>& inputs)
     : search_(search), pool_(search) {
   rankings_.reserve(inputs.size());
-  const bool can_find_rows = search.k > 0 && (!search.limit_by || search.limit_by->count > 0);
+  const bool can_find_rows = !search.gives_nothing();
   for (const Input& input : inputs) {
     rankings_.push_back({.input = input,
                          .due = can_find_rows ? std::optional(input.first) : std::nullopt,
@@ -137,7 +139,11 @@ std::vector<SearchPolicy::Step> SearchPolicy::send_narrow_filters(const Candidat
     }
     const bool wanted = cut.unconfirmed.contains(input) || reaches(ranking, cut.horizon);
     const bool at_deepest = cut.unconfirmed.empty() && ranking.depth == ranking.deepest();
-    if (wanted && (at_deepest || is_narrow(ranking.unfiltered.rate() ? ranking.unfiltered : overall_))) {
+    // A dear one waits until the other rows are known, and these have shown that they may still beat them.
+    const auto& price = ranking.input.depth_worth_filter;
+    const bool is_put_off = price && (!cut.unconfirmed.empty() || kDeepening * ranking.depth <= *price);
+    const bool few_pass = is_narrow(ranking.unfiltered.rate() ? ranking.unfiltered : overall_);
+    if (wanted && (at_deepest || (few_pass && !is_put_off))) {
       for (const Row& row : pool_.take_unconfirmed(input, SIZE_MAX)) {
         ranking.known_ids.erase(row.id);
       }
@@ -177,7 +183,7 @@ std::vector<SearchPolicy::Step> SearchPolicy::deepen(double horizon) {
     if (ranking.depth == ranking.deepest() || mostly_failing) {
       steps.push_back(start(input, Action::RankExactly));
     } else {
-      ranking.depth = std::min(ranking.deepest(), 4 * ranking.depth);
+      ranking.depth = std::min(ranking.deepest(), kDeepening * ranking.depth);
       steps.push_back({input, ranking.action, ranking.depth});
     }
   }

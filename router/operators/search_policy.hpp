@@ -32,6 +32,8 @@ class SearchPolicy {
     std::size_t max_unfiltered = kNoLimit;  // the most nearest rows that it gives
     std::size_t max_filtered = kNoLimit;
     bool may_miss_rows = false;
+    // If its filter is dear, how deep it pays to go without it.
+    std::optional<std::size_t> depth_worth_filter;
   };
 
   struct Step {
@@ -54,6 +56,9 @@ class SearchPolicy {
   void add_ranked(const Step& step, Rows rows);
   // The whole rows that passed, of so many new ones.
   void add_passing(const Step& step, std::size_t tested, Rows rows);
+
+  // Whole rows that were found elsewhere, and that the inputs must beat.
+  void add_found(Rows rows) { pool_.add(std::move(rows), 0, true); }
 
   std::size_t candidates() const { return pool_.size(); }
   std::size_t bytes() const { return pool_.bytes() + id_bytes_; }

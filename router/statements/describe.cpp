@@ -62,6 +62,7 @@ Task<> describe_table(StatementContext& context, Refresher& refresher, PassRates
   const IndexedWork gather = [&](std::size_t i) -> Task<> {
     // Stored statistics cover other rows than a filtered token's.
     collections[i] = query.token_filter ? nullptr : targets[i].collection->statistics;
+    collections[i] = collections[i] && !collections[i]->lacks_long_keys ? collections[i] : nullptr;
     if (!collections[i]) {
       Plan scan = scans.plan(targets[i]);
       const RunContext run{execution, 0, kSamplesAtOnce};

@@ -202,8 +202,11 @@ class QueryStatement {
   // A write that another replica has acknowledged must show. Once a read has failed, upkeep finds out when
   // the journal is back, so that queries do not each wait for it.
   bool must_read_journal(const Query& query, const Snapshot& snapshot) const {
-    if (!state_.is_shared() || has_read_journal_ || !context_.journal.is_in_reach()) {
+    if (has_read_journal_ || !context_.journal.is_in_reach()) {
       return false;
+    }
+    if (!state_.is_shared()) {
+      return context_.journal.has_others_entries();
     }
     bool is_current = snapshot.lease_holds();
     for_each_select(query, [&](const Query& select) {

@@ -81,7 +81,7 @@ Task<> embed_computed_documents(const ChangeStatement& statement, const RowUpdat
     }
   }
   charge.set(0);
-  co_await embed_rows(statement.target, rows, charge);
+  co_await embed_rows(statement.target, rows, charge, statement.context.budget.stop);
   const std::function<void()> attach = [&] {
     for (std::size_t i = 0; i < rows.size(); ++i) {
       owners[i]->computed.push_back(rows[i].row.get(columns.back()));
@@ -97,7 +97,7 @@ Task<> embed_new_document(const ChangeStatement& statement, NumberedRow sample, 
   std::vector<NumberedRow> rows;
   rows.push_back(std::move(sample));
   MemoryCharge charge(statement.context.budget.memory, "its vector", MemoryCharge::Use::Buffer);
-  co_await embed_rows(statement.target, rows, charge);
+  co_await embed_rows(statement.target, rows, charge, statement.context.budget.stop);
   update.columns.push_back(Column::builtin(Column::Source::Embedding));
   update.values.push_back(rows.front().row.get(update.columns.back()));
 }

@@ -8,7 +8,7 @@
 #include "router/backends/collection_error.hpp"
 #include "router/io/concurrently.hpp"
 #include "router/io/workers.hpp"
-#include "router/upkeep/collection_handle.hpp"
+#include "router/upkeep/index_reading.hpp"
 
 namespace csqld {
 namespace {
@@ -28,31 +28,55 @@ class Analysis {
     const CollectionHandle handle(snapshot_, table_, position, stop_);
     const Collection& collection = handle.collection();
     StatisticsManager::Reading reading = statistics_.begin_reading(collection);
-    const Fields fields{.metadata = true};
+    const bool is_sealed = snapshot_.catalog->sealed_places().contains(collection.place);
     StatisticsBuilder builder;
-    const CollectionHandle::TakePage take = [&](Rows& rows, Cursor& /*cursor*/) -> Task<> {
+    const IndexingScan::TakeRows take = [&](const Rows& rows) -> Task<> {
       check_placement(position, rows);
       check_ids(rows);
       const std::function<void()> add = [&] { builder.add(rows); };
       co_await offload(add);
       advance(&JobStatus::rows_done, rows.size());
     };
-    co_await handle.scan(Predicate::constant(true), fields, take);
+    IndexingScan scan(handle, statistics_, snapshot_.settings(),
+                      is_sealed && collection.backend->indexes_sealed);
+    co_await scan.run(take);
     Statistics statistics;
     const std::function<void()> finish = [&] { statistics = builder.finish(); };
     co_await offload(finish);
     statistics.collection_id = collection.info.id;
-    statistics.sealed = snapshot_.catalog->sealed_places().contains(collection.place);
+    statistics.sealed = is_sealed;
+    scan.hand_over(statistics);
     ++report_.collections;
     report_.rows += statistics.rows;
     const std::size_t rows_now = co_await handle.count();
     if (rows_now == statistics.rows) {
-      reading.statistics = std::make_shared<const Statistics>(std::move(statistics));
+      reading.statistics = std::move(statistics);
       readings_.push_back(std::move(reading));
     } else {
       report_.changed.push_back(collection.name);
     }
     advance(&JobStatus::collections_done, 1);
+  }
+
+  // False if the collection must be read whole.
+  Task<bool> mend(std::size_t position) {
+    const CollectionHandle handle(snapshot_, table_, position, stop_);
+    StatisticsManager::Reading reading = statistics_.begin_reading(handle.collection());
+    std::optional<Statistics> mended;
+    try {
+      if (reading.outdated) {
+        mended = co_await mend_statistics(handle, std::move(*reading.outdated));
+      }
+    } catch (const Error& error) {
+      spdlog::debug("cannot mend the index of {}: {}", handle.collection().name, error.what());
+    }
+    // If it has been written to again, the next attempt will do.
+    const bool is_settled = mended || (reading.outdated && statistics_.is_overtaken(reading));
+    if (mended) {
+      reading.statistics = std::move(*mended);
+      readings_.push_back(std::move(reading));
+    }
+    co_return is_settled;
   }
 
   // Publishes what has been found so far, even if the analysis goes no further.
@@ -116,9 +140,15 @@ class Analysis {
   std::vector<StatisticsManager::Reading> readings_;
 };
 
-bool awaits_analysis(const Collection& collection) {
-  return collection.sealed && collection.exists() && !collection.may_be_replaced &&
-         collection.proof() == nullptr;
+bool awaits_analysis(const Collection& collection, const Limits& limits) {
+  if (!collection.sealed || !collection.exists() || collection.may_be_replaced) {
+    return false;
+  }
+  const Statistics* proof = collection.proof();
+  if (proof == nullptr || proof->index || !collection.backend->indexes_sealed) {
+    return proof == nullptr;
+  }
+  return limits.max_index_bytes > (proof->why_unindexed.empty() ? 0 : proof->index_budget);
 }
 
 }  // namespace
@@ -184,8 +214,12 @@ Task<bool> Analyzer::analyze_some_sealed(const std::string& name, std::string& l
   for (; next != table->collections.end() && Clock::now() < pause; ++next) {
     last = next->name;
     try {
-      if (awaits_analysis(*next) && !view->pins_rows_in(Places({next->place}))) {
-        co_await analysis.read(static_cast<std::size_t>(next - table->collections.begin()));
+      if (awaits_analysis(*next, snapshot->settings().limits) && !view->pins_rows_in(Places({next->place}))) {
+        const auto position = static_cast<std::size_t>(next - table->collections.begin());
+        const bool is_mended = co_await analysis.mend(position);
+        if (!is_mended) {
+          co_await analysis.read(position);
+        }
       }
     } catch (const Error& error) {
       budget.check();
@@ -228,9 +262,12 @@ Task<AnalysisReport> Analyzer::analyze(std::string table) {
 
 Task<> Analyzer::analyze_sealed(std::stop_token stop) {
   const SnapshotPtr snapshot = directory_.current();
+  const auto awaits = [&](const Collection& collection) {
+    return awaits_analysis(collection, snapshot->settings().limits);
+  };
   for (const auto& entry : snapshot->catalog->tended_tables()) {
     std::string last;
-    for (bool more = std::ranges::any_of(entry.second->collections, awaits_analysis); more;) {
+    for (bool more = std::ranges::any_of(entry.second->collections, awaits); more;) {
       more = co_await analyze_some_sealed(entry.first, last, stop);
     }
   }

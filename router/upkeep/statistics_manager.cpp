@@ -41,149 +41,323 @@ std::vector<std::pair<std::string, CollectionHandle>> collections_by_key(
   return {by_key.begin(), by_key.end()};
 }
 
-}  // namespace
-
-std::optional<std::filesystem::path> StatisticsManager::file_of(const std::string& key) const {
-  const auto folder = state_folder(directory_.current()->settings().state);
-  return folder ? std::optional(*folder / "statistics" / fmt::format("{:016x}.stats", hash_bytes(key)))
-                : std::nullopt;
+std::size_t index_bytes_of(const Statistics& statistics) {
+  return statistics.index ? statistics.index->bytes() : 0;
 }
+
+// Past this, a whole reading costs little more, and leaves a smaller index.
+bool is_worth_mending(const StatisticsManager::Outdated& outdated) {
+  constexpr std::size_t kAlwaysMended = 1'000;
+  constexpr std::size_t kMostMended = 50'000;
+  const Statistics& statistics = *outdated.statistics;
+  return statistics.index->rows_patched + outdated.written_ids.size() <=
+         std::clamp(statistics.rows / 4, kAlwaysMended, kMostMended);
+}
+
+void take_index_away(Statistics& statistics, std::size_t budget) {
+  statistics.index.reset();
+  statistics.why_unindexed = kOverIndexBudget;
+  statistics.index_budget = budget;
+}
+
+}  // namespace
 
 std::uint64_t StatisticsManager::version(const std::string& key) {
   const std::scoped_lock lock(mutex_);
   return entries_[key].version;
 }
 
+std::size_t StatisticsManager::room_for_index(const std::string& key) const {
+  const SnapshotPtr snapshot = directory_.current();
+  std::size_t room = snapshot->settings().limits.max_index_bytes;
+  for (const auto& [other, statistics] : snapshot->catalog->sources().statistics) {
+    room -= other == key ? 0 : std::min(room, index_bytes_of(*statistics));
+  }
+  return room;
+}
+
 StatisticsManager::Reading StatisticsManager::begin_reading(const Collection& collection) {
-  return {collection.key(), collection.place, version(collection.key()), journal_.feed().position(), nullptr};
+  const JournalFeed::Position began = journal_.feed().position();
+  const std::scoped_lock lock(mutex_);
+  const Entry& entry = entries_[collection.key()];
+  return {collection.key(), collection.place, entry.version, began, entry.outdated, {}};
+}
+
+bool StatisticsManager::is_overtaken(const Reading& reading) {
+  return version(reading.key) != reading.version ||
+         journal_.feed().is_written_since(reading.began, Places({reading.place}));
 }
 
 Task<> StatisticsManager::store(std::vector<Reading> readings) {
-  return publish(std::move(readings), true);
+  // A replica hears of every write in time, but not so a process that only shares its folder.
+  if (!readings.empty() && !journal_.options().shared) {
+    const Budget budget = Budget::of(directory_.current()->settings().limits.timeout);
+    try {
+      co_await journal_.sync(budget);
+    } catch (const Error& error) {
+      spdlog::debug("cannot read the journal: {}", error.what());
+    }
+  }
+  co_await publish(std::move(readings), true);
+}
+
+void StatisticsManager::fit_indexes(std::vector<Reading>& readings) const {
+  const SnapshotPtr snapshot = directory_.current();
+  const std::size_t budget = snapshot->settings().limits.max_index_bytes;
+  auto others = snapshot->catalog->sources().statistics;
+  for (const Reading& reading : readings) {
+    others.erase(reading.key);
+  }
+  std::size_t used = 0;
+  for (const auto& [key, statistics] : others) {
+    used += index_bytes_of(*statistics);
+  }
+  for (Reading& reading : readings) {
+    if (reading.statistics.index && used + index_bytes_of(reading.statistics) > budget) {
+      take_index_away(reading.statistics, budget);
+    }
+    used += index_bytes_of(reading.statistics);
+  }
 }
 
 Task<> StatisticsManager::publish(std::vector<Reading> readings, bool save) {
   const Budget unlimited;
   const Gate::Permit permit = co_await changing_.enter(unlimited);
+  const SnapshotPtr snapshot = directory_.current();
   std::erase_if(readings, [&](const Reading& reading) {
-    return version(reading.key) != reading.version ||
-           journal_.feed().is_written_since(reading.began, Places({reading.place}));
+    // What was loaded from a file is older than anything read since.
+    return is_overtaken(reading) || (!save && snapshot->catalog->sources().statistics.contains(reading.key));
   });
-  const std::function<void()> write_files = [&] {
-    for (const Reading& reading : readings) {
-      try {
-        if (const auto file = file_of(reading.key)) {
-          write_file_atomically(*file, encode_statistics(*reading.statistics));
-        }
-      } catch (const std::exception& error) {
-        spdlog::error("statistics will not outlast this process: {}", error.what());
-      }
+  const Directory::Change change = [&](Catalog::Sources& sources) {
+    for (Reading& reading : readings) {
+      sources.statistics[reading.key] = std::make_shared<const Statistics>(std::move(reading.statistics));
+    }
+    return true;
+  };
+  const std::function<void()> prepare = [&] {
+    fit_indexes(readings);
+    for (Reading& reading : save ? std::span(readings) : std::span<Reading>()) {
+      files_.save(reading.key, reading.statistics);
+      const auto stamp = files_.stamp(reading.key);
+      const std::scoped_lock lock(mutex_);
+      entries_[reading.key].stamp = stamp;
+      entries_[reading.key].outdated.reset();
     }
   };
-  if (save) {
-    co_await offload(write_files);
+  if (!readings.empty()) {
+    co_await offload(prepare);
+    co_await directory_.update(change);
+    const std::scoped_lock lock(mutex_);
+    folder_stamp_.reset();
   }
+}
+
+Task<> StatisticsManager::withdraw(const EntriesByKey& causes) {
   const Directory::Change change = [&](Catalog::Sources& sources) {
-    for (const Reading& reading : readings) {
-      // What was loaded from a file is older than anything read since.
-      if (save || !sources.statistics.contains(reading.key)) {
-        sources.statistics[reading.key] = reading.statistics;
+    bool changed = false;
+    for (const auto& [key, entries] : causes) {
+      const std::scoped_lock lock(mutex_);
+      ++entries_[key].version;
+      std::optional<Outdated>& outdated = entries_[key].outdated;
+      if (const auto published = sources.statistics.extract(key)) {
+        outdated = published.mapped()->index ? std::optional(Outdated{published.mapped()}) : std::nullopt;
+        changed = true;
+      }
+      for (const EntryPtr& entry : outdated ? std::span(entries) : std::span<const EntryPtr>()) {
+        std::ranges::transform(entry->pins(),
+                               std::inserter(outdated->written_ids, outdated->written_ids.end()), &Pin::id);
+      }
+      if (outdated && (entries.empty() || !is_worth_mending(*outdated))) {
+        outdated.reset();
       }
     }
-    return !readings.empty();
+    return changed;
   };
   co_await directory_.update(change);
 }
 
-Task<> StatisticsManager::drop(const Keys& keys) {
+Task<> StatisticsManager::drop(const EntriesByKey& causes) {
   const Budget unlimited;
   const Gate::Permit permit = co_await changing_.enter(unlimited);
-  for (const std::string& key : keys) {
-    const std::scoped_lock lock(mutex_);
-    ++entries_[key].version;
-  }
-  const Directory::Change change = [&](Catalog::Sources& sources) {
-    return std::ranges::count_if(
-               keys, [&](const std::string& key) { return sources.statistics.erase(key) > 0; }) > 0;
-  };
-  co_await directory_.update(change);
+  co_await withdraw(causes);
   const std::function<void()> remove_files = [&] {
-    for (const std::string& key : keys) {
-      if (const auto file = file_of(key)) {
-        remove_file_durably(*file);
-      }
+    for (const auto& [key, entries] : causes) {
+      files_.remove(key);
     }
   };
-  co_await offload(remove_files);
-}
-
-Task<> StatisticsManager::drop_at(const Places* places) {
-  const SnapshotPtr snapshot = directory_.current();
-  const Catalog::Sources& sources = snapshot->catalog->sources();
-  Keys keys;
-  for (const auto& [name, listing] : sources.listings) {
-    const BackendSettings& backend = snapshot->settings().backends.at(name);
-    for (const auto& [there, info] : listing->collections) {
-      if (places == nullptr || places->contains(place_of(sources, backend, info))) {
-        keys.push_back(Collection{.backend = &backend, .info = info}.key());
-      }
-    }
-  }
   try {
-    co_await drop(keys);
+    co_await offload(remove_files);
   } catch (const std::system_error& error) {
     throw Error(ErrorCode::Unavailable, std::string("old statistics cannot be removed: ") + error.what());
   }
 }
 
-Task<std::shared_ptr<const Statistics>> StatisticsManager::load_once(const std::string& key) {
-  std::shared_ptr<const Statistics> statistics;
-  const auto file = file_of(key);
-  if (const std::scoped_lock lock(mutex_); !file || std::exchange(entries_[key].file_tried, true)) {
-    co_return statistics;
-  }
-  const std::function<void()> load = [&] {
-    try {
-      if (const auto bytes = read_file(*file)) {
-        statistics = std::make_shared<const Statistics>(decode_statistics(*bytes));
+std::map<std::string, Place> StatisticsManager::keys_at(const Places* places) const {
+  const SnapshotPtr snapshot = directory_.current();
+  const Catalog::Sources& sources = snapshot->catalog->sources();
+  std::map<std::string, Place> keys;
+  for (const auto& [name, listing] : sources.listings) {
+    const BackendSettings& backend = snapshot->settings().backends.at(name);
+    for (const auto& [there, info] : listing->collections) {
+      if (const Place place = place_of(sources, backend, info);
+          places == nullptr || places->contains(place)) {
+        keys.emplace(Collection{.backend = &backend, .info = info}.key(), place);
       }
-    } catch (const std::exception& error) {
-      spdlog::warn("ignoring the statistics in {}: {}", file->string(), error.what());
+    }
+  }
+  return keys;
+}
+
+Task<> StatisticsManager::note_writes(const Journal::Writes& writes) {
+  if (writes.has_strangers) {
+    const std::scoped_lock lock(mutex_);
+    for (auto& [key, entry] : entries_) {
+      ++entry.version;
+      entry.outdated.reset();
+    }
+  }
+  Places written;
+  for (const EntryPtr& entry : writes.entries) {
+    written = written | entry->written();
+  }
+  EntriesByKey causes;
+  for (const auto& [key, place] : keys_at(writes.has_gap ? nullptr : &written)) {
+    std::ranges::copy_if(
+        writes.entries, std::back_inserter(causes[key]),
+        [&, at = place](const EntryPtr& entry) { return !writes.has_gap && entry->written().contains(at); });
+  }
+  co_await drop(causes);
+}
+
+bool StatisticsManager::files_may_have_changed() const {
+  if (directory_.current()->catalog->sealed_places().empty()) {
+    return false;
+  }
+  const FileStamp stamp = files_.stamp_of_folder().value_or(FileStamp());
+  const std::scoped_lock lock(mutex_);
+  return stamp != folder_stamp_;
+}
+
+Task<> StatisticsManager::drop_those_whose_files_changed() {
+  constexpr std::chrono::milliseconds kClockTick{20};
+  // The gate may be held for as long as an index takes to write, so it is entered only if there is work.
+  EntriesByKey changed;
+  std::optional<FileStamp> folder;
+  const std::function<void()> compare = [&] {
+    changed.clear();
+    folder = files_.stamp_of_folder().value_or(FileStamp());
+    if (std::chrono::system_clock::now().time_since_epoch() < folder->modified + kClockTick) {
+      folder.reset();
+    }
+    const SnapshotPtr snapshot = directory_.current();
+    for (const auto& [key, statistics] : snapshot->catalog->sources().statistics) {
+      const auto stamp = files_.stamp(key);
+      if (const std::scoped_lock lock(mutex_); stamp != entries_[key].stamp) {
+        changed[key];
+      }
     }
   };
+  co_await offload(compare);
+  if (!changed.empty()) {
+    const Budget unlimited;
+    const Gate::Permit permit = co_await changing_.enter(unlimited);
+    co_await offload(compare);
+    co_await withdraw(changed);
+  }
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [key, none] : changed) {
+    entries_[key].file_tried = false;
+  }
+  folder_stamp_ = folder;
+}
+
+Task<bool> StatisticsManager::load_once(Reading& reading) {
+  std::optional<Statistics> statistics;
+  if (const std::scoped_lock lock(mutex_); std::exchange(entries_[reading.key].file_tried, true)) {
+    co_return false;
+  }
+  const std::function<void()> load = [&] {
+    const auto stamp = files_.stamp(reading.key);
+    statistics = files_.load(reading.key);
+    const std::scoped_lock lock(mutex_);
+    entries_[reading.key].stamp = stamp;
+  };
   co_await offload(load);
-  co_return statistics;
+  if (statistics) {
+    reading.statistics = std::move(*statistics);
+  }
+  co_return statistics.has_value();
+}
+
+// Those whose files are damaged, which are then built again, and those that a smaller budget has no room for.
+Task<> StatisticsManager::drop_unfit_indexes() {
+  const Budget unlimited;
+  const Gate::Permit permit = co_await changing_.enter(unlimited);
+  const Directory::Change change = [&](Catalog::Sources& sources) {
+    const std::size_t budget = sources.settings->limits.max_index_bytes;
+    std::size_t used = 0;
+    bool changed = false;
+    for (auto& [key, statistics] : sources.statistics) {
+      const bool is_damaged = statistics->index && !statistics->index->is_intact();
+      if (is_damaged || used + index_bytes_of(*statistics) > budget) {
+        Statistics kept = *statistics;
+        take_index_away(kept, budget);
+        kept.why_unindexed = is_damaged ? "" : kept.why_unindexed;
+        statistics = std::make_shared<const Statistics>(std::move(kept));
+        changed = true;
+      }
+      used += index_bytes_of(*statistics);
+    }
+    return changed;
+  };
+  co_await directory_.update(change);
+}
+
+// What is kept for mending would otherwise stay for good.
+void StatisticsManager::forget_unsealed() {
+  const SnapshotPtr snapshot = directory_.current();
+  const auto sealed = keys_at(&snapshot->catalog->sealed_places());
+  const std::scoped_lock lock(mutex_);
+  for (auto& [key, entry] : entries_) {
+    if (!sealed.contains(key)) {
+      entry.outdated.reset();
+    }
+  }
 }
 
 Task<> StatisticsManager::verify(const std::stop_token& stop) {
   constexpr std::size_t kChecksAtOnce = 4;
-  const RestoreWatch::Drop forget = [&](const Places& places) { return drop_at(&places); };
+  const RestoreWatch::Drop forget = [&](const Places& places) -> Task<> {
+    EntriesByKey restored;
+    for (const auto& [key, place] : keys_at(&places)) {
+      restored[key];
+    }
+    co_await drop(restored);
+  };
   const std::set<std::string> unchecked = co_await restores_.check(directory_.current(), stop, forget);
   const SnapshotPtr snapshot = directory_.current();
   const auto handles = collections_by_key(*snapshot, unchecked, stop);
   std::vector<Reading> loaded;
-  Keys stale;
+  EntriesByKey stale;
   const IndexedWork check = [&](std::size_t i) -> Task<> {
     const std::string& key = handles[i].first;
     Reading reading = begin_reading(handles[i].second.collection());
     const auto& published = snapshot->catalog->sources().statistics;
-    if (published.contains(key)) {
-      reading.statistics = published.at(key);
-    } else {
-      reading.statistics = co_await load_once(key);
+    if (!published.contains(key)) {
+      const bool is_stored = co_await load_once(reading);
+      if (!is_stored) {
+        co_return;
+      }
     }
-    if (!reading.statistics) {
-      co_return;
-    }
+    const Statistics& statistics = published.contains(key) ? *published.at(key) : reading.statistics;
     try {
-      const std::string reason =
-          co_await staleness_of(*snapshot->catalog, handles[i].second, *reading.statistics);
+      const std::string reason = co_await staleness_of(*snapshot->catalog, handles[i].second, statistics);
       if (!reason.empty() && version(key) == reading.version) {
         const Collection& collection = handles[i].second.collection();
         spdlog::log(collection.sealed ? spdlog::level::warn : spdlog::level::info,
                     "dropping the stale statistics of {}collection {}: {}",
                     collection.sealed ? "sealed " : "", collection.name, reason);
-        stale.push_back(key);
+        stale[key];
       } else if (!published.contains(key)) {
         loaded.push_back(std::move(reading));
       }
@@ -200,6 +374,8 @@ Task<> StatisticsManager::verify(const std::stop_token& stop) {
   if (!stale.empty()) {
     co_await drop(stale);
   }
+  co_await drop_unfit_indexes();
+  forget_unsealed();
 }
 
 }  // namespace csqld

@@ -42,7 +42,8 @@ std::vector<const Collection*> collections_to_go_by(const Table& table) {
 
 }  // namespace
 
-Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, MemoryCharge& charge) {
+Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, MemoryCharge& charge,
+                  std::stop_token stop) {
   std::vector<std::string> texts;
   std::vector<NumberedRow*> unembedded;
   for (NumberedRow& line : rows) {
@@ -60,7 +61,7 @@ Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, Memor
   const auto dimension = known.empty() ? std::nullopt : table.collections[known.front()].info.dimension;
   charge.add(texts.size() * dimension.value_or(kUsualDimension) * sizeof(float));
   const auto timeouts = static_cast<Clock::rep>(1 + (texts.size() / 32));
-  const Call call{Budget::of(timeouts * fresh.snapshot->settings().limits.timeout)};
+  const Call call{{Clock::now() + (timeouts * fresh.snapshot->settings().limits.timeout), std::move(stop)}};
   std::vector<Vector> vectors;
   try {
     const EmbedderPtr settings = embedder_of(table, fresh.snapshot->settings());
@@ -118,7 +119,7 @@ Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
       }
     };
     co_await offload(check);
-    co_await embed_rows(lease.fresh(), rows, charge);
+    co_await embed_rows(lease.fresh(), rows, charge, lease.stop());
     check_dimensions(lease.table(), rows);
     Changeset batch = co_await lease.look_up(ids, std::nullopt);
     const std::function<void()> place = [&] {

@@ -5,7 +5,8 @@
 namespace csqld {
 
 // Gives a vector to each row that has none. The rows must have passed check_rows().
-Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, MemoryCharge& charge);
+Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, MemoryCharge& charge,
+                  std::stop_token stop);
 
 // Stores all of the rows or none, each in the place of the table's row of that id. Of several with one id,
 // the last stands. See Lease::apply for `last`.

@@ -11,7 +11,7 @@ class TableLease {
  public:
   struct Terms {
     std::string table;
-    Budget budget;  // its deadline and its stop are only for the wait
+    Budget budget;  // its deadline is only for the wait, and its stop for that and for embedding
     bool rebuilds = false;
     // Stored vectors will change collection, so every collection's space must be known.
     bool moves_vectors = false;
@@ -44,6 +44,7 @@ class TableLease {
   // Null if it is not the table's.
   const Collection* collection_at(Place place) const;
   std::optional<std::size_t> position_of(Place place) const { return rows_->position_of(place); }
+  const std::stop_token& stop() const { return terms_.budget.stop; }
   MemoryAccount* memory() const { return terms_.budget.memory; }
 
   Task<Changeset> look_up(const std::vector<std::string>& ids, std::optional<Places> where) {

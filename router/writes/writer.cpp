@@ -104,7 +104,7 @@ Task<> Writer::write(const FreshTable& fresh, std::vector<NumberedRow>& rows, co
     const FreshTable now = co_await refresher_.require(fresh.table->name(), Refresher::Check::Count);
     const std::function<void()> check = [&] { check_rows(*now.table, rows, token_filter); };
     co_await offload(check);
-    co_await embed_rows(now, rows, charge);
+    co_await embed_rows(now, rows, charge, budget.stop);
   }
   TableLease::Terms terms{fresh.table->name(), budget};
   terms.budget.deadline += Clock::now() - began;

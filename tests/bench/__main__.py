@@ -14,21 +14,30 @@ from pathlib import Path
 
 from tests.bench.chart import speedup_chart
 from tests.bench.comparison import Schedule, compare
-from tests.bench.contenders import CHROMASQL, CSQLD
 from tests.bench.debian import load_debian_index
+from tests.bench.index import measure_index
 from tests.bench.isolation import measure_isolation
 from tests.bench.loading import measure_loading
 from tests.bench.memory import measure_memory
 from tests.bench.overhead import measure_overhead
 from tests.bench.pruning import report_pruning
+from tests.bench.relevance import measure_relevance
 from tests.bench.report import BenchmarkError
 from tests.bench.text_search import measure_text_search
-from tests.bench.workloads import WORKLOADS, Workload
+from tests.bench.workloads import CHROMASQL, PGVECTOR, WORKLOADS, Workload
 from tests.support.http_client import HttpError
 from tests.support.process import StartError
 
-BENCHMARKS = ("comparison", "pruning", "overhead", "memory", "isolation", "loading", "text")
-NEED_THE_DAEMON = {"pruning", "memory", "isolation", "loading", "text"}
+BENCHMARKS = (
+    "comparison",
+    "index",
+    "pruning",
+    "overhead",
+    "memory",
+    "isolation",
+    "loading",
+    "text",
+)
 WORKLOAD_NAMES = [workload.name for workload in WORKLOADS]
 
 
@@ -53,10 +62,14 @@ def _run(options: argparse.Namespace) -> None:
         if options.chart:
             options.chart.parent.mkdir(parents=True, exist_ok=True)
             options.chart.write_text(speedup_chart(outcomes), encoding="utf-8")
+    if "index" in options.benchmarks:
+        measure_index(options.csqld, load_debian_index(), options.tenfold)
+    if options.cranfield:
+        measure_relevance(options.csqld, options.cranfield)
     if "pruning" in options.benchmarks:
         report_pruning(options.csqld, load_debian_index())
     if "overhead" in options.benchmarks:
-        measure_overhead(None if CSQLD in options.without else options.csqld, options.rounds)
+        measure_overhead(options.csqld, options.rounds)
     if "memory" in options.benchmarks:
         measure_memory(options.csqld, load_debian_index())
     if "isolation" in options.benchmarks:
@@ -80,19 +93,21 @@ def _parse_options() -> argparse.Namespace:
     )
     add("--rounds", type=_positive, help="queries per workload, and overhead runs per router")
     add("--seed", type=int, default=1, help="picks the queries; default: %(default)s")
-    add("--without", action="append", default=[], choices=[CHROMASQL, CSQLD], help="leave it out")
+    add(
+        "--without", action="append", default=[], choices=[CHROMASQL, PGVECTOR], help="leave it out"
+    )
+    add("--tenfold", action="store_true", help="measure the index at ten times the rows too")
+    add("--cranfield", type=Path, metavar="FOLDER", help="rank the Cranfield collection there")
     add("--chart", type=Path, metavar="FILE.svg", help="draw the comparison's speed-ups")
     options = parser.parse_intermixed_args()
 
     if unknown := set(options.benchmarks) - set(BENCHMARKS):
         parser.error(f"no benchmark {min(unknown)!r}; choose from {', '.join(BENCHMARKS)}")
-    possible = set(BENCHMARKS) - (NEED_THE_DAEMON if CSQLD in options.without else set())
-    options.benchmarks = set(options.benchmarks or (["comparison"] if options.only else possible))
-    if impossible := options.benchmarks - possible:
-        parser.error(f"{min(impossible)} cannot run without csqld")
-    if options.chart and (CSQLD in options.without or "comparison" not in options.benchmarks):
-        parser.error("--chart needs the comparison, with csqld in it")
-    if CSQLD not in options.without and not options.csqld.is_file():
+    unnamed = ["comparison"] if options.only else [] if options.cranfield else BENCHMARKS
+    options.benchmarks = set(options.benchmarks or unnamed)
+    if options.chart and "comparison" not in options.benchmarks:
+        parser.error("--chart needs the comparison")
+    if not options.csqld.is_file():
         parser.error(f"{options.csqld} does not exist: run `./dev build`")
     return options
 

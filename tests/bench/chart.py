@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-from tests.bench.contenders import CHROMASQL, PLAIN
 from tests.bench.report import figure
 from tests.bench.timing import Outcome
+from tests.bench.workloads import ONE, PGVECTOR, PLAIN
 
 TITLE = "How many times as fast csqld is, at the median"
 TIMES = "\N{MULTIPLICATION SIGN}"
@@ -20,10 +20,10 @@ WIDTH = 820
 PLOT_LEFT = 300
 PLOT_RIGHT = 760
 PLOT_TOP = 64
-ROW_HEIGHT = 44
-BAR_HEIGHT = 15
+ROW_HEIGHT = 52
+BAR_HEIGHT = 12
 
-COLOUR_OF_RIVAL = {PLAIN: "#2f81f7", CHROMASQL: "#c98a1b"}
+COLOUR_OF_RIVAL = {ONE: "#2f81f7", PLAIN: "#3fa66a", PGVECTOR: "#c98a1b"}
 # A mid grey, because a page's theme need not be the one that the browser reports to an image.
 INK = "#747d87"
 
@@ -44,9 +44,13 @@ class LogScale:
 
 def speedup_chart(outcomes: Sequence[Outcome]) -> str:
     rivals = [rival for rival in COLOUR_OF_RIVAL if rival in outcomes[0].samples]
-    ratios = [outcome.speedup_over(rival) for outcome in outcomes for rival in rivals]
-    ratios += [1, *(outcome.workload.target_speedup for outcome in outcomes)]
-    scale = LogScale(min(ratios) / 1.2, max(ratios) * 1.1)
+    ratios = [
+        outcome.speedup_over(rival)
+        for outcome in outcomes
+        for rival in rivals
+        if rival in outcome.samples
+    ]
+    scale = LogScale(min(1, *ratios) / 1.2, max(ratios) * 1.1)
     bottom = PLOT_TOP + ROW_HEIGHT * len(outcomes)
 
     elements = [_text(12, 18, TITLE, 'font-size="15" font-weight="600"'), *_legend(rivals)]
@@ -71,21 +75,18 @@ def _legend(rivals: Sequence[str]) -> list[str]:
         elements.append(_bar(x, x + BAR_HEIGHT, 44, COLOUR_OF_RIVAL[rival]))
         elements.append(_text(x + 22, 44, f"against {rival}"))
         x += 180
-    return [*elements, _target_mark(x, 44), _text(x + 10, 44, f"target against {PLAIN}")]
+    return elements
 
 
 def _row(outcome: Outcome, rivals: Sequence[str], scale: LogScale, middle: float) -> list[str]:
     label = outcome.workload.title.replace("`", "")
     elements = [_text(PLOT_LEFT - 8, middle, label, 'text-anchor="end"')]
+    rivals = [rival for rival in rivals if rival in outcome.samples]
     for position, rival in enumerate(rivals):
         y = middle + (position - (len(rivals) - 1) / 2) * (BAR_HEIGHT + 2)
         speedup = outcome.speedup_over(rival)
         left, right = sorted((scale.x(1), scale.x(speedup)))
         elements.append(_bar(left, right, y, COLOUR_OF_RIVAL[rival]))
-        if rival == PLAIN:
-            target_x = scale.x(outcome.workload.target_speedup)
-            elements.append(_target_mark(target_x, y))
-            right = max(right, target_x)
         elements.append(_text(right + 6, y, figure(speedup) + TIMES))
     return elements
 
@@ -103,8 +104,3 @@ def _bar(left: float, right: float, middle: float, colour: str) -> str:
 
 def _rule(x: float, top: float, bottom: float, opacity: float) -> str:
     return f'<path d="M{x:.1f} {top}V{bottom}" stroke="{INK}" opacity="{opacity}"/>'
-
-
-def _target_mark(x: float, middle: float) -> str:
-    """White with a dark edge, so that it shows on a bar and on either background."""
-    return f'<path d="M{x:.1f} {middle - 6:.1f}l4 6-4 6-4-6z" fill="#fff" stroke="#1f2328"/>'

@@ -1,7 +1,7 @@
-"""csqld beside a plain concurrent client and chromasql, on Debian's package index."""
+"""csqld beside the other ways to search Debian's package index."""
 
 from collections.abc import Collection, Sequence
-from contextlib import ExitStack
+from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -10,22 +10,20 @@ import aiohttp
 import uvloop
 
 from tests.bench.contenders import (
-    CHROMASQL,
-    CSQLD,
-    PLAIN,
     ChromaSqlPeer,
     Contender,
     DaemonClient,
+    OneCollection,
     PlainClient,
 )
 from tests.bench.debian import DebianIndex, serving_debian
 from tests.bench.embedding import DIMENSIONS
+from tests.bench.pgvector import PgvectorClient
 from tests.bench.report import NOT_MEASURED, figure, print_section, print_table, verdict
-from tests.bench.timing import Outcome, time_workload
-from tests.bench.workloads import Workload
-from tests.support.chroma import Chroma, running_chroma
-
-RECALL_ALLOWANCE = 0.01
+from tests.bench.timing import Outcome, Samples, time_workload
+from tests.bench.workloads import CHROMASQL, CSQLD, PGVECTOR, RIVALS, Workload
+from tests.support.chroma import running_chroma
+from tests.support.postgres import running_postgres
 
 
 @dataclass(frozen=True)
@@ -37,75 +35,64 @@ class Schedule:
 
 
 def compare(binary: Path, index: DebianIndex, schedule: Schedule) -> list[Outcome]:
-    with running_chroma(index.chroma_folder) as chroma:
-        outcomes = uvloop.run(_time_workloads(binary, chroma, index, schedule))
-
+    outcomes = uvloop.run(_time_workloads(binary, index, schedule))
     print_section(
-        "Against asking Chroma directly",
+        "Against the other ways",
         f"{len(index.packages):,} Debian packages, {DIMENSIONS} dimensions, "
-        f"{len(index.collections)} collections, seed {schedule.seed}. Speed-ups are ratios of "
-        "medians. Below 100 queries, p99 is the slowest. Recall is against an exact scan; "
-        f"{CHROMASQL} answers only some of the queries.",
+        f"{len(index.collections)} collections, seed {schedule.seed}. Each cell is the median in "
+        f"ms, and the recall against an exact scan. {CHROMASQL} answers only some of the queries.",
     )
-    if CSQLD not in schedule.left_out:
-        _print_speedups(outcomes)
-    _print_samples(outcomes)
+    names = [CSQLD, *RIVALS]
+    print_table(
+        ["Workload", "Queries", *names, f"{CSQLD}'s slowest"],
+        [
+            [
+                outcome.workload.title,
+                str(len(outcome.samples[CSQLD].milliseconds)),
+                *(_cell(outcome.samples.get(name)) for name in names),
+                figure(max(outcome.samples[CSQLD].milliseconds)),
+            ]
+            for outcome in outcomes
+        ],
+    )
+    print_table(
+        ["Workload", "Against", "Speed-up", "Target"],
+        [
+            [each.workload.title, rival, figure(ratio), f"{target:g}: {verdict(ratio >= target)}"]
+            for each in outcomes
+            for rival, target in each.workload.targets.items()
+            if rival in each.samples and (ratio := each.speedup_over(rival))
+        ],
+    )
     return outcomes
 
 
-async def _time_workloads(
-    binary: Path, chroma: Chroma, index: DebianIndex, schedule: Schedule
-) -> list[Outcome]:
+def _cell(samples: Samples | None) -> str:
+    return f"{figure(samples.median_ms)}, {samples.recall:.1%}" if samples else NOT_MEASURED
+
+
+async def _time_workloads(binary: Path, index: DebianIndex, schedule: Schedule) -> list[Outcome]:
     outcomes = []
-    async with aiohttp.ClientSession() as session:
-        rivals: list[Contender] = [PlainClient(session, chroma, index)]
+    async with AsyncExitStack() as stack:
+        chroma = stack.enter_context(running_chroma(index.chroma_folder))
+        other_chroma = stack.enter_context(running_chroma(index.one_collection_folder))
+        session = await stack.enter_async_context(aiohttp.ClientSession())
+        rivals: list[Contender] = [
+            OneCollection(session, other_chroma),
+            PlainClient(session, chroma, index),
+        ]
         if CHROMASQL not in schedule.left_out:
             rivals.append(await ChromaSqlPeer.connect(chroma, index))
+        if PGVECTOR not in schedule.left_out:
+            rivals.append(await PgvectorClient.load(stack.enter_context(running_postgres()), index))
         # Sealed workloads get a daemon of their own, so no statistics can steer the others.
         for sealed, workloads in groupby(schedule.workloads, lambda workload: workload.sealed):
-            with ExitStack() as stack:
-                contenders = list(rivals)
-                if CSQLD not in schedule.left_out:
-                    serving = serving_debian(binary, chroma, index, sealed=sealed)
-                    contenders.insert(0, DaemonClient(session, stack.enter_context(serving)))
+            with serving_debian(binary, chroma, index, sealed=sealed) as daemon:
                 for workload in workloads:
+                    contenders: list[Contender] = [DaemonClient(session, daemon)]
+                    contenders += [rival for rival in rivals if rival.name in workload.rivals]
                     rounds = schedule.rounds or workload.rounds
                     outcomes.append(
                         await time_workload(workload, contenders, index, rounds, schedule.seed)
                     )
     return outcomes
-
-
-def _print_speedups(outcomes: Sequence[Outcome]) -> None:
-    rows = []
-    for outcome in outcomes:
-        speedup, target = outcome.speedup_over(PLAIN), outcome.workload.target_speedup
-        peer_ran = CHROMASQL in outcome.samples
-        recall_kept = round(outcome.recall_lost, 6) <= RECALL_ALLOWANCE
-        rows.append(
-            [
-                outcome.workload.title,
-                figure(speedup),
-                f"{target:g}: {verdict(speedup >= target)}",
-                figure(outcome.speedup_over(CHROMASQL)) if peer_ran else NOT_MEASURED,
-                f"{100 * outcome.recall_lost:.1f}: {verdict(recall_kept)}",
-            ]
-        )
-    speedups = [f"Speed-up over {PLAIN}", "Target", f"Over {CHROMASQL}"]
-    print_table(["Workload", *speedups, "Recall lost, points"], rows)
-
-
-def _print_samples(outcomes: Sequence[Outcome]) -> None:
-    rows = [
-        [
-            outcome.workload.title if position == 0 else "",
-            name,
-            figure(samples.median_ms),
-            figure(samples.p99_ms),
-            f"{samples.recall:.1%}",
-            str(len(samples.milliseconds)),
-        ]
-        for outcome in outcomes
-        for position, (name, samples) in enumerate(outcome.samples.items())
-    ]
-    print_table(["Workload", "Asked through", "Median, ms", "p99, ms", "Recall", "Queries"], rows)

@@ -1,4 +1,4 @@
-"""Three ways to answer a query over the same Chroma. Each decodes whole rows and returns ids."""
+"""Ways to answer a query over Chroma. Each decodes whole rows and returns ids."""
 
 import asyncio
 import heapq
@@ -9,16 +9,12 @@ from typing import Protocol
 import aiohttp
 import orjson
 
-from tests.bench.debian import ROUTING_KEY, DebianIndex
+from tests.bench.debian import ROUTING_KEY, TABLE, DebianIndex
 from tests.bench.report import BenchmarkError
-from tests.bench.workloads import Query
+from tests.bench.workloads import CHROMASQL, CSQLD, ONE, PLAIN, Query
 from tests.support.chroma import Chroma
 from tests.support.daemon import QUERY_PATH, Daemon
 from tests.support.http_client import LOOPBACK, HttpError, Json, JsonObject
-
-CSQLD = "csqld"
-PLAIN = "plain client"
-CHROMASQL = "chromasql"
 
 
 class Contender(Protocol):
@@ -89,6 +85,19 @@ class PlainClient:
         rows = zip(reply["metadatas"], reply["ids"], strict=True)
         key = query.largest_by
         return [(-metadata[key] if key else 0, id_) for metadata, id_ in rows]
+
+
+class OneCollection(PlainClient):
+    """Every row in one collection, on a Chroma of its own."""
+
+    name = ONE
+
+    def __init__(self, session: aiohttp.ClientSession, chroma: Chroma) -> None:
+        self._session = session
+        self._url = chroma.http.url + chroma.collection(TABLE).path
+
+    def _route(self, query: Query) -> Sequence[str]:
+        return [self._url]
 
 
 class ChromaSqlPeer:

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.bench.cache import cached_folder
-from tests.bench.embedding import DIMENSIONS, Vectors, WordProjection
+from tests.bench.embedding import DIMENSIONS, Vectors, embed
 from tests.bench.packages import COLLECTION_COUNT, Package, assign_collections, read_package_index
 from tests.bench.report import BenchmarkError, announce, with_progress
 from tests.support.chroma import Chroma, chroma_command, running_chroma
@@ -28,7 +28,7 @@ TABLE = "debian"
 ROUTING_KEY = "section"
 
 # Raise this when the rows or their vectors change, so that cached data is loaded again.
-DATA_VERSION = 1
+DATA_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,22 @@ class DebianIndex:
     def chroma_folder(self) -> Path:
         return self.folder / "chroma"
 
+    @property
+    def one_collection_folder(self) -> Path:
+        """Of another Chroma, as a filter's cost depends on every row of its server."""
+        return self.folder / "chroma-one"
+
+    def rows(self) -> list[JsonObject]:
+        return [
+            {
+                "id": package.name,
+                "document": package.description,
+                "metadata": package.metadata,
+                "embedding": vector.tolist(),
+            }
+            for package, vector in zip(self.packages, self.vectors, strict=True)
+        ]
+
     @cached_property
     def collection_of_section(self) -> dict[str, str]:
         return assign_collections(self.packages)
@@ -50,10 +66,6 @@ class DebianIndex:
     @cached_property
     def collections(self) -> list[str]:
         return sorted(set(self.collection_of_section.values()))
-
-    @cached_property
-    def projection(self) -> WordProjection:
-        return WordProjection([package.text for package in self.packages])
 
     def collection_of(self, package: Package) -> str:
         return self.collection_of_section[package.section]
@@ -92,25 +104,20 @@ def serving_debian(
 def _build(folder: Path) -> None:
     packages = read_package_index()
     announce(f"Embedding {len(packages):,} packages")
-    projection = WordProjection([package.text for package in packages])
-    vectors = np.stack([projection.embed(package.text) for package in packages])
+    vectors = embed([package.text for package in packages])
     np.save(folder / "vectors.npy", vectors)
     (folder / "packages.json").write_text(json.dumps([asdict(package) for package in packages]))
 
     index = DebianIndex(folder, packages, vectors)
+    rows = index.rows()
     with running_chroma(index.chroma_folder) as chroma:
         for name in with_progress("Loading them into Chroma", index.collections):
-            rows = [
-                {
-                    "id": package.name,
-                    "document": package.description,
-                    "metadata": package.metadata,
-                    "embedding": vector.tolist(),
-                }
-                for package, vector in zip(packages, vectors, strict=True)
-                if index.collection_of(package) == name
-            ]
-            chroma.create_collection(name).upsert(rows)
+            chroma.create_collection(name).upsert(
+                [r for r, p in zip(rows, packages, strict=True) if index.collection_of(p) == name]
+            )
+    announce("Loading them into one collection")
+    with running_chroma(index.one_collection_folder) as chroma:
+        chroma.create_collection(TABLE).upsert(rows)
 
 
 def main() -> None:

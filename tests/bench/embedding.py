@@ -1,20 +1,21 @@
-"""Deterministic text vectors that need no model: a random projection of weighted words.
+"""all-MiniLM-L6-v2, run in batches of texts of one length, which need no padding."""
 
-Texts that share rare words lie close together, so the vectors cluster by topic as a model's do.
-Uniformly random vectors would not, and are the worst case for a nearest-neighbour index.
-"""
-
-import hashlib
-import math
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import TypeAlias
+from functools import cache
+from typing import Any, TypeAlias
 
 import numpy as np
+import onnxruntime
+import tokenizers
 from numpy.typing import NDArray
 
+from tests.support import minilm
+
 DIMENSIONS = 384
+MOST_TOKENS = 256
+BATCH_TOKENS = 1024
 
 Vectors: TypeAlias = NDArray[np.float32]
 
@@ -23,26 +24,29 @@ def words_of(text: str) -> list[str]:
     return sorted(set(re.findall(r"[a-z]+|[0-9]+", text.lower())))
 
 
-class WordProjection:
-    """Weights each word by its inverse document frequency in a corpus."""
-
-    def __init__(self, corpus: Sequence[str]) -> None:
-        self._text_count = len(corpus)
-        self._texts_with_word = Counter(word for text in corpus for word in words_of(text))
-
-    def embed(self, text: str) -> Vectors:
-        """Returns a unit vector, so that a cosine is a dot product."""
-        words = words_of(text)
-        weights = np.array([self._weight(word) for word in words], dtype=np.float32)
-        vector = weights @ np.stack([_direction(word) for word in words])
-        return np.asarray(vector / np.linalg.norm(vector), dtype=np.float32)
-
-    def _weight(self, word: str) -> float:
-        # The offset keeps a word that occurs once from drowning those that make a topic.
-        return math.log(1 + self._text_count / (50 + self._texts_with_word[word]))
+@cache
+def _model() -> tuple[Any, Any]:
+    tokenizer = tokenizers.Tokenizer.from_file(str(minilm.FOLDER / "tokenizer.json"))
+    tokenizer.enable_truncation(MOST_TOKENS)
+    tokenizer.no_padding()
+    options = onnxruntime.SessionOptions()
+    options.add_session_config_entry("session.force_spinning_stop", "1")
+    return tokenizer, onnxruntime.InferenceSession(str(minilm.FOLDER / "model.onnx"), options)
 
 
-def _direction(word: str) -> Vectors:
-    # A hash, unlike a library's random generator, is the same in every version.
-    digest = hashlib.shake_128(word.encode()).digest(DIMENSIONS)
-    return np.frombuffer(digest, dtype=np.int8).astype(np.float32) + np.float32(0.5)
+def embed(texts: Sequence[str]) -> Vectors:
+    """Returns unit vectors, so that a cosine is a dot product."""
+    tokenizer, model = _model()
+    tokens = [tokenizer.encode(text).ids for text in texts]
+    by_length = defaultdict(list)
+    for row, ids in enumerate(tokens):
+        by_length[len(ids)].append(row)
+    vectors = np.empty((len(texts), DIMENSIONS), dtype=np.float32)
+    for length, rows in by_length.items():
+        for start in range(0, len(rows), BATCH_TOKENS // length):
+            batch = rows[start : start + BATCH_TOKENS // length]
+            ids = np.array([tokens[row] for row in batch], dtype=np.int64)
+            inputs = {"input_ids": ids, "attention_mask": 0 * ids + 1, "token_type_ids": 0 * ids}
+            vectors[batch] = model.run(None, inputs)[0].mean(axis=1)
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors

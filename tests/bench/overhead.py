@@ -38,8 +38,7 @@ GET_PATH = f"{COLLECTIONS_PATH}/{ID_OF_COLLECTION[SHELF]}/get"
 GET_REQUEST = {"where": {"shelf": SHELF}, "limit": 10, "include": ["documents", "metadatas"]}
 
 
-def measure_overhead(binary: Path | None, rounds: int | None) -> None:
-    """Without a binary, measures nginx and the backend alone."""
+def measure_overhead(binary: Path, rounds: int | None) -> None:
     cores = sorted(os.sched_getaffinity(0))
     if len(cores) < 2:
         raise BenchmarkError("measuring overhead takes two cores")
@@ -53,11 +52,10 @@ def measure_overhead(binary: Path | None, rounds: int | None) -> None:
             DIRECT: Endpoint(backend, GET_PATH, GET_REQUEST),
             NGINX: Endpoint(proxy, GET_PATH, GET_REQUEST),
         }
-        if binary is not None:
-            config = _daemon_config(backend.http.url)
-            daemon = stack.enter_context(running_daemon(binary, config, core=router_core))
-            _check_one_call_answers(daemon)
-            endpoints[CSQLD] = Endpoint(daemon.server, QUERY_PATH, {"query": SQL})
+        config = _daemon_config(backend.http.url)
+        daemon = stack.enter_context(running_daemon(binary, config, core=router_core))
+        _check_one_call_answers(daemon)
+        endpoints[CSQLD] = Endpoint(daemon.server, QUERY_PATH, {"query": SQL})
         loads = _load_in_turns(endpoints, rounds or DEFAULT_ROUNDS, load_core)
     _print_loads(loads)
 
@@ -97,16 +95,15 @@ def _print_loads(loads: dict[str, Load]) -> None:
         for name, load in loads.items()
     ]
     print_table(["Through", *headings], rows)
-    if CSQLD in loads:
-        share = loads[CSQLD].requests_per_second / loads[NGINX].requests_per_second
-        extra_us = loads[CSQLD].median_us - loads[NGINX].median_us
-        print(
-            f"csqld has {share:.2f} of nginx's throughput "
-            f"(at least {THROUGHPUT_TARGET}: {verdict(share >= THROUGHPUT_TARGET)}) "
-            f"and {extra_us:+.0f} µs at the median "
-            f"(at most {EXTRA_LATENCY_TARGET_US}: {verdict(extra_us <= EXTRA_LATENCY_TARGET_US)}).",
-            end="\n\n",
-        )
+    share = loads[CSQLD].requests_per_second / loads[NGINX].requests_per_second
+    extra_us = loads[CSQLD].median_us - loads[NGINX].median_us
+    print(
+        f"csqld has {share:.2f} of nginx's throughput "
+        f"(at least {THROUGHPUT_TARGET}: {verdict(share >= THROUGHPUT_TARGET)}) "
+        f"and {extra_us:+.0f} µs at the median "
+        f"(at most {EXTRA_LATENCY_TARGET_US}: {verdict(extra_us <= EXTRA_LATENCY_TARGET_US)}).",
+        end="\n\n",
+    )
 
 
 def _check_one_call_answers(daemon: Daemon) -> None:

@@ -89,7 +89,7 @@ def report_pruning(binary: Path, index: DebianIndex) -> None:
 def _count(daemon: Daemon, index: DebianIndex, case: Case) -> tuple[int, int, int]:
     """Returns the rows that match, the collections asked and those that held a match."""
     matches = case.scan(index.packages)
-    answer = daemon.query(f"SELECT id FROM {TABLE} {case.clauses}")
+    answer = daemon.query(f"SELECT id, document FROM {TABLE} {case.clauses}")
     ids = sorted(row["id"] for row in answer["rows"])
     if ids != sorted(package.name for package in matches):
         raise BenchmarkError(

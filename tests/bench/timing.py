@@ -1,22 +1,18 @@
 """Times contenders on one workload, in turns, so that a busy machine slows them all alike."""
 
 import gc
-import itertools
 import random
 import statistics
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from tests.bench.contenders import CHROMASQL, CSQLD, PLAIN, Contender
+from tests.bench.contenders import Contender
 from tests.bench.debian import DebianIndex
 from tests.bench.report import with_progress
-from tests.bench.workloads import Query, Workload
+from tests.bench.workloads import CHROMASQL, CSQLD, Query, Workload
 
-# chromasql is the slowest and has no target. The stride shares no factor with the number of
-# running orders, so it still takes every place in them.
+# chromasql is the slowest and has no target.
 CHROMASQL_STRIDE = 5
 
 
@@ -28,10 +24,6 @@ class Samples:
     @property
     def median_ms(self) -> float:
         return statistics.median(self.milliseconds)
-
-    @property
-    def p99_ms(self) -> float:
-        return float(np.percentile(self.milliseconds, 99, method="inverted_cdf"))
 
     @property
     def recall(self) -> float:
@@ -46,10 +38,6 @@ class Outcome:
     def speedup_over(self, rival: str) -> float:
         return self.samples[rival].median_ms / self.samples[CSQLD].median_ms
 
-    @property
-    def recall_lost(self) -> float:
-        return self.samples[PLAIN].recall - self.samples[CSQLD].recall
-
 
 async def time_workload(
     workload: Workload,
@@ -58,7 +46,7 @@ async def time_workload(
     rounds: int,
     seed: int,
 ) -> Outcome:
-    """Each round puts one new query to every contender, in the next of all possible orders."""
+    """Each round puts one new query to every contender, in a new order."""
     generator = random.Random(f"{seed} {workload.name}")
     # Drawn in advance: numpy's threads spin after an exact scan, and would slow whoever ran next.
     warm_up, *queries = (workload.draw(index, generator) for _ in range(1 + rounds))
@@ -70,9 +58,8 @@ async def time_workload(
         await contender.answer(warm_up)
 
     samples = {contender.name: Samples() for contender in contenders}
-    orders = itertools.cycle(itertools.permutations(contenders))
     for number, query in enumerate(with_progress(workload.title, queries)):
-        for contender in next(orders):
+        for contender in generator.sample(contenders, len(contenders)):
             if contender.name != CHROMASQL or number % CHROMASQL_STRIDE == 0:
                 await _time_query(contender, query, samples[contender.name])
     return Outcome(workload, samples)

@@ -76,7 +76,8 @@ def test_each_role_includes_those_below_it(site: Deployment) -> None:
 
 
 def test_the_filter_is_part_of_every_read_and_prunes(eastern: Daemon) -> None:
-    answer = eastern.query(shop.EVERY_ID)
+    # No index holds the documents, so the collection is asked.
+    answer = eastern.query("SELECT id, document FROM shop ORDER BY id")
     assert [each["id"] for each in answer["rows"]] == EASTERN_IDS
     assert answer["stats"]["collections_queried"] == 1
     assert eastern.ids("SELECT id FROM shop USING EMBEDDING (VECTOR [29, 0]) TOPK 1") == ["i18"]

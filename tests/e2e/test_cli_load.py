@@ -89,7 +89,23 @@ def test_what_pandas_saves_by_default(csqld: Path) -> None:
     assert len({r["id"] for r in shuffled}) == 3
 
 
-def test_dates_are_not_rewritten_in_silence(csqld: Path) -> None:
+@pytest.mark.parametrize("column", ["2", "body"])
+def test_a_wide_row_is_never_taken_for_the_header(csqld: Path, column: str) -> None:
+    options = ["--dry-run", "--generate-ids", "--document-column", column]
+    refused = load(csqld, "title,body\nA,first\nB,second, with a comma\n2,third\n", *options)
+    assert (refused.returncode, refused.stdout) == (1, b"")
+    assert b"line 3" in refused.stderr
+
+
+def test_plain_text_earns_no_remark(csqld: Path) -> None:
+    said = load(csqld, "id,city,_uri\na,Oslo,s3://x\n", "--dry-run")
+    assert said.stderr == b"columns: id (id), _uri (URI), city (text)\n"
+    assert json.loads(said.stdout) == {"id": "a", "uri": "s3://x", "metadata": {"city": "Oslo"}}
+
+
+def test_cells_are_not_rewritten_in_silence(csqld: Path) -> None:
+    said = load(csqld, 'id,n\na,"101,102,103"\n', "--dry-run").stderr
+    assert b'"101,102,103" is stored as 101102103' in said
     said = load(csqld, "id,day\na,15 Mar 2024\n", "--dry-run").stderr
     assert b'"15 Mar 2024" is stored as "2024-03-15"' in said
 
@@ -141,6 +157,14 @@ def test_options_name_the_columns(csqld: Path, content: str) -> None:
         ),
         (["01/02/2024", "13/02/2024"], [], ["2024-02-01", "2024-02-13"]),
         (["01/02/2024", "2/13/2024 1:05 PM"], [], ["2024-01-02", "2024-02-13T13:05:00"]),
+        (
+            ["2024-03-15 9:30", "2024-03-15 10:30", "15 Mar 2024 23:00 -0800"],
+            [],
+            ["2024-03-15T09:30:00", "2024-03-15T10:30:00", "2024-03-16T07:00:00Z"],
+        ),
+        (["192.168.100.200", "1-2-3456"], [], ["192.168.100.200", "1-2-3456"]),
+        (["192.168.100.200"], [], ["192.168.100.200"]),
+        (["20-11-7890"], [], ["20-11-7890"]),
         (["01.02.2024"], ["--dates", "dmy"], ["2024-02-01"]),
         (["15 Mar 2024"], ["--text", "x"], ["15 Mar 2024"]),
         (["15 Mar 2024", "31 Feb 2024"], [], ["15 Mar 2024", "31 Feb 2024"]),

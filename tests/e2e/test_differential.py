@@ -33,8 +33,8 @@ LAYOUTS = {
 }
 STRATEGIES = ["direct", "rank_first", "search_first"]
 
-# Chroma is far slower than the embedded backend, so a query goes to only two of these.
-ON_CHROMA = ["chroma", "sealed", "quota", "flagged"]
+# Chroma is far slower than the embedded backend, so a query goes to only three of these.
+ON_CHROMA = ["chroma", "sealed", "unindexed", "damaged", "quota", "flagged"]
 EMBEDDED = ["embedded", "embedded sealed", "token"]
 TOKEN = {"token": "secret", "filter": "NOT (small < 1 OR word = 'a')"}
 
@@ -90,7 +90,15 @@ def start_daemons(
         return site.serve(config, backends={"main": backend}, state={"path": state}, **settings)
 
     serve("flagged", plain, proxied).server.stop()
+    before_damage = serve("damaged", sealed, direct)
+    for table in tables:
+        before_damage.query(f"ANALYZE {table}")
+    before_damage.server.stop()
+    for path in (site.folder / "damaged").rglob("*.index"):
+        path.write_bytes(path.read_bytes()[:-9] + b"overwrite")
     daemons = {
+        "unindexed": serve("unindexed", sealed, direct, limits={"max_index_bytes": 0}),
+        "damaged": serve("damaged", sealed, direct),
         "chroma": serve("chroma", plain, direct),
         "sealed": serve("sealed", sealed, proxied),
         "quota": serve("quota", plain, site.backend(limits=quota.LIMITS, api_key="metered")),
@@ -100,8 +108,8 @@ def start_daemons(
         "token": serve("token", sealed, files, tokens=[TOKEN]).with_token(TOKEN["token"]),
     }
     for table in tables:
-        daemons["sealed"].query(f"ANALYZE {table}")
-        daemons["embedded sealed"].query(f"ANALYZE {table}")
+        for setup in ("sealed", "unindexed", "embedded sealed"):
+            daemons[setup].query(f"ANALYZE {table}")
     return daemons
 
 
@@ -155,7 +163,8 @@ def test_random_queries(world: World, shape: str, count: int) -> None:
     maker = QueryMaker(world.random(shape), world.tables)
     selects = [getattr(maker, shape)() for _ in range(count * ROUNDS)]
     assert sum(bool(world.oracle.answer(select)) for select in selects) > len(selects) / 5
-    pairs = itertools.cycle(itertools.combinations(ON_CHROMA, 2))
+    others = [setup for setup in ON_CHROMA if setup != "sealed"]
+    pairs = itertools.cycle(["sealed", *pair] for pair in itertools.combinations(others, 2))
     expect_none([f for select in selects for f in world.faults(select, [*next(pairs), *EMBEDDED])])
 
 

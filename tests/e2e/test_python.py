@@ -105,8 +105,29 @@ def test_parameters_keep_their_values(connection: csqld.Connection) -> None:
         (datetime.date(2024, 3, 15), "2024-03-15"),
     ]:
         assert connection.execute("SELECT :x AS x", {"x": given}).fetchall() == [(expected,)]
-    with pytest.raises(csqld.DataError, match=":x"):
-        connection.execute("SELECT :x", {"x": float("nan")})
+    for missing in (float("nan"), pd.NaT, np.datetime64("NaT", "ns")):
+        with pytest.raises(csqld.DataError, match=":x"):
+            connection.execute("SELECT :x", {"x": missing})
+
+
+def test_a_datetime_is_compared_as_an_instant(chroma: Chroma) -> None:
+    database = chroma.new_database()
+    database.fill("events", [row("a", t="2024-01-01 10:00:00"), row("b", t="2024-01-01T15:00:00Z")])
+    ten = datetime.datetime(2024, 1, 1, 10)
+    with csqld.connect(chroma=chroma.http.url, database=database.database) as opened:
+        for test, value, ids in [
+            ("t < :v", ten, []),
+            ("t = :v", pd.Timestamp(ten), ["a"]),
+            ("t > :v", np.datetime64(ten, "ns"), ["b"]),
+            ("t IN :v", pd.Series([ten]), ["a"]),
+            (
+                "t = :v AND ':v' = ':' || 'v'",
+                datetime.datetime.fromisoformat("2024-01-01T11:00+01:00"),
+                ["a"],
+            ),
+        ]:
+            found = opened.execute(f"SELECT id FROM events WHERE {test}", {"v": value})
+            assert [id_ for (id_,) in found] == ids, test
 
 
 def test_errors_and_warnings_are_pythons(connection: csqld.Connection) -> None:

@@ -18,6 +18,8 @@ from tests.support.http_client import Json, Reply
 from tests.support.proxy import Call, Proxy, Response
 
 SCENARIOS = read_scenarios()
+# The scenarios show what statistics do by themselves.
+NO_INDEXES = {"max_index_bytes": 0}
 CALLS_LINE = re.compile(r"^(\S+) (\S+): (<= )?(\d+) calls?, (<= )?(\d+) rows?$")
 
 
@@ -40,7 +42,10 @@ def daemons(
         config = {name: {"backend": "main", **table} for name, table in tables.TABLES.items()}
         both = [
             site.serve(
-                config, backends={"main": main, "files": files}, state={"path": main["type"]}
+                config,
+                backends={"main": main, "files": files},
+                state={"path": main["type"]},
+                limits=NO_INDEXES,
             )
             for main in (site.backend(), files)
         ]

@@ -34,7 +34,7 @@ def is_full_read(call: Call) -> bool:
 
 
 def statistics_files(site: Deployment) -> list[Path]:
-    files = [path for path in site.state_folder.rglob("*") if "statistics" in path.parent.name]
+    files = list(site.state_folder.glob("statistics/*.stats"))
     assert len(files) == 2
     return files
 

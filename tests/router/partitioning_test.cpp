@@ -60,7 +60,7 @@ class Trial {
       : generator_(seed),
         rows_(generator_.rows(seed % 4 == 0 ? 600 : 150)),
         partitioning_(partition_randomly(generator_, rows_)),
-        engine_(partitioning_.table, partitioning_.collections, seed % 2 == 0 ? 1000 : 16) {
+        engine_(partitioning_.table, partitioning_.collections, seed % 2 == 0 ? 1000 : 16, seed % 3 == 0) {
     std::ranges::sort(rows_, {}, &Row::id);
     engine_.run("ANALYZE t");
   }
@@ -106,8 +106,9 @@ class Trial {
     const std::string sql =
         fmt::format("SELECT id FROM t USING EMBEDDING ({}) WHERE {} TOPK {} {}", vector_sql(query), where.sql,
                     k, one_per_year ? "LIMIT 1 BY year" : "");
-    for (const Strategy strategy : {Strategy::Direct, Strategy::RankFirst, Strategy::SearchFirst}) {
-      CAPTURE(name_of(strategy));
+    for (const auto strategy :
+         {std::optional<Strategy>(), {Strategy::Direct}, {Strategy::RankFirst}, {Strategy::SearchFirst}}) {
+      CAPTURE(strategy ? name_of(*strategy) : "auto");
       expect(sql, ids_of(one_per_year ? at_most_per_value(rows, "year", 1) : rows, 0, k), strategy);
     }
   }

@@ -10,8 +10,9 @@ namespace csqld::testing {
 // An engine whose one table `t`, given as JSON, is in memory. Statements run to their end on this thread.
 class MemoryEngine {
  public:
-  MemoryEngine(const std::string& table, const ByName<Rows>& collections, std::size_t max_results)
-      : engine_(settings_for(table, max_results),
+  MemoryEngine(const std::string& table, const ByName<Rows>& collections, std::size_t max_results,
+               bool has_indexes = false)
+      : engine_(settings_for(table, max_results, has_indexes),
                 {[&](const BackendSettings& backend) { return make_embedded_backend(collections, backend); },
                  {},
                  {}}) {}
@@ -38,7 +39,7 @@ class MemoryEngine {
   };
 
   // A small `max_results` makes a few rows take many pages.
-  static Settings settings_for(const std::string& table, std::size_t max_results) {
+  static Settings settings_for(const std::string& table, std::size_t max_results, bool has_indexes) {
     Settings settings = parse_settings(
         fmt::format(
             R"({{"backends": {{"b": {{"type": "embedded", "path": "-", "space": "l2"}}}}, "tables": {{"t": {}}}}})",
@@ -46,6 +47,10 @@ class MemoryEngine {
         {});
     settings.state.type = StateSettings::Type::Memory;
     settings.backends.at("b").limits.max_results = max_results;
+    if (has_indexes) {
+      settings.backends.at("b").indexes_sealed = true;
+      settings.backends.at("b").sealed = {"*"};
+    }
     return settings;
   }
 

@@ -135,7 +135,7 @@ class Simulation {
 
   void start_replica() {
     const Clock::duration settle = world_.flaw == Flaw::NoTimeToSettle ? -5 * World::kLease : World::kLatest;
-    const auto nothing = [](const Places* /*places*/) -> Task<> { co_return; };
+    const auto nothing = [](const Journal::Writes& /*writes*/) -> Task<> { co_return; };
     Replica& replica = replicas_.emplace_back(world_, Journal::Options{fmt::format("r{}r", replicas_.size()),
                                                                        true, World::kLease, settle, nothing});
     if (!calm_ && world_.below(2) == 0) {

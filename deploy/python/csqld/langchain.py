@@ -46,7 +46,11 @@ class CsqldRetriever(BaseRetriever):
                     f"the query gives no column {self.content_column}; select it, or give the"
                     " retriever another content_column"
                 )
-            id_, metadata = _column_called("id", names), _column_called("metadata", names)
+            table = content.removesuffix(self.content_column)
+            id_, metadata = (
+                table + name if table + name in names else _column_called(name, names)
+                for name in ("id", "metadata")
+            )
             documents = []
             for row in cursor:
                 cells: dict[Any, Any] = dict(zip(names, row, strict=True))

@@ -30,6 +30,9 @@ metadata.year, or metadata.`file name`. Strings go in single quotes. Do not sele
 Search by meaning, nearest first; `distance` is smaller for nearer rows, and TOPK defaults to 10:
   SELECT id, document, distance FROM notes USING EMBEDDING (TEXT 'a pet that purrs') \
 WHERE year >= 2020 TOPK 5
+Search by words, best first, with a `score` (BM25). With USING EMBEDDING too, the two are fused, \
+which usually finds the most:
+  SELECT id, document, score FROM notes USING KEYWORDS ('kitten food') TOPK 5
 The best row for each source:
   SELECT source, document FROM notes USING EMBEDDING (TEXT 'pets') LIMIT 1 BY source TOPK 5
 Plain reads, counts and groups, which see every row:

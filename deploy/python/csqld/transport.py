@@ -1,51 +1,20 @@
 """Sends a statement over HTTP, and gives back the lines of its answer as they arrive."""
 
-import datetime
-import decimal
 import http.client
 import json
 import os
 import select
 import socket
 import ssl
-import uuid
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
-from csqld.errors import DataError, InterfaceError, OperationalError, error_from
+from csqld.errors import InterfaceError, OperationalError, error_from
+from csqld.parameters import encode_request
 
 SECONDS_TO_CONNECT = 10
-
-
-def _as_json(value: object) -> object:
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    if isinstance(value, decimal.Decimal):
-        return int(value) if value == value.to_integral_value() else float(value)
-    if isinstance(value, uuid.UUID):
-        return str(value)
-    if isinstance(value, set | frozenset | range):
-        return list(value)
-    if hasattr(value, "tolist"):  # NumPy's and pandas' arrays and numbers
-        return value.tolist()
-    raise TypeError(f"there is no such kind of value as {type(value).__name__}")
-
-
-def _encode(request: Mapping[str, Any]) -> bytes:
-    def dumps(value: object) -> bytes:
-        return json.dumps(value, default=_as_json, allow_nan=False).encode()
-
-    try:
-        return dumps(request)
-    except (TypeError, ValueError, OverflowError):
-        for name, value in request["params"].items():
-            try:
-                dumps(value)
-            except (TypeError, ValueError, OverflowError) as error:
-                raise DataError(f"the parameter :{name} cannot be sent: {error}") from None
-        raise
 
 
 def _has_ended(link: http.client.HTTPConnection) -> bool:
@@ -81,7 +50,7 @@ class Transport:
 
     def ask(self, request: Mapping[str, Any]) -> Generator[Any, None, None]:
         """A list is a row, and a dict is about the answer. Closing this cancels the statement."""
-        body = _encode(request)
+        body = encode_request(request)
         link = self._take_link()
         self._busy.add(link)
         is_whole = False

@@ -144,6 +144,7 @@ class ChromaDialect final : public Dialect {
     scan->max_nearest =
         std::ranges::all_of(scan->selections, names_ids) ? kNoLimit : abilities_.limits.max_results;
     scan->may_miss_nearest = true;
+    scan->keeps_stored_order = scan->selections.size() == 1 && !abilities_.distributed;
     if (abilities_.distributed && !spec.filter.is_true()) {
       scan->leftover = spec.filter;
       scan->why_leftover = "distributed Chroma's filters are not exact";

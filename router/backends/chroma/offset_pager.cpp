@@ -10,6 +10,7 @@ namespace {
 
 constexpr std::size_t kRememberedIds = 32'768;
 constexpr std::size_t kLargestPage = 5'000;
+constexpr std::size_t kLongestListing = 16'000;
 constexpr std::size_t kBytesPerPage = std::size_t{1} << 20U;
 
 std::size_t first_page_size(Fields fields) {
@@ -38,7 +39,9 @@ OffsetPager::OffsetPager(std::size_t max_results, Fields fields, std::size_t ids
     : most_rows_(ids == 0 ? SIZE_MAX : ids),
       max_page_size_(std::min(kLargestPage, max_results)),
       page_size_(ids == 0 ? std::min(max_page_size_, first_page_size(fields)) : ids),
-      is_filtered_(is_filtered) {}
+      is_filtered_(is_filtered),
+      longest_listing_(is_filtered && ids == 0 && !fields.any() ? std::min(kLongestListing, max_results)
+                                                                : 0) {}
 
 void OffsetPager::fit_to(std::size_t page_bytes, std::size_t rows, std::size_t bytes) {
   if (rows > 0) {
@@ -190,7 +193,9 @@ void OffsetPager::fit_page_size(const Rows& rows) {
   for (const Row& row : sample) {
     bytes += row.bytes();
   }
-  if (!sample.empty()) {
+  if (longest_listing_ > 0) {
+    page_size_ = std::min(longest_listing_, 4 * page_size_);
+  } else if (!sample.empty()) {
     page_size_ = std::min(max_page_size_, std::max(kFewestRows, kBytesPerPage * sample.size() / bytes));
   }
 }

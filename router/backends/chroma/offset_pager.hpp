@@ -60,6 +60,7 @@ class OffsetPager {
   std::size_t max_page_size_;
   std::size_t page_size_;
   bool is_filtered_;
+  std::size_t longest_listing_;  // each page pays for the whole filter, so pages of ids alone grow to this
   std::size_t position_ = 0;
   std::size_t overlap_ = 1;
   Page page_;

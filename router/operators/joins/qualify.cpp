@@ -43,8 +43,9 @@ class Qualifier {
       }
     }
     rows.resize(std::min(rows.size(), needed));
-    for (Row& row : rows) {
-      row.computed.clear();
+    // A Fuse still needs the joined values.
+    for (Row& row : search_.rrf_constant ? std::span<Row>() : std::span(rows)) {
+      row.computed.resize(node_.query().own_slots());
     }
     co_await emit(rows, charge_, sink);
   }
@@ -53,7 +54,8 @@ class Qualifier {
   std::size_t deepest_search() const {
     constexpr std::size_t kDeepest = 4'000;
     std::size_t deepest = std::max(kDeepest, first_depth(search_));
-    for (const Target& target : node_.select->route.targets) {
+    for (const Target& target :
+         search_.sources.empty() ? std::span<const Target>() : node_.select->route.targets) {
       deepest = std::min(deepest, target.collection->backend->limits.max_results - 1);
     }
     return deepest;

@@ -49,6 +49,12 @@ std::string Journal::unique_name() {
   return fmt::format("{}-{}", options_.instance, ++names_);
 }
 
+bool Journal::has_others_entries() const {
+  const auto now = view();
+  return std::ranges::any_of(now->entries,
+                             [&](const auto& open) { return !open.first.starts_with(options_.instance); });
+}
+
 bool Journal::is_current_for(const Places& places) const {
   if (!options_.shared) {
     return true;
@@ -141,7 +147,7 @@ Task<> Journal::announce(std::shared_ptr<const JournalView> next, bool went_back
   const auto opened = entries_after(state, known);
   bool gap = went_back || (options_.shared && opened.size() != state.last_serial - known);
   std::vector<JournalFeed::News> news;
-  Places written;
+  Writes writes{.has_strangers = opened.size() != state.last_serial - known};
   for (const JournalState::Entry* listed : opened) {
     EntryPtr entry = next->entries.contains(listed->name) ? next->entries.at(listed->name) : nullptr;
     if (!entry) {
@@ -149,18 +155,19 @@ Task<> Journal::announce(std::shared_ptr<const JournalView> next, bool went_back
     }
     gap = gap || !entry;
     if (entry) {
-      written = written | entry->written();
+      writes.entries.push_back(entry);
       news.push_back({{std::move(entry), listed->adds_only, listed->in_place}, true});
     }
   }
   for (const auto& [name, entry] : is_first ? next->entries : decltype(next->entries)()) {
-    written = written | entry->written();
+    writes.entries.push_back(entry);
   }
   add_closings(*before, *next, news);
   note_sightings(state, false);
   feed_.publish(std::move(next), news, gap);
-  if (gap || !written.empty()) {
-    co_await options_.on_written(gap ? nullptr : &written);
+  writes.has_gap = gap;
+  if (gap || writes.has_strangers || !writes.entries.empty()) {
+    co_await options_.on_written(writes);
   }
 }
 

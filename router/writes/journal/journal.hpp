@@ -10,13 +10,19 @@ namespace csqld {
 // daemons that have died. Its only clock is its own. Safe to share between loops.
 class Journal {
  public:
+  struct Writes {
+    std::vector<EntryPtr> entries;
+    bool has_gap = false;        // any row may have been written
+    bool has_strangers = false;  // another process with this state folder has written, perhaps elsewhere
+  };
+
   struct Options {
     std::string instance;  // unique to this run of this daemon
     bool shared = false;   // other daemons answer queries from the same collections
     Clock::duration lease{};
     Clock::duration settle{};  // how late a request may reach its store
-    // Is awaited before rows are written or read by an entry for these collections. Null stands for all.
-    std::function<Task<>(const Places*)> on_written;
+    // Is awaited before rows are written or read by these entries.
+    std::function<Task<>(const Writes&)> on_written;
   };
 
   // Changes the state, or returns false to leave it. It may be called again, with a newer one.
@@ -35,6 +41,8 @@ class Journal {
   Task<> sync(const Budget& budget);
   // The same for what concerns readers of these collections, which mostly takes no call.
   bool is_current_for(const Places& places) const;
+  // Whether the view has an open entry of another daemon's, which may have closed it since.
+  bool has_others_entries() const;
   // False from a failure to read it until the next success.
   bool is_in_reach() const { return in_reach_; }
   // Whether a state or an open entry has been found damaged, so that an unfinished write may be forgotten.

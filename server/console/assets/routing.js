@@ -44,6 +44,7 @@ function renderStory(collection) {
     collection.fallback_filter && topic("Filter sent if too few rows pass", codeBlock(collection.fallback_filter)),
     collection.router_filter && topic("Tested by csqld", codeBlock(collection.router_filter)),
     collection.router_filter_reason && topic("Why not by the backend", capitalize(collection.router_filter_reason)),
+    collection.no_index_reason && topic("Why not by an index", capitalize(collection.no_index_reason)),
     collection.requests?.length > 0 && topic("Requests", codeBlock(collection.requests.map(describeRequest).join("\n"))),
     strategy && topic("Strategy", element("code", strategy), `: ${collection.strategy_reason}`),
   ];

@@ -50,7 +50,8 @@ std::string_view surprise_in(std::string_view cell) {
     }
   }
   static const RE2 kLikeADate(
-      R"(\d\d?([-/.])(\d\d?|\pL{3,9})[-/.]\d\d(\d\d)?( .*)?|\d\d?\.? \pL{3,9}\.? (19|20)\d\d)");
+      R"(\d\d?[-/.](\d\d?|[^-/. 0-9]{3,9})[-/.]\d\d(\d\d)?( .*)?|\d\d?\.? [^ 0-9]{3,10} (19|20)\d\d|)"
+      R"((?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ](19|20)\d\d)");
   return RE2::FullMatch({cell.data(), cell.size()}, kLikeADate)
              ? "dates compare in order only when written as 2024-01-31"
              : std::string_view();
@@ -104,7 +105,8 @@ ColumnSurvey::Tally& ColumnSurvey::tally_for(std::string_view cell) {
     return tally_for_other_than_number(cell);
   }
   const NumberText& number = with_point ? *with_point : with_comma.value();
-  if (number.is_code) {
+  static const RE2 kAddress(R"(((25[0-5]|2[0-4]\d|1?\d?\d)\.){3}(25[0-5]|2[0-4]\d|1?\d?\d))");
+  if (number.is_code || (number.is_grouped && RE2::FullMatch({cell.data(), cell.size()}, kAddress))) {
     return codes_;
   }
   if (with_point && with_comma && with_point->is_grouped) {
@@ -143,6 +145,16 @@ void ColumnSurvey::refuse(const TextInput& input, const Tally& tally, std::strin
                          cited(tally.first_cell), cited(name_), problem, cited(name_)));
 }
 
+void ColumnSurvey::tell_how_stored(const TextInput& input, const Tally& sample,
+                                   const CellFormat& format) const {
+  tell("note",
+       input.about_line(
+           sample.first_line,
+           fmt::format("the column {0} holds {3}s, so {1} is stored as {2}; --text {0} keeps them as written",
+                       cited(name_), cited(sample.first_cell),
+                       cell_as_json(sample.first_cell, format).value(), name_of(format.type))));
+}
+
 CellFormat ColumnSurvey::number_format(const TextInput& input) const {
   const Tally& with_point = numbers_.only_first;
   const Tally& with_comma = numbers_.only_second ? numbers_.only_second : listed_;
@@ -164,7 +176,13 @@ CellFormat ColumnSurvey::number_format(const TextInput& input) const {
       refuse(input, *doubt, "depends on the decimal mark; give --decimal comma or --decimal point");
     }
   }
-  return {CellType::Number, with_comma ? ',' : '.'};
+  const CellFormat format{CellType::Number, with_comma ? ',' : '.'};
+  // Its marks alone have settled it, and a list such as 101,102,103 has the same.
+  if (const Tally& decisive = with_comma ? with_comma : with_point;
+      decisive && read_number_text(decisive.first_cell, format.decimal_mark).value().is_grouped) {
+    tell_how_stored(input, decisive, format);
+  }
+  return format;
 }
 
 CellFormat ColumnSurvey::date_format(const TextInput& input) const {
@@ -188,12 +206,7 @@ CellFormat ColumnSurvey::date_format(const TextInput& input) const {
       .date_order = style_.date_order.value_or(month_first ? DateOrder::MonthFirst : DateOrder::DayFirst)};
   const Tally& sample =
       *std::ranges::max({&day_first, &month_first, &dates_.either, &dates_.alike}, {}, &Tally::count);
-  tell("note",
-       input.about_line(
-           sample.first_line,
-           fmt::format(
-               "the column {0} holds dates, so {1} is stored as {2}; --text {0} keeps them as written",
-               cited(name_), cited(sample.first_cell), cell_as_json(sample.first_cell, format).value())));
+  tell_how_stored(input, sample, format);
   return format;
 }
 

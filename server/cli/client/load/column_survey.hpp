@@ -64,6 +64,7 @@ class ColumnSurvey {
   Tally& tally_for(std::string_view cell);
   Tally& tally_for_other_than_number(std::string_view cell);
   CellFormat date_format(const TextInput& input) const;
+  void tell_how_stored(const TextInput& input, const Tally& sample, const CellFormat& format) const;
   void warn_of_surprise(const TextInput& input) const;
   [[noreturn]] void refuse(const TextInput& input, const Tally& tally, std::string_view problem) const;
 

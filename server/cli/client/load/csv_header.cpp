@@ -64,6 +64,13 @@ std::size_t width_of(const CsvRecord& record) {
   return unnamed + filled == cells.size() && (unnamed == 1 || unnamed <= filled) ? cells.size() : filled;
 }
 
+bool names_a_known_column(const CsvHeader& header, const LoadOptions& options) {
+  const std::string_view name =
+      options.generate_ids ? name_or(options.document_column, "document") : name_or(options.id_column, "id");
+  // A number may as well be a cell of the data.
+  return name.find_first_not_of("0123456789") != std::string_view::npos && header.find(name);
+}
+
 // With this delimiter: the header, or else the likeliest record, to show in the message.
 std::optional<CsvHeader> best_header(TextInput& input, char delimiter, const LoadOptions& options) {
   constexpr std::size_t kRecordsSearched = 50;
@@ -71,6 +78,9 @@ std::optional<CsvHeader> best_header(TextInput& input, char delimiter, const Loa
   skip_to_line(input, options.header_line.value_or(1));
   std::optional<CsvHeader> best;
   std::size_t widest = 0;
+  const bool needs_no_names =
+      options.generate_ids ||
+      (!options.id_column.empty() && options.id_column.find_first_not_of("0123456789") == std::string::npos);
   for (std::size_t index = 0; index < (options.header_line ? 1 : kRecordsSearched); ++index) {
     const auto record = read_csv_record(input, delimiter);
     if (!record) {
@@ -78,14 +88,15 @@ std::optional<CsvHeader> best_header(TextInput& input, char delimiter, const Loa
     }
     CsvHeader header = header_from(*record, delimiter);
     header.has_title = index > 0;
-    const bool names_ids = !options.generate_ids && header.find(name_or(options.id_column, "id")).has_value();
-    const bool is_comment = record->cells.front().starts_with('#') && !names_ids;
+    const bool is_known = names_a_known_column(header, options);
+    const bool is_comment = record->cells.front().starts_with('#') && !is_known;
     if (record->fault.empty() && !is_comment && width_of(*record) > widest) {
       widest = width_of(*record);
-      best = std::move(header);
-      if (names_ids) {
-        break;
+      if (is_known) {
+        return header;
       }
+      // Without a name to know it by, a wider row could be data, and all above it would be lost.
+      best = best && needs_no_names ? best : std::move(header);
     }
   }
   return best;

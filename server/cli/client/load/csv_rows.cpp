@@ -52,7 +52,8 @@ class CsvRows final : public RowSource {
         id_(options.generate_ids ? std::nullopt : column_for(options.id_column, "id")),
         document_(column_for(options.document_column, "document")),
         embedding_(column_for(options.embedding_column, "embedding")),
-        metadata_(column_for("", "metadata")) {
+        metadata_(column_for("", "metadata")),
+        uri_(column_for("", "_uri")) {
     list_key_columns();
     survey_rows();
     describe_columns();
@@ -68,6 +69,9 @@ class CsvRows final : public RowSource {
     row.set_id(id_ ? record->cells[*id_] : ids_.id_for(content_of(*record)));
     if (document_ && !record->cells[*document_].empty()) {
       row.add_field("document", to_json(record->cells[*document_]));
+    }
+    if (uri_ && !record->cells[*uri_].empty()) {
+      row.add_field("uri", to_json(record->cells[*uri_]));
     }
     if (embedding_ && has_value(record->cells[*embedding_])) {
       row.add_field("embedding", json_of_cell(*record, *embedding_, {CellType::List}));
@@ -94,13 +98,14 @@ class CsvRows final : public RowSource {
  private:
   // The cells as written, so that no option changes a row's id; and not an index, which shifts.
   std::string content_of(const CsvRecord& record) const {
-    std::string content;
+    std::vector<std::string> parts;
     for (std::size_t index = 0; index < header_.names.size(); ++index) {
       if (!header_.names[index].empty() && !record.cells[index].empty()) {
-        content.append(to_json(header_.names[index])).append(to_json(record.cells[index]));
+        parts.push_back(to_json(header_.names[index]) + to_json(record.cells[index]));
       }
     }
-    return content;
+    std::ranges::sort(parts);
+    return join(parts, "");
   }
 
   std::optional<std::size_t> column_for(const std::string& chosen, std::string_view usual) const {
@@ -139,7 +144,8 @@ class CsvRows final : public RowSource {
       if (!name.empty() && std::ranges::count(header_.names, name) > 1) {
         input_->fail(header_.line, fmt::format("two columns are named {}", cited(name)));
       }
-      if (name.empty() || index == id_ || index == document_ || index == embedding_ || index == metadata_) {
+      if (name.empty() || index == id_ || index == document_ || index == embedding_ || index == metadata_ ||
+          index == uri_) {
         continue;
       }
       keys_.push_back({.index = index,
@@ -186,8 +192,9 @@ class CsvRows final : public RowSource {
 
   void describe_columns() {
     std::vector<std::string> parts;
-    for (const auto& [index, role] : {std::pair(id_, "id"), std::pair(document_, "document"),
-                                      std::pair(embedding_, "embedding"), std::pair(metadata_, "metadata")}) {
+    for (const auto& [index, role] :
+         {std::pair(id_, "id"), std::pair(document_, "document"), std::pair(embedding_, "embedding"),
+          std::pair(metadata_, "metadata"), std::pair(uri_, "URI")}) {
       if (index) {
         const std::string& name = header_.names[*index];
         parts.push_back(fmt::format("{} ({})", name.empty() ? std::to_string(*index + 1) : name, role));
@@ -279,6 +286,7 @@ class CsvRows final : public RowSource {
   std::optional<std::size_t> document_;
   std::optional<std::size_t> embedding_;
   std::optional<std::size_t> metadata_;
+  std::optional<std::size_t> uri_;
   std::vector<KeyColumn> keys_;
 };
 

@@ -46,7 +46,10 @@ std::optional<std::chrono::year_month_day> take_date(re2::StringPiece& text, Dat
     return std::nullopt;
   }
   const auto date = std::chrono::year(year) / std::chrono::month(month) / std::chrono::day(day);
-  return date.ok() ? std::optional(date) : std::nullopt;
+  // Beyond these, it is more likely the number of a part.
+  constexpr int kEarliest = 1500;
+  constexpr int kLatest = 2199;
+  return date.ok() && year >= kEarliest && year <= kLatest ? std::optional(date) : std::nullopt;
 }
 
 std::optional<std::string> time_in(re2::StringPiece text) {
@@ -72,12 +75,25 @@ std::optional<std::string> time_in(re2::StringPiece text) {
   return fmt::format("T{:02}:{}{}{}", hour, minutes, seconds.empty() ? ":00" : seconds, is_utc ? "Z" : zone);
 }
 
+// With a T, with seconds, and in UTC if it has a zone, so that a column sorts by its bytes.
+std::optional<std::string> spelt_alike(const std::string& iso) {
+  constexpr std::size_t kDateLength = 10;
+  const auto moment = parse_moment(iso);
+  if (!moment || !moment->has_time) {
+    return moment ? std::optional(iso) : std::nullopt;
+  }
+  const Value utc = timestamp_text(moment->in_utc());
+  const bool has_zone = iso.find_first_of("Zz+-", kDateLength) != std::string::npos;
+  return utc.is_string() ? std::optional(utc.string().substr(0, utc.string().size() - (has_zone ? 0 : 1)))
+                         : std::nullopt;
+}
+
 }  // namespace
 
 std::optional<std::string> read_date_text(std::string_view text, DateOrder order) {
   constexpr std::size_t kLongest = 64;
   if (parse_moment(text)) {
-    return std::string(text);
+    return spelt_alike(std::string(text));
   }
   re2::StringPiece rest(text.data(), text.size());
   const auto date = text.size() > kLongest ? std::nullopt : take_date(rest, order);
@@ -85,8 +101,8 @@ std::optional<std::string> read_date_text(std::string_view text, DateOrder order
   if (!date || !time) {
     return std::nullopt;
   }
-  std::string iso = date_text(*date).string() + *time;
-  return parse_moment(iso) ? std::optional(std::move(iso)) : std::nullopt;
+  const std::string iso = date_text(*date).string() + *time;
+  return spelt_alike(iso);
 }
 
 }  // namespace csqld::client

@@ -3,9 +3,10 @@
 namespace csqld {
 namespace {
 
-// A request is often slow by chance, and never fast by chance.
+// Of requests that run together, the first to end is charged too little, so only a mean can be believed.
 CostMeter::Seconds revised(std::optional<CostMeter::Seconds> known, CostMeter::Seconds seen) {
-  return known ? std::min(seen, (*known * 0.8) + (seen * 0.2)) : seen;
+  constexpr double kWeightOfNew = 0.1;
+  return known ? *known + ((seen - *known) * kWeightOfNew) : seen;
 }
 
 }  // namespace
@@ -34,9 +35,10 @@ void CostMeter::note(const Request& request, Seconds share) {
     filter.most_rows = std::max(filter.most_rows, request.rows);
     filter.uses_since_measured = 0;
   } else if (request.searches) {
-    search_ = revised(search_, share);
+    // It stands for the cost of any request, and the first is slow for other reasons.
+    search_ = std::min(share, revised(search_, share));
   } else if (request.has_fields && request.rows >= kRowsToGoBy) {
-    row_ = (row_ * 0.8) + (share / rows * 0.2);
+    row_ = revised(row_, share / rows);
   }
 }
 

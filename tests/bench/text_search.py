@@ -1,17 +1,25 @@
 """A warm search for a text: csqld beside Chroma's own client, with Chroma's default model."""
 
-import os
 import statistics
 import tempfile
 import time
 from pathlib import Path
 
+import chromadb
 import numpy as np
+from chromadb.utils.embedding_functions.onnx_mini_lm_l6_v2 import ONNXMiniLM_L6_V2
 
 from tests.bench.packages import read_package_index
-from tests.bench.report import figure, print_section, print_table, verdict, with_progress
+from tests.bench.report import (
+    BenchmarkError,
+    figure,
+    print_section,
+    print_table,
+    verdict,
+    with_progress,
+)
 from tests.bench.workloads import SEARCH_WORDS
-from tests.support import pets
+from tests.support import minilm, pets
 from tests.support.chroma import running_chroma
 from tests.support.daemon import running_subcommand
 from tests.support.http_client import LOOPBACK
@@ -23,15 +31,22 @@ SEARCH = "SELECT id, document, metadata, distance FROM notes USING EMBEDDING (TE
 
 
 def measure_text_search(binary: Path) -> None:
-    os.environ.update(pets.ENVIRONMENT, ANONYMIZED_TELEMETRY="False")
-    import chromadb  # It reads HOME as it is imported.
+    # Chroma's client would download a model that is not there.
+    if not (minilm.FOLDER / "model.onnx").is_file():
+        raise BenchmarkError("there is no model: run `python -m tests.support.minilm`")
+    ONNXMiniLM_L6_V2.DOWNLOAD_PATH = minilm.FOLDER.parent
+    quiet = chromadb.Settings(anonymized_telemetry=False)
 
     texts = [package.text for package in read_package_index()[::100]]
     seconds: dict[str, list[float]] = {"Chroma's client": [], "csqld": []}
     with tempfile.TemporaryDirectory() as folder, running_chroma(Path(folder)) as chroma:
-        notes = chromadb.HttpClient(LOOPBACK, chroma.http.port).create_collection("notes")
+        notes = chromadb.HttpClient(LOOPBACK, chroma.http.port, settings=quiet).create_collection(
+            "notes"
+        )
         notes.add([str(n) for n in range(ROWS)], documents=texts[:ROWS])
-        with running_subcommand(binary, ["serve", *chroma.flags()]) as daemon:
+        with running_subcommand(
+            binary, ["serve", *chroma.flags()], environment=pets.ENVIRONMENT
+        ) as daemon:
             for description in with_progress("Searching", texts[ROWS : ROWS + QUERIES + 1]):
                 text = " ".join(description.split()[1 : 1 + SEARCH_WORDS])
                 started = time.perf_counter()

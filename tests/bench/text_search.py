@@ -7,6 +7,7 @@ from pathlib import Path
 
 import chromadb
 import numpy as np
+from chromadb.config import Settings
 from chromadb.utils.embedding_functions.onnx_mini_lm_l6_v2 import ONNXMiniLM_L6_V2
 
 from tests.bench.packages import read_package_index
@@ -35,7 +36,7 @@ def measure_text_search(binary: Path) -> None:
     if not (minilm.FOLDER / "model.onnx").is_file():
         raise BenchmarkError("there is no model: run `python -m tests.support.minilm`")
     ONNXMiniLM_L6_V2.DOWNLOAD_PATH = minilm.FOLDER.parent
-    quiet = chromadb.Settings(anonymized_telemetry=False)
+    quiet = Settings(anonymized_telemetry=False)
 
     texts = [package.text for package in read_package_index()[::100]]
     seconds: dict[str, list[float]] = {"Chroma's client": [], "csqld": []}

@@ -47,7 +47,7 @@ TEST_CASE("a query that makes no sense is refused with its cause") {
   const auto [sql, cause] = GENERATE(table<std::string, std::string>({
       {"SELECT id FROM tt", "did you mean t?"},
       {"SELECT id FROM t TOPK 3", "TOPK needs USING EMBEDDING"},
-      {"SELECT id FROM t USING EMBEDDING (TEXT 'x')", R"(define one under "embedders")"},
+      {"SELECT id FROM t USING EMBEDDING (TEXT 'x')", R"(name the model with --embedder-url)"},
       {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2]) WHERE distance < 1 OR x = 1",
        "distance is tested only with < or <="},
       {"SELECT id FROM t USING EMBEDDING (VECTOR [1, 2]) LIMIT 10000 OFFSET 1", "limits.max_k"},

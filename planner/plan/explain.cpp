@@ -300,12 +300,14 @@ class Explainer {
   }
 
   // Null unless the collection was really asked.
-  const RequestLog* log_of(const std::string& collection) const {
+  const RequestLog* log_of(const Collection& collection) const {
     if (logs_ == nullptr) {
       return nullptr;
     }
-    const auto found = logs_->find({query_.number, collection});
-    return found == logs_->end() || found->second.calls == 0 ? nullptr : &found->second;
+    const auto found = logs_->find({query_.number, collection.name});
+    // One that is missing fails without a call.
+    return found == logs_->end() || (found->second.calls == 0 && collection.exists()) ? nullptr
+                                                                                      : &found->second;
   }
 
   std::string describe_collection(std::size_t position) {
@@ -314,7 +316,7 @@ class Explainer {
     const bool routed = target != route_.targets.end() && target->position == position;
     const plan::Scan* scan = scans_.contains(position) ? scans_.at(position) : nullptr;
     const bool is_indexed = scan != nullptr && scan->indexed;
-    const RequestLog* log = log_of(name);
+    const RequestLog* log = log_of(query_.table->collections[position]);
     const bool weighs_words = scan != nullptr && scan->weighs_words;
     const bool queried =
         logs_ == nullptr ? routed || weighs_words : log != nullptr || (scan != nullptr && scan->known_groups);

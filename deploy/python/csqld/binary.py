@@ -23,6 +23,9 @@ def _environment() -> dict[str, str]:
     # The wheel's OpenSSL knows only where Debian keeps its certificates.
     if certificates := ssl.get_default_verify_paths().cafile:
         defaults["SSL_CERT_FILE"] = certificates
+    # The loader finds the wheel's libraries through /proc, which a bare root may lack.
+    if not Path("/proc/self/exe").exists():
+        defaults["LD_ORIGIN_PATH"] = str(BINARY.parent)
     return defaults | dict(os.environ)
 
 

@@ -189,8 +189,8 @@ Catalog::Catalog(Sources sources) : sources_(std::move(sources)) {
         tended_tables_.emplace(table->name(), table);
       }
     }
-    for (const auto& [there, info] : sources_.listings.at(name)->collections) {
-      if (backend.writable) {
+    if (backend.writable) {
+      for (const auto& [there, info] : sources_.listings.at(name)->collections) {
         writable.push_back(place_of(sources_, backend, info));
       }
     }

@@ -235,16 +235,15 @@ Task<bool> Scanner::confirms_space(std::size_t dimension) {
 }
 
 Task<> Scanner::keep_passing(Rows& rows) {
-  const Predicate& check = check_;
-  if (scan_.prepared->grouping == nullptr && !check.is_true()) {
+  if (scan_.prepared->grouping == nullptr && !check_.is_true()) {
     const std::function<void()> test = [&] {
       std::erase_if(rows, [&](const Row& row) {
         checkpoint();
-        return !check.accepts(row);
+        return !check_.accepts(row);
       });
     };
     const auto began = Clock::now();
-    co_await context_.execution.compute(check.time_to_test(rows.size(), page_.bytes()), test);
+    co_await context_.execution.compute(check_.time_to_test(rows.size(), page_.bytes()), test);
     profile_.elapsed += Clock::now() - began;
   }
   profile_.rows += rows.size();

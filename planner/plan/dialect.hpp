@@ -37,6 +37,7 @@ struct Prepared {
   Filtering filtering = Filtering::None;
   bool ordered = false;
   bool keeps_stored_order = false;  // its rows come as they would with no filter
+  bool reads_in_parts = false;      // one after another, so that the form of the filter decides their order
   // If set, the cursor gives a row for each of its groups, whose computed values are the keys and then each
   // aggregate's share: for COUNT a number to add, for the others a value to take in. `_collection` is left
   // absent.

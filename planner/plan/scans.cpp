@@ -96,8 +96,25 @@ std::shared_ptr<const Prepared> ScanPlanner::prepare(const Target& target) {
   return last_prepared_;
 }
 
-Plan ScanPlanner::plan(const Target& target, const Predicate& slice) {
+// Statistics come and go between two pages of a query, so they must not change the order of its rows.
+const Target* ScanPlanner::unanalysed_if_order_differs(const Target& target) {
+  const Route& route = select_->route;
+  if (!demand_ || demand_->purpose != RowDemand::Purpose::InStoredOrder || !route.knowledge.statistics ||
+      target.collection->proof() == nullptr) {
+    return nullptr;
+  }
+  if (!unanalysed_) {
+    unanalysed_ = plan_route(*select_->query, route.predicate, {.rows = false});
+  }
+  const Target& plain =
+      *std::ranges::lower_bound(unanalysed_->targets, target.position, {}, &Target::position);
+  return prepare(plain)->reads_in_parts || prepare(target)->reads_in_parts ? &plain : nullptr;
+}
+
+Plan ScanPlanner::plan(const Target& analysed, const Predicate& slice) {
   checkpoint();
+  const Target* unanalysed = unanalysed_if_order_differs(analysed);
+  const Target& target = unanalysed != nullptr ? *unanalysed : analysed;
   const Predicate whole = slice.is_true() ? select_->route.predicate : select_->route.predicate && slice;
   plan::Scan scan{target, prepare(target)};
   scan.leftover = target.widened ? whole : scan.prepared->leftover;
@@ -107,7 +124,9 @@ Plan ScanPlanner::plan(const Target& target, const Predicate& slice) {
     scan.known_groups = groups_from_statistics(select_->route, target, *spec_.partial);
     options_.hold(scan.known_groups ? bytes_of(*scan.known_groups) : 0);
   }
-  if (demand_ && target.collection->sealed && !scan.known_groups) {
+  if (unanalysed != nullptr) {
+    scan.why_not_indexed = "the store reads this filter in parts, and the rows must keep that order";
+  } else if (demand_ && target.collection->sealed && !scan.known_groups) {
     consider_index(scan, whole);
   }
   return {std::move(scan), select_};

@@ -16,12 +16,13 @@ class ScanPlanner {
   ScanPlanner& allow_indexes(RowDemand demand = {});
 
   // `slice` is a further condition, which the target's residual already has in it.
-  Plan plan(const Target& target, const Predicate& slice = {});
+  Plan plan(const Target& analysed, const Predicate& slice = {});
   // StableRead(Gather(Scan, ...)).
   Plan gather(std::span<const Target> targets, plan::Gather how = {}, const Predicate& slice = {});
 
  private:
   std::shared_ptr<const Prepared> prepare(const Target& target);
+  const Target* unanalysed_if_order_differs(const Target& target);
   void consider_index(plan::Scan& scan, const Predicate& whole) const;
 
   SelectPtr select_;
@@ -30,6 +31,7 @@ class ScanPlanner {
   ScanSpec spec_;
   std::optional<RowDemand> demand_;
   // Neighbours often have the same residual, and it may be large.
+  std::optional<Route> unanalysed_;  // the route as it would be with no statistics
   std::optional<Target> last_target_;
   std::shared_ptr<const Prepared> last_prepared_;
 };

@@ -248,3 +248,29 @@ def test_vectors_that_cannot_be_read_cost_only_the_index(site: Deployment) -> No
     [first, *_] = daemon.plan(NEAREST, params={"v": QUERY})["collections"]
     assert "vectors could not be read" in first["no_index_reason"]
     assert daemon.would_ask("SELECT id FROM t WHERE n = 1800") == []
+
+
+@pytest.mark.parametrize("index_bytes", [0, 1 << 30])
+def test_analysis_leaves_the_order_of_a_filter_that_is_read_in_parts(
+    site: Deployment, index_bytes: int
+) -> None:
+    site.chroma.fill("col0", [row(f"r{n}", (n, 0), f"text {n}", n=n) for n in range(9)])
+    table = {"t": {"collections": ["col0"]}}
+    queries = [
+        "SELECT id FROM t WHERE id = 'r7' OR n < 3",
+        "SELECT id FROM t WHERE n < 3 OR id IN ('r7', 'r1')",
+        # Statistics take away the test that Chroma could not have made.
+        "SELECT id FROM t WHERE id = 'r7' OR n < 3 OR missing LIKE 'a%'",
+        # Statistics show that every row passes.
+        "SELECT id FROM t WHERE id = 'r7' OR n >= 0",
+    ]
+    plain = site.serve(table)
+    before = [plain.ids(sql) for sql in queries]
+    plain.server.stop()
+
+    daemon = site.serve(
+        {"t": {**table["t"], "sealed": ["*"]}}, limits={"max_index_bytes": index_bytes}
+    )
+    daemon.query("ANALYZE t")
+    assert [len(ids) for ids in before] == [4, 4, 4, 9]
+    assert [daemon.ids(sql) for sql in queries] == before

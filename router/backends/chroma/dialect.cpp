@@ -144,6 +144,7 @@ class ChromaDialect final : public Dialect {
     scan->max_nearest =
         std::ranges::all_of(scan->selections, names_ids) ? kNoLimit : abilities_.limits.max_results;
     scan->may_miss_nearest = true;
+    scan->reads_in_parts = scan->selections.size() > 1;
     scan->keeps_stored_order = scan->selections.size() == 1 && !abilities_.distributed;
     if (abilities_.distributed && !spec.filter.is_true()) {
       scan->leftover = spec.filter;

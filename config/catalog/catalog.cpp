@@ -88,10 +88,11 @@ class MemberFinder {
 void add_keys(Table& table, const Collection& collection) {
   const auto listed = collection.listing->keys.find(collection.info.name);
   if (listed == collection.listing->keys.end()) {
-    const bool is_unwritten = !collection.info.dimension && collection.listing->failure.empty();
+    const bool is_unwritten = collection.info.is_unwritten() && collection.listing->failure.empty();
     table.lists_all_keys = table.lists_all_keys && is_unwritten;
     return;
   }
+  table.lists_all_keys = table.lists_all_keys && !collection.info.has_unlisted_keys;
   for (const auto& [key, kinds] : listed->second) {
     table.keys[key] |= kinds;
   }
@@ -103,7 +104,15 @@ void index_collections(Table& table) {
   std::set<Space> spaces;
   std::set<std::size_t> dimensions;
   for (const Collection& collection : table.collections) {
-    if (collection.exists() && spaces.insert(collection.info.space).second) {
+    const bool has_vectors = collection.info.vectors != CollectionInfo::Vectors::None;
+    table.has_vectors = table.has_vectors || has_vectors;
+    table.is_unwritten = table.is_unwritten && collection.info.is_unwritten();
+    table.holds_any_json = table.holds_any_json || collection.info.holds_any_json;
+    table.id_kinds |= collection.info.id_kinds;
+    if (names.empty() || table.id_keys != collection.info.id_keys) {
+      table.id_keys = names.empty() ? collection.info.id_keys : std::vector<std::string>();
+    }
+    if (collection.exists() && has_vectors && spaces.insert(collection.info.space).second) {
       table.one_per_space.push_back(names.size());
     }
     if (collection.info.dimension && dimensions.insert(*collection.info.dimension).second) {

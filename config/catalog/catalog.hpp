@@ -21,6 +21,12 @@ class Dialect;
 
 // A collection as its backend describes it.
 struct CollectionInfo {
+  enum class Vectors : std::uint8_t {
+    OfOneDimension,  // which is known once it has held a row
+    OfAnyDimension,
+    None,
+  };
+
   std::string name;
   std::string id;  // changes when the collection is made again; empty if it does not exist
   std::optional<std::size_t> dimension;
@@ -31,11 +37,20 @@ struct CollectionInfo {
   bool is_discarded = false;  // it was about to be replaced, and may yet lose its name
   // What the store has recorded: {"name": ..., "config": {...}}, or nothing. Anyone may have written it.
   std::string embedding_function;
+  Vectors vectors = Vectors::OfOneDimension;
+  Kinds id_kinds = only(Kind::String);
+  std::vector<std::string> id_keys;  // whose values make up the id, if any do
+  bool holds_any_json = false;       // not only flat metadata
+  bool has_unlisted_keys = false;    // besides those in its Listing
+  // A write adds to the stored row. It cannot take a document or a URI away, and what it leaves is checked.
+  bool merges_rows = true;
 
+  // Whether it is known never to have held a row.
+  bool is_unwritten() const { return vectors == Vectors::OfOneDimension && !dimension; }
   // Whether a writer may replace it by one with other settings.
-  bool is_unused() const { return is_plain && !dimension; }
+  bool is_unused() const { return is_plain && is_unwritten(); }
   // Which of several a new collection had best be made like: one that has held rows, and has settings.
-  int worth_as_model() const { return (dimension ? 2 : 0) + (is_plain ? 0 : 1); }
+  int worth_as_model() const { return (is_unwritten() ? 0 : 2) + (is_plain ? 0 : 1); }
   bool operator==(const CollectionInfo&) const = default;
 };
 
@@ -94,11 +109,17 @@ struct Table {
   std::uint64_t fingerprint = 0;   // changes when a name comes to stand for another collection
   KeyKinds keys;                   // of all its collections together
   bool lists_all_keys = true;      // false if a store does not tell
+  bool is_unwritten = true;        // as far as is known, by each collection
+  bool has_vectors = false;        // some collection has
+  bool holds_any_json = false;     // some collection does
+  Kinds id_kinds;
+  std::vector<std::string> id_keys;  // if all its collections have the same
   // Positions of collections that stand for all those like them.
   std::vector<std::size_t> one_per_space;
   std::vector<std::size_t> one_per_dimension;
 
   const std::string& name() const { return settings->name; }
+  bool has_integer_ids() const { return (id_kinds & ~only(Kind::Absent)) == only(Kind::Number); }
   std::optional<std::size_t> position_of(std::string_view collection) const;
   // Whether a collection made from now on could belong to the table.
   bool is_open_ended() const;

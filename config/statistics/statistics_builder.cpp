@@ -29,7 +29,9 @@ void StatisticsBuilder::add(const Rows& rows) {
   constexpr std::size_t kMostKeys = 512;
   for (const Row& row : rows) {
     ++rows_;
-    id_.add(row.id);
+    if (const Value id = id_value(row.id); !id.is_absent()) {
+      id_.add(id);
+    }
     for (const auto& [name, value] : row.metadata.entries()) {
       if (keys_.size() < kMostKeys || keys_.contains(name)) {
         keys_[name].add(value);

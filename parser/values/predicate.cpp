@@ -161,14 +161,16 @@ Predicate Predicate::among(Column column, ValueSet values) {
 }
 
 Predicate Predicate::among_ids(std::span<const std::string> ids) {
-  return among(Column::id(), ValueSet::of({ids.begin(), ids.end()}));
+  std::vector<Value> values(ids.size());
+  std::ranges::transform(ids, values.begin(), id_value);
+  return among(Column::id(), ValueSet::of(std::move(values)));
 }
 
 Predicate Predicate::among_ids_of(const Rows& rows) {
   std::vector<Value> ids;
   ids.reserve(rows.size());
   for (const Row& row : rows) {
-    ids.emplace_back(row.id);
+    ids.push_back(id_value(row.id));
   }
   return among(Column::id(), ValueSet::of(std::move(ids)));
 }

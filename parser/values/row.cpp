@@ -1,8 +1,11 @@
 #include "parser/values/row.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <charconv>
 #include <tuple>
 
 #include "parser/base/text.hpp"
@@ -147,6 +150,45 @@ std::string Metadata::to_json() const {
   return out;
 }
 
+namespace {
+
+constexpr std::string_view kNotAString{"\0\1#\1", 4};
+constexpr std::size_t kDigitsInId = 20;
+constexpr std::uint64_t kZeroInId = 1ULL << 63U;
+
+}  // namespace
+
+std::string id_for(const Value& value) {
+  if (value.is_string()) {
+    return value.string();
+  }
+  return value.is_absent()
+             ? std::string(kNotAString)
+             : fmt::format("{}{:0{}}", kNotAString, static_cast<std::uint64_t>(value.integer()) + kZeroInId,
+                           kDigitsInId);
+}
+
+Value id_value(std::string_view id) {
+  if (!id.starts_with(kNotAString)) {
+    return id;
+  }
+  const std::string_view digits = id.substr(kNotAString.size());
+  std::uint64_t number = 0;
+  const auto [end, error] = std::from_chars(digits.begin(), digits.end(), number);
+  if (digits.size() == kDigitsInId && end == digits.end() && error == std::errc()) {
+    return static_cast<std::int64_t>(number - kZeroInId);
+  }
+  return digits.empty() ? Value() : Value(id);
+}
+
+std::string composite_id(const Value::Array& parts) {
+  return to_json(Value(parts));
+}
+
+std::string shown_id(std::string_view id) {
+  return to_sql(id_value(abbreviate(id)));
+}
+
 const Value& Row::at(const Column& column, Value& scratch) const {
   switch (column.source) {
     case Column::Source::Key:
@@ -162,7 +204,7 @@ const Value& Row::at(const Column& column, Value& scratch) const {
     case Column::Source::Expression:
       return column.expression->evaluate(*this, scratch);
     case Column::Source::Id:
-      scratch = id;
+      scratch = id_value(id);
       break;
     case Column::Source::Collection:
       scratch = collection;

@@ -104,8 +104,17 @@ class Metadata {
 
 using Vector = std::vector<float>;
 
+// An id is nearly always a string, and is held as it is. One that is an integer, or absent, is held as text
+// that sorts before strings, and as the values do.
+std::string id_for(const Value& value);
+Value id_value(std::string_view id);
+// The id of a row whose key has several parts, such as ["ann",3].
+std::string composite_id(const Value::Array& parts);
+// As a query would spell it, cut short if it is long.
+std::string shown_id(std::string_view id);
+
 struct Row {
-  std::string id;
+  std::string id;  // from id_for()
   Value document;
   Metadata metadata;
   Vector embedding;

@@ -146,6 +146,12 @@ std::string to_sql(const Value& value) {
   return value.is_absent() ? "NULL" : to_json(value);
 }
 
+std::optional<std::int64_t> integer_spelt(std::string_view text) {
+  std::int64_t integer = 0;
+  std::from_chars(text.begin(), text.end(), integer);
+  return std::to_string(integer) == text ? std::optional(integer) : std::nullopt;
+}
+
 std::string in_backticks(std::string_view name) {
   std::string quoted = "`";
   for (const char c : name) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -16,6 +17,8 @@ std::string to_json(const Value& value);
 
 // The value as a query would spell it.
 std::string to_sql(const Value& value);
+// The integer whose JSON is exactly this text.
+std::optional<std::int64_t> integer_spelt(std::string_view text);
 std::string in_backticks(std::string_view name);
 
 }  // namespace csqld

@@ -17,6 +17,13 @@ std::optional<StaleCatalog> find_mismatch(const Query& query, std::span<const Co
     if (!other->exists()) {
       continue;
     }
+    if (other->info.vectors == CollectionInfo::Vectors::None) {
+      return refusal(
+          {other->name}, search.table_offset,
+          fmt::format(R"({} has no vectors to search; if one of its columns has them, name that as its )"
+                      R"("embedding" in the backend's "columns")",
+                      other->name));
+    }
     first = first != nullptr ? first : other;
     if (other->info.space != first->info.space) {
       return refusal(

@@ -145,7 +145,7 @@ void KeyChecker::warn_unless_known(const Origin& origin, const KeyUse& use) {
     return;
   }
   // A table that has never held a row says nothing of how its keys are spelt.
-  const bool is_unwritten = table.one_per_dimension.empty() && table.keys.empty();
+  const bool is_unwritten = table.is_unwritten && table.keys.empty();
   if (!is_unwritten && warned_of_.emplace(&table, key).second) {
     warn(fmt::format("table {} has no key {}, so it is missing from every row{}", table.name(),
                      abbreviate(key), advice(table, key, use)));
@@ -153,7 +153,12 @@ void KeyChecker::warn_unless_known(const Origin& origin, const KeyUse& use) {
 }
 
 Kinds KeyChecker::kinds_of(const Origin& origin) const {
-  if (origin.column.source == Column::Source::Id || origin.column.source == Column::Source::Document) {
+  if (origin.column.source == Column::Source::Id) {
+    Kinds kinds;
+    any_table(origin, [&](const Table& table) { return (kinds |= table.id_kinds).all(); });
+    return kinds.none() ? only(Kind::String) : kinds & ~only(Kind::Absent);
+  }
+  if (origin.column.source == Column::Source::Document) {
     return only(Kind::String);
   }
   if (origin.column.source == Column::Source::Metadata || origin.column.source == Column::Source::Embedding) {

@@ -12,6 +12,8 @@ struct ScanSpec {
   std::size_t limit = kNoLimit;
   // Only these groups are needed, not the rows.
   const Grouping* partial = nullptr;
+  // The rows will be known by their ids, so two with one id are an error.
+  bool needs_unique_ids = false;
 };
 
 // A dialect's answer: how much of a spec the store will do, and at what cost. Each store derives from it to
@@ -39,8 +41,8 @@ struct Prepared {
   bool keeps_stored_order = false;  // its rows come as they would with no filter
   bool reads_in_parts = false;      // one after another, so that the form of the filter decides their order
   // If set, the cursor gives a row for each of its groups, whose computed values are the keys and then each
-  // aggregate's share: for COUNT a number to add, for the others a value to take in. `_collection` is left
-  // absent.
+  // aggregate's share: for COUNT a number to add, for AVG a list of a sum and a count, and for the others,
+  // or with DISTINCT, a value to take in. `_collection` is left absent. It may give the passing rows instead.
   const Grouping* grouping = nullptr;
   // The most nearest rows that one cursor can give.
   std::size_t max_nearest = kNoLimit;
@@ -56,8 +58,10 @@ class Dialect {
   virtual std::shared_ptr<const Prepared> prepare(const ScanSpec& spec) const = 0;
   // Whether sending rows is dear enough for it to pay to rank first, and fetch only the winners.
   virtual bool rows_are_costly() const = 0;
-  // Why the store cannot hold the row, if it cannot.
-  virtual std::optional<std::string> refusal_to_store(const Row& /*row*/) const { return std::nullopt; }
+  // Why the store cannot hold the row, if it cannot. `updated` is the row there that an UPDATE made it from.
+  virtual std::optional<std::string> refusal_to_store(const Row& /*row*/, const Row* /*updated*/) const {
+    return std::nullopt;
+  }
 };
 
 }  // namespace csqld

@@ -14,7 +14,8 @@ Plan stable_read_of(Plan gather) {
 
 plan::Scan scan_tested_here(const Select& select, Target target, Fields fields) {
   const Predicate& whole = select.route.predicate;
-  auto prepared = prepare_scan(*target.collection, {target.residual});
+  auto prepared = prepare_scan(*target.collection,
+                               {.filter = target.residual, .needs_unique_ids = !target.residual.is_true()});
   const Predicate check = whole && prepared->leftover;
   return {std::move(target), std::move(prepared), fields | check.needs(), check, check};
 }

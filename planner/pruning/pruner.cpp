@@ -58,7 +58,8 @@ class Pruner::Refiner {
     if (source == Column::Source::Collection && test.subquery() == nullptr) {
       return noted([] { return "its name"; }, leaf, Predicate::constant(test.accepts(collection_.name)));
     }
-    if (source == Column::Source::Id || source == Column::Source::Document) {
+    if (source == Column::Source::Document ||
+        (source == Column::Source::Id && collection_.info.id_kinds == only(Kind::String))) {
       const Verdict verdict =
           judge(test, source == Column::Source::Id ? ValueSet::of_kind(Kind::String) : kStringOrAbsent);
       return noted([] { return "the column holds only strings"; }, leaf, substitute(verdict, leaf));

@@ -17,6 +17,22 @@ QueryVector::QueryVector(Vector elements) : numbers(std::move(elements)) {
   append_json_vector(json, numbers);
 }
 
+std::vector<std::string> RowChange::removed_keys() const {
+  std::vector<std::string> keys;
+  for (const auto& [key, value] : (stored != nullptr ? stored : row)->metadata.entries()) {
+    if (row->metadata[key].is_absent()) {
+      keys.push_back(key);
+    }
+  }
+  return keys;
+}
+
+std::optional<std::string> Backend::refusal_to_create(const std::string& name) const {
+  return name.starts_with(kStatePrefix)
+             ? std::optional<std::string>("csqld keeps names that start so for its state")
+             : std::nullopt;
+}
+
 Task<> Backend::create(const std::string& /*name*/, Space /*space*/, const std::string& /*blueprint*/,
                        const Call& /*call*/) {
   refuse_write();

@@ -12,11 +12,13 @@
 
 namespace csqld {
 
-// A row to store. A store may merge metadata, so the keys that the stored row must lose are listed.
+// A row to store, and the one that it replaces, if any.
 struct RowChange {
   const Row* row = nullptr;
-  std::vector<std::string> removed_keys;
-  bool keeps_vector = false;  // the row is stored, with this very vector
+  const Row* stored = nullptr;
+
+  std::vector<std::string> removed_keys() const;
+  bool keeps_vector() const { return stored != nullptr && stored->embedding == row->embedding; }
 };
 
 // The collection's id is no longer known, or the collection is not as the catalog describes it.
@@ -41,9 +43,7 @@ class Backend {
   // Throws if the settings name a part of the store that is not there, though it can be listed.
   virtual Task<> check_exists(const Call& /*call*/) { co_return; }
   // Why no collection can have this name, if none can.
-  virtual std::optional<std::string> refusal_to_create(const std::string& /*name*/) const {
-    return std::nullopt;
-  }
+  virtual std::optional<std::string> refusal_to_create(const std::string& name) const;
   // The collection that has this name now. Throws a CollectionChanged if none has.
   virtual Task<CollectionInfo> describe(const std::string& name, const Call& call) = 0;
   virtual Task<std::size_t> count_collections(const Call& call) = 0;
@@ -70,7 +70,7 @@ class Backend {
   virtual Task<> create(const std::string& name, Space space, const std::string& blueprint, const Call& call);
   // Frees the name of a collection that has never held a row. One that turns out to have is left as it is.
   virtual Task<> discard_unused(const CollectionInfo& collection, const Call& call);
-  // A row's document and URI stay as they are stored if the new row has none.
+  // See CollectionInfo::merges_rows.
   virtual Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
                         const Call& call);
   virtual Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids, const Call& call);

@@ -26,7 +26,7 @@ void require_existing(const Collection& collection) {
 }
 
 std::string describe_misplaced(const Row& row, const Collection& collection, const RoutingRule& rule) {
-  return fmt::format("the row {} is in {}, against the {}", to_sql(abbreviate(row.id)), collection.name,
+  return fmt::format("the row {} is in {}, against the {}", shown_id(row.id), collection.name,
                      rule.describe());
 }
 

@@ -12,27 +12,28 @@
 
 namespace csqld {
 
-void check_metadata_entry(const std::string& key, const Value& value) {
-  const auto fail = [&](std::string_view problem) {
-    throw MalformedJson(fmt::format("the metadata key {} {}", to_json(abbreviate(key)), problem));
+std::optional<std::string> why_not_flat(const std::string& key, const Value& value) {
+  const auto problem = [&](std::string_view text) {
+    return fmt::format("the metadata key {} {}", to_json(abbreviate(key)), text);
   };
   if (key.empty() || key.front() == '#' || key.front() == '$' || key.starts_with("chroma:")) {
-    fail("is not allowed: a key may not be empty or start with #, $ or chroma:");
+    return problem("is not allowed: a key may not be empty or start with #, $ or chroma:");
   }
   if (value.kind() == Kind::Object) {
-    fail("holds an object, but metadata is flat");
+    return problem("holds an object, but metadata is flat");
   }
   if (!value.is_array()) {
-    return;
+    return std::nullopt;
   }
   const auto& elements = value.array();
   if (elements.empty()) {
-    fail("holds an empty list, which Chroma cannot store; leave the key out");
+    return problem("holds an empty list, which Chroma cannot store; leave the key out");
   }
   if (std::ranges::any_of(
           elements, [&](const Value& e) { return !e.is_scalar() || e.kind() != elements.front().kind(); })) {
-    fail("holds a list that is not all strings, all numbers or all booleans");
+    return problem("holds a list that is not all strings, all numbers or all booleans");
   }
+  return std::nullopt;
 }
 
 namespace {
@@ -63,7 +64,9 @@ NumberedRow read_row(std::string_view line, std::size_t number, std::size_t offs
     throw MalformedJson("the row needs an \"id\" that is not empty");
   }
   for (const auto& [key, value] : row.metadata.entries()) {
-    check_metadata_entry(key, value);
+    if (const auto problem = why_not_flat(key, value)) {
+      throw MalformedJson(*problem);
+    }
   }
   return read;
 }

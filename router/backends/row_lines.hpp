@@ -33,8 +33,8 @@ class RowError : public Error {
   std::string id_;
 };
 
-// Throws a MalformedJson if no store can hold the entry.
-void check_metadata_entry(const std::string& key, const Value& value);
+// Why the entry is not one that every store can hold, if it is not.
+std::optional<std::string> why_not_flat(const std::string& key, const Value& value);
 
 // Reads JSON Lines of {"id", "document", "metadata", "embedding", "uri"}, and holds each row to what a store
 // can hold. Blank lines are skipped. Throws a RowError. The rows are added to `charge`, if there is one.

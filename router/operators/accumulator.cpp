@@ -57,6 +57,11 @@ std::size_t Accumulator::add_share(const Aggregate& aggregate, const Value& shar
     count_ += static_cast<std::size_t>(share.integer());
     return 0;
   }
+  if (aggregate.function == AggregateFunction::Avg && !aggregate.distinct && share.is_array()) {
+    add_number(share.array().front());
+    count_ += static_cast<std::size_t>(share.array().back().integer() - 1);
+    return 0;
+  }
   return add(aggregate, share);
 }
 

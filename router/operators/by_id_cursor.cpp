@@ -41,8 +41,8 @@ class ByIdCursor final : public Cursor {
     const std::vector<std::string> ids(std::make_move_iterator(listed_.begin()),
                                        std::make_move_iterator(end));
     listed_.erase(listed_.begin(), end);
-    reader_ =
-        backend_.open(collection_.info, prepare_scan(collection_, {Predicate::among_ids(ids)}), {fields_});
+    const ScanSpec spec{.filter = Predicate::among_ids(ids), .needs_unique_ids = true};
+    reader_ = backend_.open(collection_.info, prepare_scan(collection_, spec), {fields_});
   }
 
   std::unique_ptr<Cursor> lister_;

@@ -165,7 +165,8 @@ void Scanner::name_and_check(Rows& rows) const {
   const Grouping* grouping = scan_.prepared->grouping;
   for (Row& row : rows) {
     row.collection = collection_.name;
-    for (std::size_t key = 0; grouping != nullptr && key < grouping->keys.size(); ++key) {
+    for (std::size_t key = 0;
+         grouping != nullptr && key < std::min(grouping->keys.size(), row.computed.size()); ++key) {
       if (grouping->keys[key].source == Column::Source::Collection) {
         row.computed[key] = collection_.name;
       }

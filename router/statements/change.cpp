@@ -14,9 +14,8 @@ namespace {
   std::string message = error.what();
   std::optional<std::size_t> offset = error.offset();
   if (const auto* row = dynamic_cast<const RowError*>(&error)) {
-    message = row->id().empty()
-                  ? row->problem()
-                  : fmt::format("the row {}: {}", to_sql(abbreviate(row->id())), row->problem());
+    message = row->id().empty() ? row->problem()
+                                : fmt::format("the row {}: {}", shown_id(row->id()), row->problem());
     offset = offset == 0 ? statement.change.table.offset : offset;
   }
   if (statement.affected > 0) {

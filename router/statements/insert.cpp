@@ -13,8 +13,8 @@
 namespace csqld {
 namespace {
 
-void require_id(const std::vector<Column>& columns, std::size_t offset) {
-  if (std::ranges::find(columns, Column::id()) == columns.end()) {
+void require_id(const Table& table, const std::vector<Column>& columns, std::size_t offset) {
+  if (table.id_keys.empty() && std::ranges::find(columns, Column::id()) == columns.end()) {
     refuse(offset, "INSERT needs the column id, as in INSERT INTO t (id, document) ...");
   }
 }
@@ -29,7 +29,7 @@ void warn_of_repeats(const ChangeStatement& statement, const DuplicateIds& repea
 Task<> explain_values(ChangeStatement& statement, const std::vector<NumberedRow>& rows) {
   Value::Array ids;
   for (const NumberedRow& line : rows) {
-    ids.emplace_back(line.row.id);
+    ids.push_back(id_value(line.row.id));
   }
   const syntax::Expression id = syntax::column_named({"id"});
   syntax::Select select = syntax::select_from(statement.change.table, {id});
@@ -58,7 +58,8 @@ Task<std::vector<Value>> compute_cells(RowSource& cells, const Budget& budget) {
 Task<> insert_values(ChangeStatement& statement) {
   StatementContext& context = statement.context;
   const std::vector<Column> columns = statement.listed_columns();
-  require_id(columns, statement.change.table.offset);
+  const Table& table = *statement.target.table;
+  require_id(table, columns, statement.change.table.offset);
   std::optional<RowSource> cells;
   if (!context.statement.select.items.empty()) {
     co_await cells.emplace(context, statement.run_query, context.statement.select, Purpose::Insert).bind();
@@ -76,7 +77,8 @@ Task<> insert_values(ChangeStatement& statement) {
       std::ranges::transform(given, values.begin(), [&](const syntax::Change::Cell& cell) {
         return cell.item ? computed.at(*cell.item) : cell.value;
       });
-      assign_columns(rows.emplace_back(NumberedRow{rows.size() + 1, offset, {}}), columns, values);
+      assign_columns(table, rows.emplace_back(NumberedRow{rows.size() + 1, offset, {}}), columns, values);
+      settle_id(table, rows.back().row);
       charge.add(sizeof(NumberedRow) + rows.back().row.bytes());
       repeats.see(rows.back().row.id);
     }
@@ -177,7 +179,11 @@ class RowCopier {
       refuse(offset,
              fmt::format("the SELECT gives {} values, for {} columns", outputs.size(), columns_.size()));
     }
-    require_id(columns_, offset);
+    require_id(*statement_.target.table, columns_, offset);
+    const auto id = static_cast<std::size_t>(std::ranges::find(columns_, Column::id()) - columns_.begin());
+    if (id < outputs.size() && outputs[id].origin && outputs[id].origin->column == Column::id()) {
+      copied_id_ = id;
+    }
   }
 
   std::vector<CollectionHandle> origins_of_vectors() const {
@@ -189,7 +195,8 @@ class RowCopier {
       const bool gives_vectors = unranked.fields().embedding;
       for (const Target& target :
            gives_vectors ? plan_route(select, select.predicate, {}).targets : std::vector<Target>()) {
-        if (target.collection->info.dimension) {
+        if (const CollectionInfo& info = target.collection->info;
+            !info.is_unwritten() && info.vectors != CollectionInfo::Vectors::None) {
           origins.emplace_back(source_.snapshot(), *select.table, target.position, context_.budget.stop);
         }
       }
@@ -214,11 +221,17 @@ class RowCopier {
     }
   }
 
-  Task<std::vector<NumberedRow>> to_rows(const ValueRows& results) const {
+  Task<std::vector<NumberedRow>> to_rows(ValueRows& results) const {
+    const Table& table = *statement_.target.table;
     std::vector<NumberedRow> rows;
     const std::function<void()> convert = [&] {
-      for (const std::vector<Value>& result : results) {
-        assign_columns(rows.emplace_back(), columns_, result);
+      for (std::vector<Value>& result : results) {
+        // It becomes an integer again in a table that has such ids.
+        if (copied_id_ && result[*copied_id_].is_integer()) {
+          result[*copied_id_] = std::to_string(result[*copied_id_].integer());
+        }
+        assign_columns(table, rows.emplace_back(), columns_, result);
+        settle_id(table, rows.back().row);
       }
     };
     co_await offload(convert);
@@ -313,6 +326,7 @@ class RowCopier {
   RowSource source_;
   std::optional<Predicate> token_filter_;
   std::vector<Column> columns_;
+  std::optional<std::size_t> copied_id_;  // the column that gives one table's ids to the other
   std::vector<NumberedRow> batch_;
   MemoryCharge charge_;
   DuplicateIds repeats_;

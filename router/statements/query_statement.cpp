@@ -338,8 +338,7 @@ class QueryStatement {
           outcome.warnings.push_back("the shared state is out of reach, so a row of " + table.name() +
                                      " that another replica is changing may be missing or come twice");
         }
-        const bool is_unfilled =
-            table.settings->writable && table.one_per_dimension.empty() && !select.token_filter;
+        const bool is_unfilled = table.settings->writable && table.is_unwritten && !select.token_filter;
         if (auto advice = is_unfilled ? hidden_collection_advice(options.catalog, table) : std::nullopt) {
           outcome.warnings.push_back(std::move(*advice));
         }

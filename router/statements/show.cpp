@@ -67,7 +67,9 @@ Task<> show_collections(StatementContext& context, Refresher& refresher) {
     const Collection& collection = *collections[i];
     const CollectionInfo& info = collection.info;
     Backend& backend = fresh.snapshot->backend_of(collection);
-    spaces[i] = collection.exists() && !info.space_in_doubt ? Value(name_of(info.space)) : Value();
+    spaces[i] = collection.exists() && !info.space_in_doubt && info.vectors != CollectionInfo::Vectors::None
+                    ? Value(name_of(info.space))
+                    : Value();
     try {
       // A collection's size would tell a filtered token of other rows than its own.
       if (!filter) {

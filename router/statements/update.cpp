@@ -20,9 +20,13 @@ bool sets(const RowUpdate& update, Column::Source source) {
   return has_column(update.columns, source) || has_column(update.computed_columns, source);
 }
 
-bool embeds_each_document(const RowUpdate& update) {
+bool leaves_embedding_to_us(const ChangeStatement& statement, const RowUpdate& update) {
+  return statement.target.table->has_vectors && !sets(update, Column::Source::Embedding);
+}
+
+bool embeds_each_document(const ChangeStatement& statement, const RowUpdate& update) {
   return has_column(update.computed_columns, Column::Source::Document) &&
-         !sets(update, Column::Source::Embedding);
+         leaves_embedding_to_us(statement, update);
 }
 
 constexpr const char* kEmptyDocument =
@@ -39,7 +43,7 @@ NumberedRow read_assignments(const ChangeStatement& statement, RowUpdate& update
       continue;
     }
     sample.offset = offset;
-    assign_columns(sample, {columns[i]}, {value});
+    assign_columns(*statement.target.table, sample, {columns[i]}, {value});
     if (columns[i].source == Column::Source::Embedding && value.is_absent()) {
       refuse(offset, "a row must have an embedding");
     }
@@ -47,7 +51,8 @@ NumberedRow read_assignments(const ChangeStatement& statement, RowUpdate& update
     update.values.push_back(value);
   }
   const Value& document = sample.row.document;
-  if ((document.is_string() && !sets(update, Column::Source::Embedding)) || embeds_each_document(update)) {
+  if ((document.is_string() && leaves_embedding_to_us(statement, update)) ||
+      embeds_each_document(statement, update)) {
     if (document == Value("")) {
       refuse(statement.change.table.offset, kEmptyDocument);
     }
@@ -91,7 +96,7 @@ Task<> embed_computed_documents(const ChangeStatement& statement, const RowUpdat
 }
 
 Task<> embed_new_document(const ChangeStatement& statement, NumberedRow sample, RowUpdate& update) {
-  if (!sample.row.document.is_string() || sets(update, Column::Source::Embedding)) {
+  if (!sample.row.document.is_string() || !leaves_embedding_to_us(statement, update)) {
     co_return;
   }
   std::vector<NumberedRow> rows;
@@ -108,7 +113,7 @@ Task<> find_matches(ChangeStatement& statement, RowSource& source, Spool& matche
     // The id and the collection come after the new values.
     for (std::vector<Value>& values : rows) {
       Spool::Item& item =
-          items.emplace_back(Spool::Item{{.id = values[values.size() - 2].string()}, values.back().string()});
+          items.emplace_back(Spool::Item{{.id = id_for(values[values.size() - 2])}, values.back().string()});
       values.resize(values.size() - 2);
       item.row.computed = std::move(values);
     }
@@ -121,7 +126,7 @@ Task<> find_matches(ChangeStatement& statement, RowSource& source, Spool& matche
 }
 
 Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matches, RowUpdate update) {
-  const bool embeds = embeds_each_document(update);
+  const bool embeds = embeds_each_document(statement, update);
   if (embeds) {
     update.computed_columns.push_back(Column::builtin(Column::Source::Embedding));
   }

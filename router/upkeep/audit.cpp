@@ -23,12 +23,11 @@ std::string missing_rows_warning(const std::string& table, const std::string& ca
   return fmt::format("rows of table {0} may be missing: {1}. ANALYZE {0} ends this warning", table, cause);
 }
 
-// Every collection has a dimension from its first row on.
 Findings look_at_members(const Table& table, const TableState& state) {
   Findings findings{table.name()};
   for (const Collection& collection : table.collections) {
     findings.members.push_back(collection.name);
-    if (collection.info.dimension) {
+    if (!collection.info.is_unwritten()) {
       findings.filled.push_back(collection.name);
     } else if (collection.listing->failure.empty() && has_name(state.filled, collection.name)) {
       findings.reset.push_back(collection.name);

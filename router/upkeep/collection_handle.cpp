@@ -58,7 +58,9 @@ Task<std::string> CollectionHandle::blueprint() const {
 
 Task<> CollectionHandle::scan(Predicate filter, Fields fields, const TakePage& take) const {
   std::shared_ptr<const Prepared> prepared;
-  const std::function<void()> prepare = [&] { prepared = prepare_scan(collection(), {filter}); };
+  const std::function<void()> prepare = [&] {
+    prepared = prepare_scan(collection(), {.filter = filter, .needs_unique_ids = !filter.is_true()});
+  };
   co_await offload(prepare);
   std::unique_ptr<Cursor> cursor;
   Rows rows;

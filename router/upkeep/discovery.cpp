@@ -2,8 +2,6 @@
 
 #include <spdlog/spdlog.h>
 
-#include "router/io/http/remote_service.hpp"
-
 namespace csqld {
 namespace {
 
@@ -60,7 +58,8 @@ Task<Listing> Discovery::list_and_create(const Snapshot& snapshot, const std::st
       } else {
         spdlog::info("created collection {} in backend {}", entry.first, backend);
       }
-    } catch (const RemoteFailure& failure) {
+    } catch (const Error& failure) {
+      budget.check();
       // The backend's other collections stay in use; whoever needs this one is told that it is missing.
       spdlog::error("cannot create collection {} in backend {}: {}", entry.first, backend, failure.what());
     }

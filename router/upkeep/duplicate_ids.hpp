@@ -5,7 +5,7 @@
 #include <string>
 
 #include "parser/base/text.hpp"
-#include "parser/values/value_text.hpp"
+#include "parser/values/row.hpp"
 
 namespace csqld {
 
@@ -41,7 +41,7 @@ class DuplicateIds {
   std::string describe() const {
     std::vector<std::string> shown;
     for (const std::string& id : named_) {
-      shown.push_back(to_sql(abbreviate(id)));
+      shown.push_back(shown_id(id));
     }
     return std::to_string(count()) + (count() == 1 ? " id (" : " ids (") + join(shown, ", ") +
            (count() > shown.size() ? " and others)" : ")");

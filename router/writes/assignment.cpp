@@ -49,14 +49,20 @@ std::vector<Metadata::Entry> entries_for(const Column& column, const Value& valu
   if (value.kind() != Kind::Object) {
     refuse_value(column, "an object, which a parameter can give", value);
   }
-  std::vector<Metadata::Entry> entries = to_metadata(JsonDocument(value.object().json).root()).entries();
-  for (const auto& [key, held] : entries) {
-    check_metadata_entry(key, held);
-  }
-  return entries;
+  return to_metadata(JsonDocument(value.object().json).root()).entries();
 }
 
-void assign_all(NumberedRow& line, const std::vector<Column>& columns, const std::vector<Value>& values) {
+void require_flat(const Table& table, const std::vector<Metadata::Entry>& entries) {
+  for (const auto& [key, value] : entries) {
+    if (const auto problem =
+            table.holds_any_json || value.is_absent() ? std::nullopt : why_not_flat(key, value)) {
+      throw MalformedJson(*problem);
+    }
+  }
+}
+
+void assign_all(const Table& table, NumberedRow& line, const std::vector<Column>& columns,
+                const std::vector<Value>& values) {
   Row& row = line.row;
   std::vector<Metadata::Entry> entries = row.metadata.entries();
   std::vector<Metadata::Entry> keys;
@@ -65,10 +71,12 @@ void assign_all(NumberedRow& line, const std::vector<Column>& columns, const std
     const Value& value = values[i];
     switch (column.source) {
       case Source::Id:
-        if (!value.is_string() || value.string().empty()) {
-          refuse_value(column, "a string that is not empty", value);
+        if (const bool takes_integers = (table.id_kinds & only(Kind::Number)).any();
+            value.is_string() ? value.string().empty()
+                              : !(takes_integers && value.canonical().is_integer())) {
+          refuse_value(column, takes_integers ? "an integer" : "a string that is not empty", value);
         }
-        row.id = value.string();
+        row.id = id_for(value.canonical());
         break;
       case Source::Document:
         row.document = text_for(column, value);
@@ -82,14 +90,13 @@ void assign_all(NumberedRow& line, const std::vector<Column>& columns, const std
         break;
       case Source::Metadata:
         entries = entries_for(column, value);
+        require_flat(table, entries);
         break;
       default:
-        if (!value.is_absent()) {
-          check_metadata_entry(column.name, value);
-        }
         keys.emplace_back(column.name, value);
     }
   }
+  require_flat(table, keys);
   std::ranges::move(keys, std::back_inserter(entries));
   row.metadata = Metadata(std::move(entries));
 }
@@ -115,9 +122,10 @@ std::vector<Column> bind_targets(const std::vector<syntax::Placed<Column>>& colu
   return targets;
 }
 
-void assign_columns(NumberedRow& line, const std::vector<Column>& columns, const std::vector<Value>& values) {
+void assign_columns(const Table& table, NumberedRow& line, const std::vector<Column>& columns,
+                    const std::vector<Value>& values) {
   try {
-    assign_all(line, columns, values);
+    assign_all(table, line, columns, values);
   } catch (const MalformedJson& error) {
     throw RowError(line, error.what());
   }

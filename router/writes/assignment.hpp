@@ -11,6 +11,7 @@ std::vector<Column> bind_targets(const std::vector<syntax::Placed<Column>>& colu
 
 // Sets the columns, `metadata` before its keys. An absent value takes a key, document or URI away.
 // Throws a RowError if a value does not fit its column.
-void assign_columns(NumberedRow& line, const std::vector<Column>& columns, const std::vector<Value>& values);
+void assign_columns(const Table& table, NumberedRow& line, const std::vector<Column>& columns,
+                    const std::vector<Value>& values);
 
 }  // namespace csqld

@@ -65,7 +65,7 @@ class RowChanger {
     std::vector<Value> values = update_.values;
     std::copy_n(update_.computed_columns.begin(), match.computed.size(), std::back_inserter(columns));
     values.insert(values.end(), match.computed.begin(), match.computed.end());
-    assign_columns(line, columns, values);
+    assign_columns(lease_.table(), line, columns, values);
   }
 
   Copy updated(const Copy& old, const Row& match, const Edit& edit) const {
@@ -88,13 +88,13 @@ class RowChanger {
                      "a different row with the same id is where it would go; INSERT the row to leave one",
                      ErrorCode::Conflict);
     }
-    if (const auto refusal =
-            home.info.dialect ? home.info.dialect->refusal_to_store(line.row) : std::nullopt) {
+    const Collection& source = table.collections[from];
+    if (const auto refusal = refusal_to_store(home, line.row, stays ? &old.row : nullptr)) {
       throw RowError(line, *refusal);
     }
-    const Collection& source = table.collections[from];
-    const std::size_t dimension = home.info.dimension.value_or(old.row.embedding.size());
-    if (line.row.embedding.size() != dimension) {
+    const Vector& model = old.row.embedding.empty() ? line.row.embedding : old.row.embedding;
+    const std::size_t dimension = home.info.dimension.value_or(model.size());
+    if (line.row.embedding.size() != dimension && (!stays || line.row.embedding != old.row.embedding)) {
       throw RowError(line,
                      fmt::format("its embedding would have dimension {}, but the table has dimension {}",
                                  line.row.embedding.size(), dimension));

@@ -14,6 +14,9 @@ class CollectionRows final : public RowStore {
                  const Budget& budget);
 
   Places existing(const Places& places) const override;
+  bool merges_rows(Place place) const override {
+    return !handles_.contains(place) || handles_.at(place).collection().info.merges_rows;
+  }
   bool is_sealed(Place place) const override { return snapshot_->catalog->sealed_places().contains(place); }
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
   Task<Copies> read(const Ids& ids, Fields fields) override;

@@ -47,7 +47,7 @@ Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, Memor
   std::vector<std::string> texts;
   std::vector<NumberedRow*> unembedded;
   for (NumberedRow& line : rows) {
-    if (line.row.embedding.empty()) {
+    if (line.row.embedding.empty() && fresh.table->has_vectors) {
       texts.push_back(line.row.document.string());
       unembedded.push_back(&line);
     }
@@ -110,6 +110,9 @@ Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
     std::vector<const NumberedRow*> standing;
     std::vector<std::string> ids;
     const std::function<void()> check = [&] {
+      for (NumberedRow& line : rows) {
+        settle_id(lease.table(), line.row);
+      }
       check_rows(lease.table(), rows, token_filter);
       standing = last_of_each_id(rows);
       charge.set(0);

@@ -190,6 +190,8 @@ class Rebuild {
           obstacle = fmt::format("a different row with the same id is in {}; both are kept", home.name);
         } else if (auto refusal = refusal_to_move(table, from.name, from.info.space, home)) {
           obstacle = std::move(*refusal);
+        } else if (auto unstorable = refusal_to_store(home, stray.row, nullptr)) {
+          obstacle = fmt::format("{} cannot hold it: {}", home.name, *unstorable);
         } else {
           return &home;
         }
@@ -203,7 +205,7 @@ class Rebuild {
     constexpr std::size_t kMostProblems = 20;
     if (left_.insert(hash_bytes(stray.row.id, stray.place)).second && ++report_.rows_left <= kMostProblems) {
       report_.problems.push_back(
-          fmt::format("the row {} stays in {}: {}", to_sql(abbreviate(stray.row.id)), in.name, cause));
+          fmt::format("the row {} stays in {}: {}", shown_id(stray.row.id), in.name, cause));
       spdlog::warn("table {}: {}", lease_.table().name(), report_.problems.back());
     }
   }

@@ -80,7 +80,8 @@ Task<bool> TableLease::remake_plain_collections() {
       collections, {}, [](const Collection& c) { return c.exists() ? c.info.worth_as_model() : -1; });
   const CollectionHandle sibling(*fresh_.snapshot, table(),
                                  static_cast<std::size_t>(best - collections.begin()));
-  const CollectionHandle& like = terms_.source != nullptr && !best->info.dimension ? *terms_.source : sibling;
+  const CollectionHandle& like =
+      terms_.source != nullptr && best->info.is_unwritten() ? *terms_.source : sibling;
   Discovery::Model model;
   model.space = co_await like.space();
   model.space = table().settings->space.value_or(model.space);
@@ -164,7 +165,7 @@ Task<> TableLease::confirm_homes(const Changeset& batch) {
 
 Task<> TableLease::apply(Changeset batch, bool last) {
   const bool fills = std::ranges::any_of(batch.homes().list(), [&](Place place) {
-    return collection_at(place) != nullptr && !collection_at(place)->info.dimension;
+    return collection_at(place) != nullptr && collection_at(place)->info.is_unwritten();
   });
   filled_a_collection_ = filled_a_collection_ || fills;
   is_stale_ = fills;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "parser/values/value_text.hpp"
 #include "planner/plan/dialect.hpp"
 #include "planner/pruning/placement.hpp"
 
@@ -16,6 +17,27 @@ bool within_filter(const std::optional<Predicate>& filter, const Row& row, const
   Row placed = row;
   placed.collection = collection.name;
   return filter->accepts(placed);
+}
+
+void settle_id(const Table& table, Row& row) {
+  if (row.id.empty() && !table.id_keys.empty()) {
+    Value::Array parts;
+    for (const std::string& key : table.id_keys) {
+      const Value part = row.metadata[key].canonical();
+      if (!part.is_scalar()) {
+        throw RowError({}, fmt::format("a row needs a value for {}, which is part of its id", key));
+      }
+      parts.push_back(part.is_string() || part.is_integer() ? part : Value(to_json(part)));
+    }
+    row.id = parts.size() == 1 ? id_for(parts.front()) : composite_id(parts);
+  }
+  if (const auto integer = table.has_integer_ids() ? integer_spelt(row.id) : std::nullopt) {
+    row.id = id_for(*integer);
+  }
+}
+
+std::optional<std::string> refusal_to_store(const Collection& home, const Row& row, const Row* updated) {
+  return home.info.dialect ? home.info.dialect->refusal_to_store(row, updated) : std::nullopt;
 }
 
 void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
@@ -31,16 +53,15 @@ void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
     if (homes.chosen.empty()) {
       throw RowError(line, why_homeless(table, line.row));
     }
-    if (line.row.embedding.empty() && line.row.document.is_absent()) {
+    if (table.has_vectors && line.row.embedding.empty() && line.row.document.is_absent()) {
       throw RowError(line, R"(the row needs an "embedding", or a "document" to embed)");
     }
-    if (line.row.embedding.empty() && line.row.document.string().empty()) {
+    if (table.has_vectors && line.row.embedding.empty() && line.row.document.string().empty()) {
       throw RowError(line,
                      R"(the "document" is empty, so there is nothing to embed; give the row an "embedding")");
     }
     for (const std::size_t home : homes.chosen) {
-      const auto& dialect = table.collections[home].info.dialect;
-      if (const auto refusal = dialect ? dialect->refusal_to_store(line.row) : std::nullopt) {
+      if (const auto refusal = refusal_to_store(table.collections[home], line.row, nullptr)) {
         throw RowError(line, *refusal);
       }
     }
@@ -84,7 +105,7 @@ void plan_replacement(const TableLease& lease, const NumberedRow& line,
 
 std::optional<std::string> refusal_to_move(const Table& table, std::string_view from, Space space,
                                            const Collection& to) {
-  if (table.settings->space || space == to.info.space) {
+  if (table.settings->space || space == to.info.space || to.info.vectors == CollectionInfo::Vectors::None) {
     return std::nullopt;
   }
   return fmt::format(R"({} measures distance by {} and {} by {}, so other rows would be the nearest; )"

@@ -9,6 +9,13 @@
 // What a write does to each collection, decided without I/O. Errors name the line of the row at fault.
 namespace csqld {
 
+// Gives a new row's id the form that the table has: an integer for one that spells it, or the keys that make
+// it up for none.
+void settle_id(const Table& table, Row& row);
+
+// As Dialect::refusal_to_store.
+std::optional<std::string> refusal_to_store(const Collection& home, const Row& row, const Row* updated);
+
 // All that can be checked before documents are embedded and stored rows are looked up.
 void check_rows(const Table& table, const std::vector<NumberedRow>& rows,
                 const std::optional<Predicate>& token_filter);

@@ -100,9 +100,15 @@ Task<> Writer::write(const FreshTable& fresh, std::vector<NumberedRow>& rows, co
   MemoryCharge charge(budget.memory, "its vectors; send fewer rows at a time", MemoryCharge::Use::Buffer);
   const auto began = Clock::now();
   // Embedding takes long, and needs no lease.
-  if (std::ranges::any_of(rows, [](const NumberedRow& line) { return line.row.embedding.empty(); })) {
+  if (fresh.table->has_vectors &&
+      std::ranges::any_of(rows, [](const NumberedRow& line) { return line.row.embedding.empty(); })) {
     const FreshTable now = co_await refresher_.require(fresh.table->name(), Refresher::Check::Count);
-    const std::function<void()> check = [&] { check_rows(*now.table, rows, token_filter); };
+    const std::function<void()> check = [&] {
+      for (NumberedRow& line : rows) {
+        settle_id(*now.table, line.row);
+      }
+      check_rows(*now.table, rows, token_filter);
+    };
     co_await offload(check);
     co_await embed_rows(now, rows, charge, budget.stop);
   }

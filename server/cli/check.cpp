@@ -41,8 +41,7 @@ class Checker {
       check_table(*table, *services);
       warn(hidden_collection_advice(catalog, *table));
       if (table->settings->writable) {
-        warn(table->one_per_dimension.empty() ? outside_rows_advice(catalog, *table)
-                                              : unruled_collections_advice(*table));
+        warn(table->is_unwritten ? outside_rows_advice(catalog, *table) : unruled_collections_advice(*table));
       }
     }
     const std::vector<std::string> names = catalog.table_names({});

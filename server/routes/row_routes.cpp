@@ -16,7 +16,7 @@ std::string table_in(std::string_view path) {
   return percent_decode(path.substr(kBefore.size(), path.size() - kBefore.size() - kAfter.size()));
 }
 
-Value ids_to_delete(std::string_view body) {
+Value ids_to_delete(std::string_view body, bool takes_integers) {
   try {
     const JsonDocument document(body);
     if (object_of(document.root(), "it").size() != 1) {
@@ -24,7 +24,9 @@ Value ids_to_delete(std::string_view body) {
     }
     Value::Array ids;
     for (const JsonElement id : array_of(member(document.root(), "ids"), "\"ids\"")) {
-      ids.emplace_back(text_of(id, "an id"));
+      const std::string_view text = text_of(id, "an id");
+      const auto integer = takes_integers ? integer_spelt(text) : std::nullopt;
+      ids.push_back(integer ? Value(*integer) : Value(text));
     }
     return Value(std::move(ids));
   } catch (const MalformedJson& error) {
@@ -73,8 +75,10 @@ Task<> delete_rows(const RequestContext& context) {
   request.sql =
       fmt::format("DELETE FROM {} WHERE id IN :ids", in_backticks(table_in(context.exchange.path())));
   request.may_ask_all = true;
+  const auto table = context.snapshot.catalog->find(table_in(context.exchange.path()));
   const std::function<void()> read = [&] {
-    request.parameters["ids"] = ids_to_delete(context.exchange.request().body);
+    request.parameters["ids"] =
+        ids_to_delete(context.exchange.request().body, table && table->has_integer_ids());
   };
   co_await offload(read);
   AffectedRows deleted;

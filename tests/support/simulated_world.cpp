@@ -168,14 +168,14 @@ Task<Copies> SimulatedPorts::read(const Ids& ids, Fields fields) {
 
 Task<> SimulatedPorts::upsert(const Upserts& upserts, WriteGuard& guard) {
   for (const auto& there : upserts) {
-    std::vector<std::pair<Row, RowChange>> changes;
+    std::vector<std::tuple<Row, std::vector<std::string>, bool>> changes;
     for (const RowChange& change : there.second) {
-      changes.emplace_back(*change.row, change);
+      changes.emplace_back(*change.row, change.removed_keys(), change.keeps_vector());
     }
     const std::function<void()> store = [&world = world_, place = there.first, changes] {
-      for (const auto& [row, change] : changes) {
-        if (!change.keeps_vector || world.collections[place].contains(row.id)) {
-          store_in(world.collections[place], row, change.removed_keys, world.below(10) == 0);
+      for (const auto& [row, removed_keys, keeps_vector] : changes) {
+        if (!keeps_vector || world.collections[place].contains(row.id)) {
+          store_in(world.collections[place], row, removed_keys, world.below(10) == 0);
         }
       }
     };

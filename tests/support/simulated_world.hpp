@@ -89,6 +89,7 @@ class SimulatedPorts final : public Timekeeper, public JournalStore, public RowS
   Task<bool> has_ended(const std::string& /*instance*/) override { co_return false; }
 
   Places existing(const Places& places) const override { return places; }
+  bool merges_rows(Place /*place*/) const override { return true; }
   bool is_sealed(Place /*place*/) const override { return false; }
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
   Task<Copies> read(const Ids& ids, Fields fields) override;

@@ -80,6 +80,7 @@ class BorrowedRows final : public RowStore {
   explicit BorrowedRows(RowStore& rows) : rows_(rows) {}
 
   Places existing(const Places& places) const override { return rows_.existing(places); }
+  bool merges_rows(Place place) const override { return rows_.merges_rows(place); }
   bool is_sealed(Place place) const override { return rows_.is_sealed(place); }
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override {
     return rows_.find(places, ids);

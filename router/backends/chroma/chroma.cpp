@@ -51,9 +51,7 @@ class ChromaBackend final : public Backend {
     if (name.find("..") != std::string::npos || Address{name}.is_numeric()) {
       return "Chroma takes no name with two dots in a row, nor an IP address";
     }
-    return name.starts_with(kStatePrefix)
-               ? std::optional<std::string>("csqld keeps names that start so for its state")
-               : std::nullopt;
+    return Backend::refusal_to_create(name);
   }
 
   Task<CollectionInfo> describe(const std::string& name, const Call& call) override {
@@ -126,11 +124,11 @@ class ChromaBackend final : public Backend {
     // A vector that is sent again is indexed again, and in a cosine collection rounded again.
     std::array<std::vector<RowChange>, 2> by_kind;
     for (const RowChange& row : changes) {
-      by_kind.at(row.keeps_vector ? 1 : 0).push_back(row);
+      by_kind.at(row.keeps_vector() ? 1 : 0).push_back(row);
     }
     for (std::span<const RowChange> rest : by_kind) {
       while (!rest.empty()) {
-        const char* path = rest.front().keeps_vector ? "/update" : "/upsert";
+        const char* path = rest.front().keeps_vector() ? "/update" : "/upsert";
         std::string body;
         const std::function<void()> encode = [&] {
           body = chroma::encode_upsert(rest, api_.rows_per_write());

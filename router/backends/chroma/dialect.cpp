@@ -7,6 +7,7 @@
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
 #include "router/backends/chroma/where.hpp"
+#include "router/backends/row_lines.hpp"
 
 namespace csqld::chroma {
 namespace {
@@ -165,9 +166,19 @@ class ChromaDialect final : public Dialect {
 
   bool rows_are_costly() const override { return true; }
 
-  std::optional<std::string> refusal_to_store(const Row& row) const override {
+  std::optional<std::string> refusal_to_store(const Row& row, const Row* updated) const override {
     const Generation generation = abilities_.generation;
+    if (!id_value(row.id).is_string()) {
+      return "id takes a string here";
+    }
     for (const auto& [key, value] : row.metadata.entries()) {
+      // It may hold a sparse vector, or a key of its own, that no user could write.
+      const bool is_its_own =
+          (updated != nullptr && updated->metadata[key] == value) || key.starts_with("chroma:") ||
+          (value.kind() == Kind::Object && value.object().json.find(R"("#type")") != std::string::npos);
+      if (auto refusal = is_its_own ? std::nullopt : why_not_flat(key, value)) {
+        return refusal;
+      }
       if (value.is_array() && generation != Generation::Lists && generation != Generation::Unknown) {
         return fmt::format("the metadata key {} holds a list, which Chroma can store only from version 1.5.0",
                            to_json(abbreviate(key)));

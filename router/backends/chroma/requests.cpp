@@ -47,7 +47,7 @@ std::string begin_read(const Selection& selection, Fields fields) {
 void append_metadata(std::string& list, const RowChange& change) {
   std::string object = change.row->metadata.to_json();
   object.pop_back();
-  for (const std::string& key : change.removed_keys) {
+  for (const std::string& key : change.removed_keys()) {
     append_separator(object);
     append_json_string(object, key);
     object += ":null";
@@ -81,7 +81,7 @@ std::string encode_ids(std::span<const std::string> ids) {
 
 std::string encode_upsert(std::span<const RowChange>& changes, std::size_t max_rows) {
   constexpr std::size_t kEnoughBytes = std::size_t{8} << 20U;
-  const bool with_vectors = !changes.front().keeps_vector;
+  const bool with_vectors = !changes.front().keeps_vector();
   std::string ids = "[";
   std::string embeddings = "[";
   std::string documents = "[";

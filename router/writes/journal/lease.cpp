@@ -270,9 +270,8 @@ Task<> Lease::send(RowStore& rows, const Steps& steps, WriteGuard& guard) {
       break;
     }
     if (corrections == kMostCorrections) {
-      throw Error(ErrorCode::BackendFailed,
-                  fmt::format("the row {} did not read back as it was written",
-                              to_sql(abbreviate(again.begin()->second.front().row->id))));
+      throw Error(ErrorCode::BackendFailed, fmt::format("the row {} did not read back as it was written",
+                                                        shown_id(again.begin()->second.front().row->id)));
     }
     co_await rows.upsert(again, guard);
   }
@@ -302,7 +301,7 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
   std::vector<Edit>& edits = batch.edits;
   Steps steps;
   for (const Edit& edit : edits) {
-    steps.add(edit.stored, edit.after, Steps::Likeness::Exact);
+    steps.add(edit.stored, edit.after, Steps::Likeness::Exact, rows);
   }
   const bool meets_pins =
       std::ranges::any_of(edits, [](const Edit& edit) { return edit.pinned.has_value(); });
@@ -388,7 +387,7 @@ Task<> Lease::replay_entry(RowStore& rows, const std::string& name, const Journa
   Copies stored = co_await rows.read(everywhere, Fields::all());
   Steps steps;
   for (const Edit& edit : edits_of(ids, std::move(stored))) {
-    steps.add(edit.stored, entry.find(edit.id)->copies, Steps::Likeness::Copy);
+    steps.add(edit.stored, entry.find(edit.id)->copies, Steps::Likeness::Copy, rows);
   }
   if (!steps.empty()) {
     co_await warn_readers();

@@ -57,6 +57,8 @@ class RowStore {
   // Those that have not been dropped. Throws if there is no telling.
   virtual Places existing(const Places& places) const = 0;
   virtual bool is_sealed(Place place) const = 0;
+  // As in CollectionInfo.
+  virtual bool merges_rows(Place place) const = 0;
 
   // The rows there with one of the ids, whole. It need not look where the rules allow no such id.
   virtual Task<Copies> find(const Places& places, const std::vector<std::string>& ids) = 0;

@@ -21,16 +21,6 @@ bool is_exactly(const Row& a, const Row& b) {
          a.metadata.to_json() == b.metadata.to_json();
 }
 
-RowChange change_from(const Row& stored, const Row& wanted) {
-  RowChange change{&wanted, {}, stored.embedding == wanted.embedding};
-  for (const auto& [key, value] : stored.metadata.entries()) {
-    if (wanted.metadata[key].is_absent()) {
-      change.removed_keys.push_back(key);
-    }
-  }
-  return change;
-}
-
 bool has_foreign_list(const Row& stored, const Row& wanted) {
   return std::ranges::any_of(stored.metadata.entries(), [&](const Metadata::Entry& entry) {
     return entry.second.is_array() && !is_copy_of(entry.second, wanted.metadata[entry.first]);
@@ -53,7 +43,7 @@ bool is_copy_of(const Row& a, const Row& b) {
                             [&](float x, float y) { return std::abs(x - y) <= 1e-4F * largest; });
 }
 
-void Steps::add(const Copies& stored, const Copies& wanted, Likeness likeness) {
+void Steps::add(const Copies& stored, const Copies& wanted, Likeness likeness, const RowStore& rows) {
   for (const auto& [place, row] : stored) {
     if (copy_at(wanted, place) == nullptr) {
       removals[place].push_back(row.id);
@@ -63,7 +53,9 @@ void Steps::add(const Copies& stored, const Copies& wanted, Likeness likeness) {
     const Copy* there = copy_at(stored, place);
     if (there == nullptr) {
       upserts[place].push_back({&row, {}});
-      added[{place, row.id}] = &row;
+      if (rows.merges_rows(place)) {
+        added[{place, row.id}] = &row;
+      }
       continue;
     }
     const Row& old = there->row;
@@ -71,9 +63,10 @@ void Steps::add(const Copies& stored, const Copies& wanted, Likeness likeness) {
       continue;
     }
     // Also for a row that is to be stripped, so that it is not deleted if the store will refuse it.
-    upserts[place].push_back(change_from(old, row));
-    if ((row.document.is_absent() && !old.document.is_absent()) ||
-        (row.uri.is_absent() && !old.uri.is_absent())) {
+    upserts[place].push_back({&row, &old});
+    const bool loses_text = (row.document.is_absent() && !old.document.is_absent()) ||
+                            (row.uri.is_absent() && !old.uri.is_absent());
+    if (loses_text && rows.merges_rows(place)) {
       stripped[place].push_back(row.id);
       stored_again[place].push_back({&row, {}});
       added[{place, row.id}] = &row;
@@ -95,7 +88,7 @@ RowStore::Upserts Steps::corrections(const Copies& read_back) const {
   for (const auto& [place, row] : read_back) {
     if (const auto wanted = missing.extract({place, row.id});
         wanted && has_foreign_list(row, *wanted.mapped())) {
-      again[place].push_back(change_from(row, *wanted.mapped()));
+      again[place].push_back({wanted.mapped(), &row});
     }
   }
   for (const auto& [where, row] : missing) {

@@ -9,20 +9,20 @@ namespace csqld {
 bool is_copy_of(const Row& a, const Row& b);
 
 // They are sent in this order, so that a program that reads the store itself misses as few rows as can be.
-// They point to the wanted rows.
+// They point to the wanted rows and the stored ones.
 struct Steps {
   enum class Likeness : std::uint8_t { Exact, Copy };
 
   RowStore::Upserts upserts;
-  // A store cannot take a document or a URI away from a row, so such a row is deleted and stored again.
+  // A store that merges rows cannot take a document or a URI away, so such a row is deleted and stored again.
   RowStore::Ids stripped;
   RowStore::Upserts stored_again;
-  // The rows that are new to their collections. They are read back, and only then are `removals` sent.
+  // The rows that are new to such a store. They are read back, and only then are `removals` sent.
   std::map<std::pair<Place, std::string_view>, const Row*> added;
   RowStore::Ids removals;
 
   // For one id. A row that has this likeness to the wanted one is left alone.
-  void add(const Copies& stored, const Copies& wanted, Likeness likeness);
+  void add(const Copies& stored, const Copies& wanted, Likeness likeness, const RowStore& rows);
   bool empty() const { return upserts.empty() && removals.empty(); }
 
   RowStore::Ids added_ids() const;

@@ -50,7 +50,7 @@ find_package(simdjson REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(module libhwy libmurmurhash libutf8proc libxxhash prometheus-cpp-core re2)
+foreach(module libhwy libmurmurhash libpq libutf8proc libxxhash prometheus-cpp-core re2)
   pkg_check_modules(${module} REQUIRED IMPORTED_TARGET ${module})
 endforeach()
 # Its pkg-config file would set an older C++ standard.

@@ -14,6 +14,9 @@ std::string environment_variable(const std::string& name) {
 }
 
 std::string BackendSettings::identity() const {
+  if (type == Type::Postgres) {
+    return server + "/" + schema;
+  }
   return type == Type::Embedded ? path.string() : endpoint.url.to_string() + "/" + tenant + "/" + database;
 }
 

@@ -42,8 +42,17 @@ struct BackendLimits {
   bool operator==(const BackendLimits&) const = default;
 };
 
+// Which columns of a PostgreSQL table are a row's own. One that is not given is found by its name or type.
+struct ColumnRoles {
+  std::vector<std::string> id;
+  std::string document;
+  std::string embedding;
+  std::string metadata;
+  bool operator==(const ColumnRoles&) const = default;
+};
+
 struct BackendSettings {
-  enum class Type : std::uint8_t { Chroma, Embedded };
+  enum class Type : std::uint8_t { Chroma, Embedded, Postgres };
   enum class Dialect : std::uint8_t { Auto, Single, Distributed };
 
   std::string name;
@@ -53,6 +62,10 @@ struct BackendSettings {
   std::string tenant = "default_tenant";
   std::string database = "default_database";
   std::filesystem::path path;  // of an embedded backend
+  std::string connection;      // of PostgreSQL, as libpq takes it; it may hold a password
+  std::string server;          // what that names, with no password
+  std::string schema = "public";
+  ByName<ColumnRoles> columns;  // by table
   Space space = Space::Cosine;
   BackendLimits limits;
   bool expose_collections = false;

@@ -6,6 +6,7 @@
 
 #include "config/settings/json_node.hpp"
 #include "config/settings/layout_reader.hpp"
+#include "config/settings/postgres_url.hpp"
 #include "config/settings/settings.hpp"
 #include "config/text/text_file.hpp"
 #include "config/text/words.hpp"
@@ -60,6 +61,10 @@ Field field(const char* key, Milliseconds& to, std::size_t least = 1) {
 
 Space read_space(const JsonNode& node) {
   return static_cast<Space>(node.choice({"cosine", "l2", "ip"}));
+}
+
+Field field(const char* key, Space& to) {
+  return {key, [&to](const JsonNode& node) { to = read_space(node); }};
 }
 
 template <class Parse>
@@ -266,46 +271,73 @@ class SettingsReader {
          field("max_write_rows", l.max_write_rows), field("max_concurrent_reads", l.max_concurrent_reads)});
   }
 
-  void read_backend(const JsonNode& node) {
-    BackendSettings& backend = settings_.backends[node.key()];
-    backend.name = node.key();
-    backend.type = static_cast<BackendSettings::Type>(node.at("type").choice({"chroma", "embedded"}));
-    const Field expose = field("expose_collections", backend.expose_collections);
-    const Field embedder = reference("embedder", backend.embedder, settings_.embedders);
-    const Field sealed = field("sealed", backend.sealed);
-    if (backend.type == BackendSettings::Type::Embedded) {
-      read_fields(node, {read_elsewhere("type"),
-                         path("path", backend.path),
-                         {"space", [&](const JsonNode& space) { backend.space = read_space(space); }},
-                         expose,
-                         embedder,
-                         sealed});
-      node.at("path");
-      backend.indexes_sealed = false;
-      return;
-    }
-    read_endpoint(node, backend.endpoint, "X-Chroma-Token", false,
-                  {{"dialect",
-                    [&](const JsonNode& dialect) {
-                      backend.dialect = static_cast<BackendSettings::Dialect>(
-                          dialect.choice({"auto", "single", "distributed"}));
-                    }},
-                   field("tenant", backend.tenant),
-                   field("database", backend.database),
-                   expose,
-                   embedder,
-                   sealed,
-                   field("writable", backend.writable),
-                   read_elsewhere("limits")});
-    if (backend.writable && !backend.expose_collections) {
-      node.at("writable")
-          .fail(R"(it is for exposed collections; set "expose_collections", or put it in a table)");
-    }
+  void read_chroma(const JsonNode& node, BackendSettings& backend, std::vector<Field> fields) const {
+    const auto read_dialect = [&](const JsonNode& dialect) {
+      backend.dialect =
+          static_cast<BackendSettings::Dialect>(dialect.choice({"auto", "single", "distributed"}));
+    };
+    fields.insert(
+        fields.end(),
+        {{"dialect", read_dialect}, field("tenant", backend.tenant), field("database", backend.database)});
+    read_endpoint(node, backend.endpoint, "X-Chroma-Token", false, std::move(fields));
     if (backend.endpoint.url.address.host.ends_with(".trychroma.com")) {
       backend.limits = BackendLimits::of_chroma_cloud();
     }
     if (const auto limits = node.find("limits")) {
       read_backend_limits(*limits, backend.limits);
+    }
+  }
+
+  static void read_postgres(const JsonNode& node, BackendSettings& backend, std::vector<Field> fields) {
+    constexpr std::size_t kUsualConnections = 16;
+    const auto read_columns = [&](const JsonNode& tables) {
+      for (const JsonNode& table : tables.members()) {
+        ColumnRoles& roles = backend.columns[table.key()];
+        read_fields(table, {field("id", roles.id), field("document", roles.document),
+                            field("embedding", roles.embedding), field("metadata", roles.metadata)});
+      }
+    };
+    fields.insert(fields.end(), {read_elsewhere("type"),
+                                 read_elsewhere("url"),
+                                 field("schema", backend.schema),
+                                 {"columns", read_columns},
+                                 field("space", backend.space)});
+    read_fields(node, fields);
+    backend.connection = read_secret(node.at("url"));
+    backend.server = parsed_at(node.at("url"), backend.connection, postgres_server_in);
+    BackendLimits& l = backend.limits;
+    l.max_concurrent_reads = kUsualConnections;
+    if (const auto limits = node.find("limits")) {
+      read_fields(*limits, {field("max_results", l.max_results, 2), field("max_write_rows", l.max_write_rows),
+                            field("max_concurrent_reads", l.max_concurrent_reads)});
+    }
+  }
+
+  void read_backend(const JsonNode& node) {
+    BackendSettings& backend = settings_.backends[node.key()];
+    backend.name = node.key();
+    backend.type =
+        static_cast<BackendSettings::Type>(node.at("type").choice({"chroma", "embedded", "postgres"}));
+    std::vector<Field> fields = {field("expose_collections", backend.expose_collections),
+                                 reference("embedder", backend.embedder, settings_.embedders),
+                                 field("sealed", backend.sealed)};
+    if (backend.type == BackendSettings::Type::Embedded) {
+      fields.insert(fields.end(),
+                    {read_elsewhere("type"), path("path", backend.path), field("space", backend.space)});
+      read_fields(node, fields);
+      node.at("path");
+      backend.indexes_sealed = false;
+      return;
+    }
+    fields.insert(fields.end(), {field("writable", backend.writable), read_elsewhere("limits")});
+    if (backend.type == BackendSettings::Type::Postgres) {
+      read_postgres(node, backend, std::move(fields));
+    } else {
+      read_chroma(node, backend, std::move(fields));
+    }
+    if (backend.writable && !backend.expose_collections) {
+      node.at("writable")
+          .fail(R"(it is for exposed collections; set "expose_collections", or put it in a table)");
     }
   }
 
@@ -372,8 +404,8 @@ class SettingsReader {
     }
     state.type = state.path.empty() ? StateSettings::Type::Backend : StateSettings::Type::Folder;
     if (!state.backend.empty() &&
-        settings_.backends.at(state.backend).type != BackendSettings::Type::Chroma) {
-      node.at("backend").fail("state needs a chroma backend, as an embedded one is read-only");
+        settings_.backends.at(state.backend).type == BackendSettings::Type::Embedded) {
+      node.at("backend").fail("state needs a chroma or postgres backend, as an embedded one is read-only");
     }
   }
 

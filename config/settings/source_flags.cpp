@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "config/settings/postgres_url.hpp"
 #include "parser/base/error.hpp"
 #include "parser/base/text.hpp"
 
@@ -100,9 +101,28 @@ FlagsJson chroma_of_flags(const SourceFlags& flags) {
   return backend;
 }
 
+FlagsJson postgres_of_flags(const SourceFlags& flags) {
+  try {
+    if (!flags.postgres_url.starts_with("env:")) {
+      postgres_server_in(flags.postgres_url);
+    }
+  } catch (const Error& error) {
+    refuse_flag("--postgres", error.what());
+  }
+  return {{"type", "postgres"}, {"url", flags.postgres_url}};
+}
+
 // The flags are short for a config, which is read as any other.
 FlagsJson config_of_flags(const SourceFlags& flags) {
-  FlagsJson config = {{"backends", {{"chroma", chroma_of_flags(flags)}}}};
+  FlagsJson config;
+  if (!flags.chroma_url.empty()) {
+    config["backends"]["chroma"] = chroma_of_flags(flags);
+  } else if (!(flags.tenant + flags.database + flags.api_key_variable).empty()) {
+    refuse_flag("--chroma", "it is needed with --tenant, --database or --api-key-env");
+  }
+  if (!flags.postgres_url.empty()) {
+    config["backends"]["postgres"] = postgres_of_flags(flags);
+  }
   if (!(flags.embedder_url + flags.embedder_model + flags.embedder_key_variable).empty()) {
     config["embedders"][flags.embedder_model] = embedder_of_flags(flags);
   }

@@ -4,10 +4,11 @@
 
 namespace csqld {
 
-// What the command line says is to be served: a config file, or a server whose collections are the tables.
+// What the command line says is to be served: a config file, or servers whose collections are the tables.
 struct SourceFlags {
   std::string config_file;
   std::string chroma_url;
+  std::string postgres_url;
 
   // These go with a server's URL.
   std::string tenant;
@@ -21,7 +22,7 @@ struct SourceFlags {
 
   bool trust_recorded_embedders = false;
 
-  bool names_a_source() const { return !config_file.empty() || !chroma_url.empty(); }
+  bool names_a_source() const { return !config_file.empty() || !chroma_url.empty() || !postgres_url.empty(); }
 };
 
 // Throws an Error that names the flag or the setting at fault.

@@ -3,6 +3,7 @@
 #include "parser/values/value_text.hpp"
 #include "router/backends/chroma/chroma.hpp"
 #include "router/backends/embedded/embedded.hpp"
+#include "router/backends/postgres/postgres.hpp"
 
 namespace csqld {
 namespace {
@@ -56,7 +57,8 @@ std::shared_ptr<Backend> make_backend(const BackendSettings& settings) {
   if (settings.type == BackendSettings::Type::Embedded) {
     return make_embedded_backend(read_collection_files(settings.path), settings);
   }
-  return make_chroma_backend(settings);
+  return settings.type == BackendSettings::Type::Postgres ? make_postgres_backend(settings)
+                                                          : make_chroma_backend(settings);
 }
 
 }  // namespace csqld

@@ -20,7 +20,7 @@ void add_listener_options(CLI::App& command, ServeOptions& options) {
 
 int run_command_line(int argc, char** argv) {
   constexpr int kUsageError = 2;
-  CLI::App app("csqld answers ChromaSQL queries over many Chroma collections.", "csqld");
+  CLI::App app("csqld answers ChromaSQL queries over Chroma and PostgreSQL.", "csqld");
   app.set_version_flag("--version", "csqld " CSQLD_VERSION);
   app.require_subcommand(1);
   int exit_code = 0;

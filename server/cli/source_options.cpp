@@ -17,6 +17,8 @@ void add_source_options(CLI::App& command, SourceFlags& flags) {
   command.add_flag("--trust-recorded-embedders", flags.trust_recorded_embedders,
                    "Use a collection's embedding function whatever address, key or code it names");
   add("--chroma", flags.chroma_url, "URL", "A Chroma server; each of its collections is a table");
+  add("--postgres", flags.postgres_url, "URL",
+      "A PostgreSQL database, or env:VARIABLE; its tables are tables too");
   add("--tenant", flags.tenant, "NAME", "Chroma's tenant");
   add("--database", flags.database, "NAME", "Chroma's database");
   add("--api-key-env", flags.api_key_variable, "VARIABLE", "Holds Chroma's key");
@@ -36,7 +38,7 @@ void check_source_options(const CLI::App& command, const SourceFlags& flags, boo
     throw CLI::ValidationError(given.front()->get_name(), "it does not go with --config; put it in the file");
   }
   if (!flags.names_a_source() && (is_required || !given.empty() || flags.trust_recorded_embedders)) {
-    throw CLI::RequiredError("--config FILE or --chroma URL");
+    throw CLI::RequiredError("--config FILE, --chroma URL or --postgres URL");
   }
 }
 

@@ -18,7 +18,7 @@ from tests.bench.contenders import (
 )
 from tests.bench.debian import DebianIndex, serving_debian
 from tests.bench.embedding import DIMENSIONS
-from tests.bench.pgvector import PgvectorClient
+from tests.bench.pgvector import ROOM_FOR_EVERY_ROW, PgvectorClient
 from tests.bench.report import NOT_MEASURED, figure, print_section, print_table, verdict
 from tests.bench.timing import Outcome, Samples, time_workload
 from tests.bench.workloads import CHROMASQL, CSQLD, PGVECTOR, RIVALS, Workload
@@ -84,7 +84,8 @@ async def _time_workloads(binary: Path, index: DebianIndex, schedule: Schedule) 
         if CHROMASQL not in schedule.left_out:
             rivals.append(await ChromaSqlPeer.connect(chroma, index))
         if PGVECTOR not in schedule.left_out:
-            rivals.append(await PgvectorClient.load(stack.enter_context(running_postgres()), index))
+            postgres = stack.enter_context(running_postgres(ROOM_FOR_EVERY_ROW))
+            rivals.append(await PgvectorClient.load(postgres.url, index))
         # Sealed workloads get a daemon of their own, so no statistics can steer the others.
         for sealed, workloads in groupby(schedule.workloads, lambda workload: workload.sealed):
             with serving_debian(binary, chroma, index, sealed=sealed) as daemon:

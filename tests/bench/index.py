@@ -17,14 +17,13 @@ import numpy as np
 from tests.bench.cache import cached_folder
 from tests.bench.debian import DATA_VERSION, TABLE, DebianIndex
 from tests.bench.embedding import DIMENSIONS, embed
-from tests.bench.report import announce, figure, print_section, print_table, with_progress
+from tests.bench.report import MEGABYTE, announce, figure, print_section, print_table, with_progress
 from tests.bench.workloads import draw_words
 from tests.support.chroma import Chroma, running_chroma
 from tests.support.daemon import Daemon, running_daemon
 
 COPIES = 10
 QUERIES = 60
-MEGABYTE = 1e6
 # A row's bytes and its error bound.
 SCANNED_PER_ROW = DIMENSIONS + 24
 SEARCH = f"SELECT id, distance, document, metadata FROM {TABLE} USING"

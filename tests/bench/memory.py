@@ -10,6 +10,7 @@ from pathlib import Path
 from tests.bench.cache import cached_folder
 from tests.bench.debian import DebianIndex, serving_debian
 from tests.bench.report import (
+    MEGABYTE,
     BenchmarkError,
     figure,
     print_section,
@@ -21,7 +22,6 @@ from tests.support.chroma import Chroma, running_chroma
 from tests.support.daemon import QUERY_PATH, Daemon, running_daemon
 from tests.support.http_client import JsonObject
 
-MEGABYTE = 1_000_000
 IDLE_TARGET_MB = 30
 # "The same memory" leaves this much room for the allocator and for timing.
 GROWTH_TARGET = 1.25
@@ -38,7 +38,7 @@ def measure_memory(binary: Path, index: DebianIndex) -> None:
     idle_mb = _idle_megabytes(binary, index)
 
     recipe = f"{COLLECTION_COUNT} {SHORT_ROWS} {LONG_ROWS} chromadb {version('chromadb')}"
-    reads = {"Streamed scan": _stream_every_row, f"`ORDER BY price LIMIT {TOP_ROWS}`": _read_top}
+    reads = {"Streamed scan": stream_every_row, f"`ORDER BY price LIMIT {TOP_ROWS}`": _read_top}
     rows = []
     with running_chroma(cached_folder("memory", recipe, _load_tables) / "chroma") as chroma:
         for label, read in reads.items():
@@ -81,7 +81,7 @@ def _peak_megabytes(
         return daemon.server.memory_bytes("VmHWM") / MEGABYTE
 
 
-def _stream_every_row(daemon: Daemon, row_count: int) -> None:
+def stream_every_row(daemon: Daemon, row_count: int) -> None:
     sql = f"SELECT id, document, metadata FROM {TABLE}"
     request = {"query": sql, "timeout_ms": QUERY_TIMEOUT_MS}
     with daemon.http.stream("POST", f"{QUERY_PATH}?format=ndjson", request) as response:

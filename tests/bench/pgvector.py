@@ -10,6 +10,7 @@ from tests.bench.embedding import DIMENSIONS
 from tests.bench.report import announce
 from tests.bench.workloads import PGVECTOR, Query
 
+ROOM_FOR_EVERY_ROW = "shared_buffers=1GB"
 SETUP = f"""
 SET maintenance_work_mem = '1GB';
 CREATE INDEX ON {TABLE} USING hnsw (embedding vector_cosine_ops);
@@ -18,6 +19,7 @@ CREATE INDEX ON {TABLE} ((metadata->>'priority'));
 CREATE INDEX ON {TABLE} ((metadata->>'arch'));
 ANALYZE {TABLE};
 SET hnsw.ef_search = 100;  -- as Chroma's
+ALTER DATABASE postgres SET hnsw.ef_search = 100;
 SET hnsw.iterative_scan = strict_order;
 """
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 NOT_MEASURED = "-"
+MEGABYTE = 1_000_000
 
 
 class BenchmarkError(RuntimeError):

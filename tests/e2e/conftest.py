@@ -1,4 +1,4 @@
-"""What the end-to-end tests share: the binary, one real Chroma, and one running demo."""
+"""What the end-to-end tests share: the binary, the real stores, and one running demo."""
 
 import os
 import shutil
@@ -13,6 +13,7 @@ from tests.support import pets, shop
 from tests.support.chroma import Chroma, chroma_executable, running_chroma
 from tests.support.daemon import Daemon, running_subcommand
 from tests.support.deployment import Deployment, deployed
+from tests.support.postgres import Postgres, postgres_programs, running_postgres
 from tests.support.process import REPOSITORY
 
 
@@ -46,6 +47,20 @@ def chroma(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Chroma]:
         unavailable("the Python package chromadb is not installed, so there is no Chroma to run")
     with running_chroma(tmp_path_factory.mktemp("chroma")) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def postgres() -> Iterator[Postgres]:
+    """Every test shares it too."""
+    if postgres_programs() is None:
+        unavailable("there is no PostgreSQL with pgvector; ./dev test says how to get one")
+    with running_postgres("fsync=off", "max_connections=400") as server:
+        yield server
+
+
+@pytest.fixture
+def database(postgres: Postgres) -> Postgres:
+    return postgres.new_database()
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,8 @@ CSQLD_SEED picks other tables and queries, and CSQLD_ROUNDS multiplies the numbe
 """
 
 import itertools
+import json
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -19,10 +21,12 @@ from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon
 from tests.support.deployment import deployed, row
 from tests.support.http_client import Json, JsonObject
+from tests.support.postgres import Postgres
 from tests.support.random_queries import ROUNDS, SEED
 from tests.support.twin_queries import KEYS, TABLES, Twin, TwinMaker
 
 TYPES = {"int": "BIGINT", "float": "DOUBLE", "text": "TEXT", "date": "DATE", "bool": "BOOLEAN"}
+COLUMNS = TYPES | {"float": "float8"}
 MOST_ROWS = 20_000
 
 
@@ -64,7 +68,7 @@ class World:
     random: Random
     judge: duckdb.DuckDBPyConnection
     embedded: Daemon
-    on_chroma: list[Daemon]
+    on_servers: list[Daemon]
 
 
 @pytest.fixture(scope="module", params=range(3))
@@ -72,6 +76,7 @@ def world(
     request: pytest.FixtureRequest,
     csqld: Path,
     chroma: Chroma,
+    postgres: Postgres,
     tmp_path_factory: pytest.TempPathFactory,
 ) -> Iterator[World]:
     random = Random(f"{SEED} {request.param}")
@@ -104,7 +109,22 @@ def world(
         )
         for table in TABLES:
             embedded.query(f"ANALYZE {table}")
-        yield World(random, judge, embedded, [on_chroma, paged])
+        database = postgres.new_database()
+        for number, (name, collection) in enumerate(collections.items()):
+            database.fill(name, collection.rows())
+            if number % 3 != 1:
+                database.make_columns(name, {key: COLUMNS[kind] for key, (kind, _) in KEYS.items()})
+        both = {"main": site.chroma.backend_config(), "pg": database.backend_config(space="l2")}
+        split = json.loads(re.sub(r'"(\w+_[02])"', r'"pg/\1"', json.dumps(tables)))
+        on_postgres, on_both = (
+            site.serve(
+                {table: {**each, "backend": main} for table, each in config.items()},
+                backends=both,
+                state={"path": f"state-{main}"},
+            )
+            for config, main in ((tables, "pg"), (split, "main"))
+        )
+        yield World(random, judge, embedded, [on_chroma, paged, on_postgres, on_both])
 
 
 def plain(value: object) -> Json:
@@ -127,8 +147,8 @@ def check(world: World, make: Callable[[], Twin], count: int) -> None:
         if len(expected) > MOST_ROWS:
             continue
         with_rows += bool(expected)
-        # Chroma is far slower, so it gets half of the queries.
-        for daemon in [world.embedded, *world.on_chroma[number % 4 :][:1]]:
+        # Servers are far slower, so they take turns.
+        for daemon in [world.embedded, world.on_servers[number % len(world.on_servers)]]:
             reply = daemon.send(twin.ours)
             if reply.status != 200:
                 faults.append(f"{twin.ours}\n  {reply.text}")

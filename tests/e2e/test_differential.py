@@ -19,10 +19,17 @@ from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment, deployed
 from tests.support.http_client import Json, JsonObject
-from tests.support.oracle import Collections, Oracle, cosine
+from tests.support.oracle import Collections, Oracle, cosine, expect_none
+from tests.support.postgres import Postgres
 from tests.support.proxy import Proxy
 from tests.support.random_queries import ROUNDS, SEED, QueryMaker
-from tests.support.random_tables import RandomTable, load_random_table, random_vector
+from tests.support.random_tables import (
+    RandomTable,
+    has_no_nul,
+    load_random_table,
+    move_to_postgres,
+    random_vector,
+)
 from tests.support.sql import Search, Select
 
 # The space, then the rules of each of two tables.
@@ -31,11 +38,14 @@ LAYOUTS = {
     "range+map": ("ip", ["range", "map"], ["hash"]),
     "hash+range": ("l2", ["hash", "range"], []),
 }
+POSTGRES_LAYOUTS = {
+    "postgres": ("ip", ["map", "range"], []),
+    "both stores": ("l2", ["hash", "map"], ["range"]),
+}
 STRATEGIES = ["direct", "rank_first", "search_first"]
 
-# Chroma is far slower than the embedded backend, so a query goes to only three of these.
-ON_CHROMA = ["chroma", "sealed", "unindexed", "damaged", "quota", "flagged"]
-EMBEDDED = ["embedded", "embedded sealed", "token"]
+# A server is far slower than the embedded backend, so a query goes to only two of these.
+IN_TURN = ["plain", "unindexed", "damaged", "quota", "flagged"]
 TOKEN = {"token": "secret", "filter": "NOT (small < 1 OR word = 'a')"}
 
 
@@ -71,23 +81,30 @@ class World:
 
 
 def start_daemons(
-    site: Deployment, tables: dict[str, RandomTable], space: str
+    site: Deployment, tables: dict[str, RandomTable], space: str, postgres: Postgres | None
 ) -> dict[str, Daemon]:
-    plain = {name: table.config for name, table in tables.items()}
-    sealed = {name: {**config, "sealed": [f"{name}_*"]} for name, config in plain.items()}
+    plain = {name: {"backend": "main", **table.config} for name, table in tables.items()}
+    sealed = {name: {**config, "sealed": config["collections"]} for name, config in plain.items()}
     rehashed = {
-        name: {"routing": [{"type": "hash", "keys": ["small"], "buckets": list(table.collections)}]}
+        name: {
+            "backend": "main",
+            "routing": [{"type": "hash", "keys": ["small"], "buckets": list(table.collections)}],
+        }
         for name, table in tables.items()
     }
-    direct = site.chroma.backend_config()
-    files = site.embedded_backend(tables["wide"].collections | tables["deep"].collections, space)
-    proxied = site.backend()
+    direct = {"main": site.chroma.backend_config()}
+    proxied = {"main": site.backend()}
+    metered = {"main": site.backend(limits=quota.LIMITS, api_key="metered")}
     site.proxy.interceptor = lambda call: (
         quota.enforce(call) if "X-Chroma-Token" in call.headers else None
     )
+    if postgres:
+        name = "pg" if any(c.startswith("pg/") for c in tables["wide"].collections) else "main"
+        direct[name] = proxied[name] = postgres.backend_config(space=space)
+        metered[name] = {**direct[name], "limits": {"max_results": 300, "max_concurrent_reads": 1}}
 
-    def serve(state: str, config: JsonObject, backend: JsonObject, **settings: Json) -> Daemon:
-        return site.serve(config, backends={"main": backend}, state={"path": state}, **settings)
+    def serve(state: str, config: JsonObject, backends: JsonObject, **settings: Json) -> Daemon:
+        return site.serve(config, backends=backends, state={"path": state}, **settings)
 
     serve("flagged", plain, proxied).server.stop()
     before_damage = serve("damaged", sealed, direct)
@@ -99,41 +116,53 @@ def start_daemons(
     daemons = {
         "unindexed": serve("unindexed", sealed, direct, limits={"max_index_bytes": 0}),
         "damaged": serve("damaged", sealed, direct),
-        "chroma": serve("chroma", plain, direct),
+        "plain": serve("plain", plain, direct),
         "sealed": serve("sealed", sealed, proxied),
-        "quota": serve("quota", plain, site.backend(limits=quota.LIMITS, api_key="metered")),
+        "quota": serve("quota", plain, metered),
         "flagged": serve("flagged", rehashed, proxied),
-        "embedded": serve("embedded", plain, files),
-        "embedded sealed": serve("embedded-sealed", sealed, files),
-        "token": serve("token", sealed, files, tokens=[TOKEN]).with_token(TOKEN["token"]),
     }
-    for table in tables:
-        for setup in ("sealed", "unindexed", "embedded sealed"):
+    fastest = direct
+    if not postgres:
+        rows = tables["wide"].collections | tables["deep"].collections
+        fastest = {"main": site.embedded_backend(rows, space)}
+        daemons["embedded"] = serve("embedded", plain, fastest)
+        daemons["embedded sealed"] = serve("embedded-sealed", sealed, fastest)
+    daemons["token"] = serve("token", sealed, fastest, tokens=[TOKEN]).with_token(TOKEN["token"])
+    for setup, table in itertools.product(("sealed", "unindexed", "embedded sealed"), tables):
+        if setup in daemons:
             daemons[setup].query(f"ANALYZE {table}")
     return daemons
 
 
-@pytest.fixture(scope="module", params=LAYOUTS)
+@pytest.fixture(scope="module", params=[*LAYOUTS, *POSTGRES_LAYOUTS])
 def world(
     request: pytest.FixtureRequest,
     csqld: Path,
     chroma: Chroma,
     tmp_path_factory: pytest.TempPathFactory,
 ) -> Iterator[World]:
-    space, wide_rules, deep_rules = LAYOUTS[request.param]
+    space, wide_rules, deep_rules = (LAYOUTS | POSTGRES_LAYOUTS)[request.param]
     random = Random(f"{SEED} {request.param}")
     database = chroma.new_database()
-    tables = {
-        "wide": load_random_table(random, database, "wide", wide_rules, 120, space),
-        "deep": load_random_table(random, database, "deep", deep_rules, 380, space),
-    }
+    postgres = None
+    if request.param in POSTGRES_LAYOUTS:
+        postgres = request.getfixturevalue("postgres").new_database()
+    tables = {}
+    for name, rules, size in (("wide", wide_rules, 120), ("deep", deep_rules, 380)):
+        can_hold = has_no_nul if postgres else lambda _: True
+        table = load_random_table(random, database, name, rules, size, space, can_hold)
+        if postgres:
+            step, prefix = (2, "pg/") if request.param == "both stores" else (1, "")
+            moved = list(table.collections)[::step]
+            table = move_to_postgres(table, moved, postgres, prefix)
+        tables[name] = table
     contents = {name: table.collections for name, table in tables.items()}
     visible = {
         table: {name: list(filter(is_within_token_filter, rows)) for name, rows in content.items()}
         for table, content in contents.items()
     }
     with deployed(csqld, database, tmp_path_factory.mktemp("world")) as site:
-        daemons = start_daemons(site, tables, space)
+        daemons = start_daemons(site, tables, space, postgres)
         yield World(
             request.param,
             contents,
@@ -142,12 +171,6 @@ def world(
             daemons,
             site.proxy,
         )
-
-
-def expect_none(faults: list[str]) -> None:
-    if faults:
-        shortest = sorted(faults, key=len)[:4]
-        pytest.fail(f"{len(faults)} wrong answers, such as:\n" + "\n".join(shortest), pytrace=False)
 
 
 def test_the_buckets_of_the_tests_are_those_of_iceberg() -> None:
@@ -163,16 +186,18 @@ def test_random_queries(world: World, shape: str, count: int) -> None:
     maker = QueryMaker(world.random(shape), world.tables)
     selects = [getattr(maker, shape)() for _ in range(count * ROUNDS)]
     assert sum(bool(world.oracle.answer(select)) for select in selects) > len(selects) / 5
-    others = [setup for setup in ON_CHROMA if setup != "sealed"]
-    pairs = itertools.cycle(["sealed", *pair] for pair in itertools.combinations(others, 2))
-    expect_none([f for select in selects for f in world.faults(select, [*next(pairs), *EMBEDDED])])
+    always = [setup for setup in world.daemons if setup not in IN_TURN]
+    pairs = itertools.cycle(itertools.combinations(IN_TURN, 2))
+    expect_none([f for select in selects for f in world.faults(select, [*next(pairs), *always])])
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_each_search_strategy_gives_the_same_rows(world: World, strategy: str) -> None:
     maker = QueryMaker(world.random("strategies"), world.tables)
     selects = [maker.search() for _ in range(8 * ROUNDS)]
-    setups = ["chroma", "quota", "embedded"]
+    setups: list[str] = [
+        setup for setup in ("plain", "quota", "embedded") if setup in world.daemons
+    ]
     expect_none([f for select in selects for f in world.faults(select, setups, strategy=strategy)])
 
 
@@ -182,6 +207,7 @@ def collections_in(plan: Json) -> Iterator[JsonObject]:
         yield from collections_in(subquery["plan"])
 
 
+@pytest.mark.parametrize("world", LAYOUTS, indirect=True)
 @pytest.mark.parametrize("shape", ["scan", "sorted_scan", "search", "grouping", "with_subquery"])
 def test_explain_analyze_lists_exactly_the_requests_that_were_sent(
     world: World, shape: str

@@ -1,6 +1,7 @@
 """The examples in the README and the manual work as they are written."""
 
 import json
+import os
 import re
 import shlex
 import subprocess
@@ -10,7 +11,10 @@ from typing import Any
 import pytest
 
 from tests import function_list
+from tests.support import pets
+from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon, running_daemon
+from tests.support.postgres import Postgres
 from tests.support.process import REPOSITORY
 
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
@@ -62,6 +66,36 @@ def test_the_architecture_page_shows_the_real_tree(demo: Daemon) -> None:
     assert tree in "".join(line[3:] for line in drawn.splitlines(keepends=True))
 
 
+def test_the_page_on_postgresql_shows_what_its_commands_print(
+    csqld: Path, chroma: Chroma, database: Postgres, tmp_path: Path
+) -> None:
+    source = chroma.new_database()
+    pets.load(source)
+    page = (REPOSITORY / "docs" / "postgres.md").read_text()
+    page = page.replace("--chroma http://127.0.0.1:8000", shlex.join(source.flags()))
+    page = page.replace(
+        '"http://127.0.0.1:8000"', f'"{source.http.url}", "database": "{source.database}"'
+    )
+    [setup], [config] = (
+        re.findall(rf"```{kind}\n(.*?)```", page, re.DOTALL) for kind in ("postgresql", "jsonc")
+    )
+    database.run(setup)
+    (tmp_path / "csqld.json").write_text(config)
+    environment = os.environ | pets.ENVIRONMENT | {"DATABASE_URL": database.url}
+    examples = re.findall(r"```sh\ncsqld (.*?)```\s*```text\n(.*?)```", page, re.DOTALL)
+    assert len(examples) == 3
+    for command, shown in examples:
+        done = subprocess.run(
+            [csqld, *shlex.split(command)],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=60,
+        )
+        assert (done.stdout, done.stderr) == (shown, "")
+
+
 def test_the_list_of_functions_is_the_daemons(demo: Daemon) -> None:
     assert function_list.PAGE.read_text() == function_list.page_with_list(demo)
 
@@ -71,7 +105,8 @@ def test_each_whole_config_is_valid(csqld: Path, tmp_path: Path) -> None:
     for config in (block for block in blocks("jsonc") if block.startswith("{")):
         (tmp_path / "csqld.json").write_text(config)
         check = [str(csqld), "check", "--offline", "--config", str(tmp_path / "csqld.json")]
-        result = subprocess.run(check, env={"OPENAI_API_KEY": "key"}, capture_output=True)
+        secrets = {"OPENAI_API_KEY": "key", "DATABASE_URL": "postgresql://127.0.0.1/app"}
+        result = subprocess.run(check, env=secrets, capture_output=True)
         assert result.returncode == 0, result.stderr
 
 

@@ -29,9 +29,13 @@ def wrong_answers(
     site: Deployment, seed: str, lists: bool, backends: list[JsonObject]
 ) -> list[str]:
     random = Random(f"{SEED} {seed}")
+
+    def can_hold(value: object) -> bool:
+        return lists or not isinstance(value, list)
+
     tables = {
-        "wide": load_random_table(random, site.chroma, "wide", ["map"], 100, "l2", lists),
-        "deep": load_random_table(random, site.chroma, "deep", ["range"], 200, "l2", lists),
+        "wide": load_random_table(random, site.chroma, "wide", ["map"], 100, "l2", can_hold),
+        "deep": load_random_table(random, site.chroma, "deep", ["range"], 200, "l2", can_hold),
     }
     contents = {name: table.collections for name, table in tables.items()}
     plain = {name: table.config for name, table in tables.items()}

@@ -1,4 +1,4 @@
-"""Runs tests/scenarios: plans and calls on Chroma, and rows on Chroma and the embedded backend."""
+"""Runs tests/scenarios: plans and calls on Chroma, and rows on every backend."""
 
 import json
 import re
@@ -15,6 +15,7 @@ from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon
 from tests.support.deployment import deployed
 from tests.support.http_client import Json, Reply
+from tests.support.postgres import Postgres
 from tests.support.proxy import Call, Proxy, Response
 
 SCENARIOS = read_scenarios()
@@ -28,31 +29,34 @@ class Daemons:
     proxy: Proxy
     on_chroma: Daemon
     embedded: Daemon
+    on_postgres: Daemon
 
 
 @pytest.fixture(scope="module")
 def daemons(
-    csqld: Path, chroma: Chroma, tmp_path_factory: pytest.TempPathFactory
+    csqld: Path, chroma: Chroma, postgres: Postgres, tmp_path_factory: pytest.TempPathFactory
 ) -> Iterator[Daemons]:
     with deployed(csqld, chroma.new_database(), tmp_path_factory.mktemp("scenarios")) as site:
         collections = tables.collections()
+        database = postgres.new_database()
         for name, rows in collections.items():
             site.chroma.fill(name, rows)
+            database.fill(name, rows)
         files = site.embedded_backend(collections)
         config = {name: {"backend": "main", **table} for name, table in tables.TABLES.items()}
-        both = [
+        started = [
             site.serve(
                 config,
                 backends={"main": main, "files": files},
                 state={"path": main["type"]},
                 limits=NO_INDEXES,
             )
-            for main in (site.backend(), files)
+            for main in (site.backend(), files, database.backend_config(space="l2"))
         ]
-        for daemon in both:
+        for daemon in started:
             daemon.query("ANALYZE sealed")
             daemon.query("ANALYZE unsealed")
-        yield Daemons(site.proxy, *both)
+        yield Daemons(site.proxy, *started)
 
 
 def as_text(value: Json) -> str:
@@ -145,3 +149,9 @@ def test_scenario(daemons: Daemons, scenario: Scenario) -> None:
         assert reply.json()["stats"]["backend_requests"] >= len(calls)
     if not scenario.failing:
         check_reply(daemons.embedded.send(scenario.sql, **scenario.options), sections)
+        # Nothing lists the keys of a jsonb column.
+        warnings = [
+            w for w in sections.get("warnings", []) if not re.search("no key|holds only", w)
+        ]
+        reply = daemons.on_postgres.send(scenario.sql, **scenario.options)
+        check_reply(reply, sections | {"warnings": warnings})

@@ -52,7 +52,7 @@ class Daemon:
     def rows(self, sql: str, **options: Json) -> list[JsonObject]:
         return list(self.query(sql, **options)["rows"])
 
-    def ids(self, sql: str, **options: Json) -> list[str]:
+    def ids(self, sql: str, **options: Json) -> list[Json]:
         return [row["id"] for row in self.rows(sql, **options)]
 
     def plan(self, sql: str, **options: Json) -> Json:

@@ -11,6 +11,7 @@ from pathlib import Path
 from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon, json_lines, running_subcommand
 from tests.support.http_client import Json, JsonObject
+from tests.support.postgres import Postgres
 from tests.support.proxy import Proxy, running_proxy
 
 # Keeps background checks out of the calls that a test counts.
@@ -89,6 +90,11 @@ class Deployment:
     ) -> Daemon:
         self.configure(tables, backend, **settings)
         return self.start()
+
+    def serve_postgres(self, postgres: Postgres, **backend: Json) -> Daemon:
+        """Every table of that database, and no Chroma."""
+        config = postgres.backend_config(expose_collections=True, writable=True, **backend)
+        return self.serve({}, backends={"main": config})
 
 
 def _stop_cleanly(daemon: Daemon) -> None:

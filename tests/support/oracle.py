@@ -235,3 +235,8 @@ def _difference(select: Select, got: Rows, expected: Rows) -> str:
         f"{str(select)!r}\n  gave {len(got)} rows for {len(expected)}, starting {got[:2]}"
         f"\n  surplus: {only_in(got, expected)}\n  missing: {only_in(expected, got)}"
     )
+
+
+def expect_none(faults: Iterable[str | None]) -> None:
+    if found := sorted(filter(None, faults), key=len):
+        raise AssertionError(f"{len(found)} wrong answers, such as:\n" + "\n".join(found[:4]))

@@ -1,7 +1,7 @@
 """Seeded queries over the tables of random_tables."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from random import Random
 
@@ -24,8 +24,6 @@ from tests.support.sql import (
 SEED = os.environ.get("CSQLD_SEED", "0")
 ROUNDS = int(os.environ.get("CSQLD_ROUNDS", "1"))
 
-KEYS = list(VALUES)
-COLUMNS = [*KEYS, "id", "document", "_collection"]
 TEXT_COLUMNS = ["document", "document", "document", "word", "word", "code", "mixed", "id"]
 
 FRAGMENTS = ["", "a", "b", "ab", "beta", "BETA", "_", "%", ".", "\0", "é", "(y)[", "\n", "😀", "'"]
@@ -51,8 +49,19 @@ REGEXES = [
 
 
 class QueryMaker:
-    def __init__(self, random: Random, tables: Mapping[str, Collections]) -> None:
+    def __init__(
+        self,
+        random: Random,
+        tables: Mapping[str, Collections],
+        values: Mapping[str, Sequence[Json]] = VALUES,
+    ) -> None:
+        """`values` has at least the keys of VALUES, each with values to compare it with."""
         self._random = random
+        self._keys = list(values)
+        self._columns = [*values, "id", "document", "_collection"]
+        others = [key for key in values if key not in VALUES]
+        self._text_columns = TEXT_COLUMNS + others
+        self._array_columns = ["tags", "mixed", *others]
         self._tables = list(tables)
         rows = [row for table in tables.values() for rows in table.values() for row in rows]
         self._values: dict[str, list[Json]] = {
@@ -60,10 +69,10 @@ class QueryMaker:
             "document": PHRASES,
             "_collection": [name for table in tables.values() for name in table],
         }
-        for key in KEYS:
+        for key in self._keys:
             stored = [row["metadata"][key] for row in rows if key in row["metadata"]]
-            step = 1 + len(VALUES[key]) // 200
-            self._values[key] = [*VALUES[key][::step], *stored[: len(VALUES[key])]]
+            step = 1 + len(values[key]) // 200
+            self._values[key] = [*values[key][::step], *stored[: len(values[key])]]
 
     def scan(self) -> Select:
         select = Select(self._table(), self._outputs(), where=self.condition(3))
@@ -92,7 +101,7 @@ class QueryMaker:
 
     def grouping(self) -> Select:
         random = self._random
-        keys = tuple(random.sample(COLUMNS, random.choice([0, 0, 1, 1, 2])))
+        keys = tuple(random.sample(self._columns, random.choice([0, 0, 1, 1, 2])))
         select = Select(self._table(), keys, where=self._maybe_condition())
         if keys and self._chance(0.3):
             select = replace(select, distinct=True)
@@ -119,7 +128,7 @@ class QueryMaker:
             return self._comparison(column)
         if self._chance(0.2):
             return Not(self.condition(depth - 1, column))
-        column = column or random.choice([None, None, random.choice(KEYS)])
+        column = column or random.choice([None, None, random.choice(self._keys)])
         terms = [self.condition(depth - 1, column) for _ in range(random.randint(2, 3))]
         if self._chance(0.2):
             terms = [Junction("AND", (terms[0], term)) for term in terms[1:]] + terms[-1:]
@@ -132,21 +141,25 @@ class QueryMaker:
         return self._random.choice(self._tables)
 
     def _outputs(self) -> tuple[str, ...]:
-        extra = self._random.sample([*KEYS, "document", "metadata"], self._random.randint(0, 2))
+        extra = self._random.sample(
+            [*self._keys, "document", "metadata"], self._random.randint(0, 2)
+        )
         return ("id", "_collection", *extra)
 
     def _maybe_condition(self) -> Condition | None:
         return self.condition(2) if self._chance(0.75) else None
 
     def _maybe_limit_by(self) -> tuple[int, str] | None:
-        limit_by = (self._random.randint(1, 2), self._random.choice(COLUMNS))
+        limit_by = (self._random.randint(1, 2), self._random.choice(self._columns))
         return limit_by if self._chance(0.2) else None
 
     def _sort_key(self, column: str) -> SortKey:
         return SortKey(column, self._chance(0.5), self._chance(0.2))
 
     def _order(self) -> tuple[SortKey, ...]:
-        return tuple(map(self._sort_key, self._random.sample(COLUMNS, self._random.randint(1, 2))))
+        return tuple(
+            map(self._sort_key, self._random.sample(self._columns, self._random.randint(1, 2)))
+        )
 
     def _paged(self, select: Select) -> Select:
         limit = self._random.choice([0, 1, 1, 3, 3, 8, 8, 20])
@@ -155,14 +168,16 @@ class QueryMaker:
     def _aggregate(self, alias: str) -> Aggregate:
         function = self._random.choice(["COUNT", "COUNT", "MIN", "MAX", "SUM", "AVG"])
         # These keys add up exactly in any order.
-        columns = ["small", "mixed", "serial"] if function in ("SUM", "AVG") else COLUMNS
+        columns = ["small", "mixed", "serial"] if function in ("SUM", "AVG") else self._columns
         distinct = function == "COUNT" and self._chance(0.5)
         return Aggregate(alias, function, self._random.choice(columns), distinct)
 
     def _operand(self, column: str) -> Json:
-        source = self._random.choice(KEYS) if self._chance(0.1) else column
+        source = self._random.choice(self._keys) if self._chance(0.1) else column
         value = self._random.choice(self._values[source])
-        return self._random.choice(value) if comparable(value)[0] == ARRAY else value
+        while comparable(value)[0] >= ARRAY:
+            value = self._random.choice(value if isinstance(value, list) and value else [0])
+        return value
 
     def _bound(self, column: str, kinds: tuple[int, ...] = (NUMBER, STRING)) -> Json:
         while comparable(value := self._operand(column))[0] not in kinds:
@@ -179,13 +194,15 @@ class QueryMaker:
         )
         operands: list[Json] = []
         if operator == "text":
-            operator, column = on_text, column or random.choice(TEXT_COLUMNS)
+            operator, column = on_text, column or random.choice(self._text_columns)
             choices = {"CONTAINS": FRAGMENTS, "REGEX": REGEXES}.get(operator, LIKE_PATTERNS)
             operands = [random.choice(choices)]
         elif operator == "array":
-            operator, column = on_array, column or random.choice(["tags", "mixed"])
-            operands = [self._operand("tags")]
-        column = column or random.choice(COLUMNS)
+            operator, column = on_array, column or random.choice(self._array_columns)
+            operands = [
+                self._operand(column if column not in VALUES and column in self._keys else "tags")
+            ]
+        column = column or random.choice(self._columns)
         if operator in ("=", "IN"):
             count = 1 if operator == "=" else random.choice([1, 2, 3, 12])
             operands = [self._operand(column) for _ in range(count)]
@@ -205,7 +222,7 @@ class QueryMaker:
 
     def _subquery(self, depth: int) -> Subquery:
         random = self._random
-        column = random.choice([*KEYS, "id", "id"])
+        column = random.choice([*self._keys, "id", "id"])
         key = random.choice([column, column, column, "mixed"])
         nests = depth > 1 and self._chance(0.25)
         where = self._beside(self._subquery(depth - 1)) if nests else self._maybe_condition()

@@ -1,6 +1,8 @@
 """Seeded tables of awkward values, partitioned by random rules."""
 
 import itertools
+import json
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from random import Random
@@ -9,6 +11,7 @@ from tests.support.buckets import bucket_of
 from tests.support.chroma import Chroma
 from tests.support.http_client import Json, JsonObject
 from tests.support.oracle import ARRAY, comparable
+from tests.support.postgres import Postgres
 
 SMALL_NUMBERS = [-3, -2, -1.5, -1, -0.5, 0, 0.25, 0.5, 1, 1.0, 1.5, 2, 2.0, 2.5, 3, 7]
 HARD_NUMBERS = [
@@ -43,14 +46,14 @@ def random_vector(random: Random) -> tuple[int, ...]:
     return (random.choice([-2, -1, 1, 2]), random.randint(-3, 3), random.randint(-3, 3))
 
 
-def _random_row(random: Random, row_id: str, lists: bool) -> JsonObject:
+def _random_row(random: Random, row_id: str, can_hold: Callable[[Json], bool]) -> JsonObject:
     presence = random.choice([0, 0.6, 0.9, 0.9, 1, 1, 1, 1])
     document = random.choice([None, *PHRASES])
     metadata = {k: random.choice(v) for k, v in VALUES.items() if random.random() < presence}
     return {
         "id": row_id,
-        "document": document,
-        "metadata": {k: v for k, v in metadata.items() if lists or not isinstance(v, list)},
+        "document": document if can_hold(document) else None,
+        "metadata": {k: v for k, v in metadata.items() if can_hold(v)},
         "embedding": list(random_vector(random)),
     }
 
@@ -138,10 +141,10 @@ def load_random_table(
     rule_types: Sequence[str],
     size: int,
     space: str,
-    lists: bool = True,
+    can_hold: Callable[[Json], bool] = lambda _: True,
 ) -> RandomTable:
     """Makes a grid of collections with a side for each rule, and one that no rule names."""
-    rows = [_random_row(random, f"{random.choice(['r', 'R', 'é'])}{n}", lists) for n in range(size)]
+    rows = [_random_row(random, f"{random.choice('rRé')}{n}", can_hold) for n in range(size)]
     # Chroma may alter the last digit of a float, and a row belongs where its stored value says.
     stored = {row["id"]: row for row in chroma.fill(f"staged_{name}", rows).rows()}
     sides = [random.randint(2, 3) for _ in rule_types]
@@ -156,7 +159,7 @@ def load_random_table(
         home = grid[tuple(map(random.choice, allowed))] if all(allowed) else loose
         placed[home].append(row)
         if home != loose and random.random() < 0.05:
-            namesake = _random_row(random, row["id"], lists)
+            namesake = _random_row(random, row["id"], can_hold)
             placed[loose].append({**namesake, "document": "another row of that id"})
     routing = [
         rule.config(
@@ -167,4 +170,38 @@ def load_random_table(
     return RandomTable(
         {"collections": [f"{name}_*"], "routing": routing},
         {each: chroma.fill(each, content, space).rows() for each, content in placed.items()},
+    )
+
+
+def has_no_nul(value: Json) -> bool:
+    return not isinstance(value, str) or "\0" not in value
+
+
+def move_to_postgres(
+    table: RandomTable, names: Sequence[str], postgres: Postgres, prefix: str
+) -> RandomTable:
+    """Gives the named collections to PostgreSQL, whose backend's collections begin with `prefix`.
+
+    The tables differ in which keys are columns, and in their indexes.
+    """
+    columns = {
+        "serial": "int4",
+        "small": "numeric",
+        "word": 'varchar COLLATE "und-x-icu"',
+        "code": 'text COLLATE "C"',
+    }
+    for number, name in enumerate(names):
+        postgres.fill(name, table.collections[name])
+        if number % 2:
+            postgres.run(f"CREATE INDEX ON {name} USING gin (metadata)")
+        if number % 3 == 0:
+            postgres.make_columns(name, columns | ({"small": "float8"} if number % 2 else {}))
+    config = re.sub(
+        f'"({"|".join(names)})"', lambda found: f'"{prefix}{found[1]}"', json.dumps(table.config)
+    )
+    [pattern] = table.config["collections"]
+    left = [name for name in table.collections if name not in names]
+    return RandomTable(
+        {**json.loads(config), "collections": [prefix + pattern, *left]},
+        {prefix * (name in names) + name: rows for name, rows in table.collections.items()},
     )

@@ -51,13 +51,18 @@ class PrivateDaemon:
         self._owner = os.getpid()
         self._lifeline, theirs = socket.socketpair()
         self._lifeline.settimeout(None)
+        environment = _environment()
+        # Other users can see a command line, and the URL may hold a password.
+        if (url := str(options.get("postgres") or "")) and not url.startswith("env:"):
+            environment["CSQLD_POSTGRES_URL"] = url
+            options = {**options, "postgres": "env:CSQLD_POSTGRES_URL"}
         with theirs:
             # In a session of its own, it survives the Ctrl-C that interrupts one query.
             self._process = subprocess.Popen(
                 [BINARY, "serve", "--private", *_flags(options)],
                 stdin=theirs.fileno(),
                 stdout=theirs.fileno(),
-                env=_environment(),
+                env=environment,
                 start_new_session=True,
             )
         try:

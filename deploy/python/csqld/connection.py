@@ -22,6 +22,7 @@ class Source(TypedDict, total=False):
 
     chroma: str
     config: str | os.PathLike[str]
+    postgres: str
     tenant: str
     database: str
     api_key_env: str
@@ -92,7 +93,7 @@ def connect(
     read_only: bool = False,
     **source: "Unpack[Source]",
 ) -> Connection:
-    """Connects to the daemon at `url`; or, given `chroma` or `config`, starts one of its own.
+    """Connects to the daemon at `url`; or, given `chroma`, `postgres` or `config`, starts its own.
 
     `timeout` is the seconds that a statement may take, the reading of its rows included.
     """
@@ -108,8 +109,8 @@ def connect(
             ca_file or os.environ.get("CSQLD_CA_FILE") or None,
         )
         return Connection(transport, None, options)
-    if url or not (source.get("chroma") or source.get("config")):
-        raise InterfaceError("give either the url of a daemon, or chroma or config and its options")
+    if url or not (source.get("chroma") or source.get("postgres") or source.get("config")):
+        raise InterfaceError("give either the url of a daemon, or chroma, postgres or config")
     if source.get("config") and any(
         value
         for name, value in source.items()

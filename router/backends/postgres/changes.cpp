@@ -1,0 +1,293 @@
+#include "router/backends/postgres/changes.hpp"
+
+#include <fmt/format.h>
+
+#include "parser/base/text.hpp"
+#include "parser/functions/calendar.hpp"
+#include "parser/values/value_text.hpp"
+#include "router/backends/postgres/where.hpp"
+
+namespace csqld::postgres {
+namespace {
+
+using Position = Relation::Position;
+
+std::string exact_json(const Value& value) {
+  std::string json;
+  append_exact_json(json, value);
+  return json;
+}
+
+// As text, 1 and 1.0 differ.
+bool is_unchanged(const Value& value, const Value& stored) {
+  return value == stored && (value.is_string() || to_json(value) == to_json(stored));
+}
+
+bool has_nul(const Value& value) {
+  return value.is_array() ? std::ranges::any_of(value.array(), has_nul)
+                          : value.is_string() && !is_storable_text(value.string());
+}
+
+// The value as JSON that the column takes. Nothing if it would become one of another kind.
+std::optional<std::string> json_for(const Attribute& attribute, const Value& value) {
+  using enum Operand::Type;
+  const Operand& operand = attribute.operand;
+  if (value.is_absent() || (operand.type == Json && (operand.element_cast.empty() || value.is_array()))) {
+    return exact_json(value);
+  }
+  if (operand.type == Float || operand.type == Decimal) {
+    return value.is_number() ? std::optional(to_json(value)) : std::nullopt;
+  }
+  if (const auto moment =
+          operand.type == Timestamp && value.is_string() ? parse_moment(value.string()) : std::nullopt) {
+    return to_json(timestamp_text(moment->in_utc()));
+  }
+  const auto parameter = operand.parameter_for(value);
+  return parameter ? std::optional(to_json(*parameter)) : std::nullopt;
+}
+
+bool is_part_of_id(const Relation& relation, Position at) {
+  return std::ranges::count(relation.id_columns, at) > 0;
+}
+
+// The columns that hold one of a row's values, with those values.
+std::vector<std::pair<Position, const Value*>> values_in_columns(const Relation& relation, const Row& row) {
+  std::vector<std::pair<Position, const Value*>> values;
+  for (const auto& [name, at] : relation.keys) {
+    if (!is_part_of_id(relation, at)) {
+      values.emplace_back(at, &row.metadata[name]);
+    }
+  }
+  if (relation.document) {
+    values.emplace_back(*relation.document, &row.document);
+  }
+  if (relation.uri) {
+    values.emplace_back(*relation.uri, &row.uri);
+  }
+  return values;
+}
+
+std::optional<std::string> fault_of_id(const Relation& relation, const Row& row, bool is_update) {
+  std::vector<std::string> columns;
+  for (const Position at : relation.id_columns) {
+    columns.push_back(relation.attributes[at].name + ' ' + relation.attributes[at].declared_type);
+  }
+  const auto parts = relation.parameters_for_id(id_value(row.id));
+  if (!parts) {
+    return fmt::format("its id does not fit the table's key ({})", fmt::join(columns, ", "));
+  }
+  for (std::size_t at = 0; at < columns.size(); ++at) {
+    const std::string& name = relation.attributes[relation.id_columns[at]].name;
+    const Value& value = row.metadata[name];
+    const std::string spelt = value.is_string() ? value.string() : to_json(value.canonical());
+    if (relation.keys.contains(name) && (is_update || !value.is_absent()) && spelt != (*parts)[at]) {
+      return fmt::format("{} is part of its id, so it must be {}", name, abbreviate((*parts)[at]));
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<std::string> fault_of_value(const Attribute& attribute, const Value& value, bool is_update) {
+  if (attribute.is_generated) {
+    return is_update ? std::optional(fmt::format("the column {} is generated", attribute.name))
+                     : std::nullopt;
+  }
+  if (value.is_absent() && !attribute.operand.is_nullable && (is_update || !attribute.has_default)) {
+    return fmt::format("the column {} needs a value", attribute.name);
+  }
+  if (!json_for(attribute, value)) {
+    return fmt::format("the column {} has the type {}, and cannot hold {}", attribute.name,
+                       attribute.declared_type, abbreviate(to_sql(value)));
+  }
+  return std::nullopt;
+}
+
+std::optional<std::string> lacking_column(const Relation& relation, const Row& row) {
+  for (const auto& [key, value] : row.metadata.entries()) {
+    if (has_nul(value) || !is_storable_text(key)) {
+      return fmt::format("the key {} has a NUL character, which PostgreSQL cannot store",
+                         to_json(abbreviate(key)));
+    }
+    if (!relation.metadata && !relation.keys.contains(key)) {
+      std::vector<std::string> names;
+      std::ranges::transform(relation.attributes, std::back_inserter(names), &Attribute::name);
+      return fmt::format("the table has no column for the key {}{}", abbreviate(key),
+                         did_you_mean(key, names));
+    }
+  }
+  if (has_nul(row.document) || has_nul(row.uri)) {
+    return "it has a NUL character, which PostgreSQL cannot store";
+  }
+  if (!relation.document && !row.document.is_absent()) {
+    return "the table has no column for a document";
+  }
+  if (!relation.uri && !row.uri.is_absent()) {
+    return "the table has no column _uri for a URI";
+  }
+  if (!relation.vectors && !row.embedding.empty()) {
+    return "the table has no vector column for an embedding";
+  }
+  return std::nullopt;
+}
+
+// What is sent for one row: JSON for its id's columns, and then for those that it sets.
+class Record {
+ public:
+  Record(const Relation& relation, const RowChange& change) : relation_(relation) {
+    const Row& row = *change.row;
+    const Row* stored = change.stored;
+    const auto id = relation.parameters_for_id(id_value(row.id)).value();
+    for (std::size_t at = 0; at < id.size(); ++at) {
+      set(relation.id_columns[at], to_json(id[at]));
+    }
+    const auto values = values_in_columns(relation, row);
+    const auto old_values = values_in_columns(relation, stored != nullptr ? *stored : row);
+    for (std::size_t at = 0; at < values.size(); ++at) {
+      const auto [column, value] = values[at];
+      const Attribute& attribute = relation.attributes[column];
+      const bool is_left_alone = stored != nullptr ? is_unchanged(*value, *old_values[at].second)
+                                                   : value->is_absent() && !attribute.has_default;
+      const bool takes_default = value->is_absent() && !attribute.operand.is_nullable;
+      if (!is_left_alone && !takes_default && !attribute.is_generated) {
+        set(column, json_for(attribute, *value).value_or(to_json(*value)));
+      }
+    }
+    if (relation.vectors && !change.keeps_vector()) {
+      std::string vector;
+      append_json_vector(vector, row.embedding);
+      set(relation.vectors->column, row.embedding.empty() ? "null" : to_json(vector));
+    }
+    if (relation.metadata) {
+      set_keys(change);
+    }
+    json += '}';
+  }
+
+  std::vector<Position> columns;
+  std::string json;
+
+ private:
+  void set(Position column, const std::string& value) {
+    json += fmt::format(R"({}"c{}":)", json.empty() ? '{' : ',', column);
+    json += value;
+    columns.push_back(column);
+  }
+
+  void set_keys(const RowChange& change) {
+    std::vector<std::string> entries;
+    for (const auto& [key, value] : change.row->metadata.entries()) {
+      if (!relation_.keys.contains(key) &&
+          (change.stored == nullptr || !is_unchanged(value, change.stored->metadata[key]))) {
+        entries.push_back(to_json(key) + ':' + exact_json(value));
+      }
+    }
+    Value::Array removed;
+    for (std::string& key : change.removed_keys()) {
+      if (!relation_.keys.contains(key)) {
+        removed.emplace_back(std::move(key));
+      }
+    }
+    if (change.stored == nullptr || !entries.empty() || !removed.empty()) {
+      set(relation_.metadata.value(), '{' + join(entries, ",") + '}');
+      json += R"(,"removed":)" + to_json(Value(std::move(removed)));
+    }
+  }
+
+  const Relation& relation_;
+};
+
+std::string sql_to_store(const Relation& relation, const std::vector<Position>& columns, bool are_stored) {
+  std::vector<std::string> declared = {"removed text[]"};
+  std::vector<std::string> names;
+  std::vector<std::string> values;
+  std::vector<std::string> same_id;
+  std::vector<std::string> assignments;
+  for (const Position at : columns) {
+    const Attribute& attribute = relation.attributes[at];
+    declared.push_back(fmt::format("c{} {}", at, attribute.declared_type));
+    names.push_back(quoted_name(attribute.name));
+    const std::string& value = values.emplace_back(fmt::format("r.c{}", at));
+    if (is_part_of_id(relation, at)) {
+      same_id.push_back(fmt::format("{} = {}", attribute.sql(), value));
+      if (attribute.operand.type == Operand::Type::Text && !attribute.operand.indexed.empty()) {
+        same_id.push_back(fmt::format("{} = {}::text COLLATE \"C\"", attribute.operand.sql, value));
+      }
+    } else if (at == relation.metadata) {
+      assignments.push_back(
+          fmt::format("{0} = (CASE WHEN jsonb_typeof({1}::jsonb) = 'object' THEN {1}::jsonb - r.removed ELSE "
+                      "'{{}}' END) || "
+                      "{2}::jsonb",
+                      names.back(), attribute.sql(), value));
+    } else {
+      assignments.push_back(fmt::format("{} = {}", names.back(), value));
+    }
+  }
+  const std::string records = fmt::format("json_to_recordset($1::json) r ({})", fmt::join(declared, ", "));
+  if (are_stored) {
+    return fmt::format("UPDATE {} t SET {} FROM {} WHERE {}", relation.sql, fmt::join(assignments, ", "),
+                       records, fmt::join(same_id, " AND "));
+  }
+  return fmt::format(
+      "INSERT INTO {0} ({1}) OVERRIDING SYSTEM VALUE SELECT {2} FROM {3} WHERE NOT EXISTS (SELECT FROM {0} t "
+      "WHERE {4})",
+      relation.sql, fmt::join(names, ", "), fmt::join(values, ", "), records, fmt::join(same_id, " AND "));
+}
+
+}  // namespace
+
+std::optional<std::string> why_unstorable(const Relation& relation, const Row& row, const Row* updated) {
+  if (!relation.fault.empty()) {
+    return relation.fault;
+  }
+  if (relation.id_columns.empty()) {
+    return "the table has no column id and no primary key, so its rows cannot be written";
+  }
+  auto fault = fault_of_id(relation, row, updated != nullptr);
+  fault = fault ? fault : lacking_column(relation, row);
+  const auto values = values_in_columns(relation, row);
+  const auto old_values = values_in_columns(relation, updated != nullptr ? *updated : row);
+  for (std::size_t at = 0; at < values.size() && !fault; ++at) {
+    if (updated == nullptr || *values[at].second != *old_values[at].second) {
+      fault = fault_of_value(relation.attributes[values[at].first], *values[at].second, updated != nullptr);
+    }
+  }
+  return fault;
+}
+
+std::vector<Statement> statements_to_store(const Relation& relation, std::span<const RowChange> changes,
+                                           bool& missed) {
+  std::map<std::pair<bool, std::vector<Position>>, std::vector<std::string>> alike;
+  for (const RowChange& change : changes) {
+    Record record(relation, change);
+    if (change.stored == nullptr || record.columns.size() > relation.id_columns.size()) {
+      alike[{change.stored != nullptr, std::move(record.columns)}].push_back(std::move(record.json));
+    }
+  }
+  std::vector<Statement> statements;
+  for (const auto& [shape, records] : alike) {
+    Statement& statement = statements.emplace_back(sql_to_store(relation, shape.second, shape.first));
+    statement.parameters.add('[' + join(records, ",") + ']');
+    statement.on_end = [&missed, sent = records.size()](const Result& end) {
+      missed = missed || end.rows_affected() != sent;
+    };
+  }
+  return statements;
+}
+
+std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const std::string> ids,
+                                            bool& missed) {
+  if (relation.id_columns.empty()) {
+    throw Error(ErrorCode::InvalidRow, why_unstorable(relation, {}, nullptr).value());
+  }
+  Parameters parameters;
+  std::vector<Predicate> leftover;
+  const std::string rows = fmt::format("FROM {} t WHERE {}", relation.sql,
+                                       translate(Predicate::among_ids(ids), relation, parameters, leftover));
+  if (!leftover.empty()) {
+    throw Error(ErrorCode::InvalidRow, "a column of its id can be NULL, so its rows cannot be deleted");
+  }
+  return {{"DELETE " + rows, parameters},
+          {"SELECT " + rows + " LIMIT 1", parameters, [&missed](const Result&) { missed = true; }}};
+}
+
+}  // namespace csqld::postgres

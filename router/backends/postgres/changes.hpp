@@ -1,0 +1,19 @@
+#pragma once
+
+#include "router/backends/backend.hpp"
+#include "router/backends/postgres/relation.hpp"
+
+// The statements that change a table's rows, and which rows it can hold.
+namespace csqld::postgres {
+
+// As Dialect::refusal_to_store.
+std::optional<std::string> why_unstorable(const Relation& relation, const Row& row, const Row* updated);
+
+// A stored row keeps every column and key that does not change, even one that does not read back exactly.
+// `missed` is set if the server passes over a row in silence, as a policy or a trigger can make it do.
+std::vector<Statement> statements_to_store(const Relation& relation, std::span<const RowChange> changes,
+                                           bool& missed);
+std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const std::string> ids,
+                                            bool& missed);
+
+}  // namespace csqld::postgres

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "router/backends/postgres/dialect.hpp"
+
+namespace csqld::postgres {
+
+bool can_group(const Relation& relation, const Grouping& grouping);
+
+// The statement that gives a table's share of each group, and how to read one.
+class GroupReader {
+ public:
+  explicit GroupReader(const TableScan& scan);
+
+  // Of at most so many groups.
+  Statement statement(std::size_t limit) const;
+  // Nothing if the server's result may not be ours.
+  std::optional<Row> read(const Result& result) const;
+
+ private:
+  using Read = std::function<std::optional<Value>(const Result&)>;
+
+  int select(std::string sql);
+  void group_by(const Operand& operand);
+  void add_sum(const Operand& operand, bool with_count);
+  void add_extreme(const Operand& operand, bool is_least);
+
+  const TableScan& scan_;
+  Parameters parameters_;
+  std::vector<std::string> selected_;
+  std::vector<std::string> grouped_;
+  std::vector<Read> reads_;  // one for each computed value
+};
+
+}  // namespace csqld::postgres

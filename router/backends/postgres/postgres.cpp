@@ -1,0 +1,255 @@
+#include "router/backends/postgres/postgres.hpp"
+
+#include <fmt/core.h>
+
+#include "router/backends/postgres/changes.hpp"
+#include "router/backends/postgres/cursors.hpp"
+#include "router/backends/postgres/listing.hpp"
+#include "router/backends/postgres/records.hpp"
+#include "router/backends/postgres/schema.hpp"
+#include "router/io/workers.hpp"
+
+namespace csqld::postgres {
+namespace {
+
+class PostgresBackend final : public Backend {
+ public:
+  explicit PostgresBackend(BackendSettings settings)
+      : settings_(std::move(settings)),
+        pool_(settings_.connection, settings_.limits.max_concurrent_reads, counts()),
+        records_(make_record_store(settings_, counts())) {}
+
+  Task<Listing> list(const Call& call) override { return read_listing(std::nullopt, call); }
+
+  Task<> check_exists(const Call& call) override {
+    Statement select;
+    select.sql =
+        "SELECT 'x'::text FROM pg_namespace WHERE nspname = " + select.parameters.add(settings_.schema);
+    const auto found = co_await first_value(select, call);
+    if (!found) {
+      throw Error(ErrorCode::BackendFailed, "the schema " + settings_.schema + " does not exist");
+    }
+    const Listing listing = co_await list(call);
+    for (const auto& [name, roles] : settings_.columns) {
+      const auto listed = listing.collections.find(name);
+      const std::string fault = listed == listing.collections.end()
+                                    ? R"("columns" names it, but it is not there or may not be read)"
+                                    : relation_of(listed->second).fault;
+      if (!fault.empty()) {
+        throw Error(ErrorCode::BackendFailed, fmt::format("table {}: {}", name, fault));
+      }
+    }
+  }
+
+  std::optional<std::string> refusal_to_create(const std::string& name) const override {
+    constexpr std::size_t kLongest = 63;
+    if (name.empty() || name.size() > kLongest || !is_storable_text(name)) {
+      return "PostgreSQL takes 1 to 63 bytes of text";
+    }
+    return Backend::refusal_to_create(name);
+  }
+
+  Task<CollectionInfo> describe(const std::string& name, const Call& call) override {
+    const Listing listing = co_await read_listing(name, call);
+    if (!listing.collections.contains(name)) {
+      throw CollectionChanged(ErrorCode::BackendFailed, "there is no such table");
+    }
+    co_return listing.collections.at(name);
+  }
+
+  Task<std::size_t> count_collections(const Call& call) override {
+    Statement select = count_of_relations(settings_.schema);
+    const auto count = co_await first_value(select, call);
+    co_return static_cast<std::size_t>(integer_in(count.value()));
+  }
+
+  Task<std::size_t> count(const CollectionInfo& collection, const Call& call) override {
+    static const Grouping kCount{.aggregates = {Aggregate()}};
+    const auto cursor = open(collection, collection.dialect->prepare({.partial = &kCount}), {});
+    std::size_t count = 0;
+    while (!cursor->done()) {
+      const Rows rows = co_await cursor->next(kNoLimit, call);
+      for (const Row& row : rows) {
+        count += row.computed.empty() ? 1 : static_cast<std::size_t>(row.computed.front().integer());
+      }
+    }
+    co_return count;
+  }
+
+  std::unique_ptr<Cursor> open(const CollectionInfo& collection, const std::shared_ptr<const Prepared>& scan,
+                               const CursorOptions& options) override {
+    return open_cursor(pool_, collection.space, std::static_pointer_cast<const TableScan>(scan), options);
+  }
+
+  // A table that awaits its first row has nothing but its space to change, so it need not make way.
+  Task<> discard_unused(const CollectionInfo& /*collection*/, const Call& /*call*/) override { co_return; }
+
+  Task<> create(const std::string& name, Space space, const std::string& /*blueprint*/,
+                const Call& call) override {
+    if (const auto refusal = refusal_to_create(name)) {
+      throw Error(ErrorCode::BackendFailed, *refusal);
+    }
+    Listing listing = co_await read_listing(name, call);
+    if (listing.collections.empty()) {
+      co_await create_table(name, space, call);
+    } else if (const CollectionInfo& there = listing.collections.at(name); there.is_unused()) {
+      const Statement comment = statement_to_set_space(relation_of(there), space);
+      co_await pool_.write(std::span(&comment, 1), kCatalog, call);
+    }
+  }
+
+  Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
+                const Call& call) override {
+    if (collection.is_unused()) {
+      co_await fix_dimension(collection, changes.front().row->embedding.size(), call);
+    }
+    const Encode encode = [&](std::size_t from, std::size_t count, bool& missed) {
+      return statements_to_store(relation_of(collection), changes.subspan(from, count), missed);
+    };
+    co_await change(collection, changes.size(), encode, call);
+  }
+
+  Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids,
+                const Call& call) override {
+    const Encode encode = [&](std::size_t from, std::size_t count, bool& missed) {
+      return statements_to_remove(relation_of(collection), ids.subspan(from, count), missed);
+    };
+    co_await change(collection, ids.size(), encode, call);
+  }
+
+  RecordStore& records() override { return *records_; }
+
+ private:
+  using Encode = std::function<std::vector<Statement>(std::size_t from, std::size_t count, bool& missed)>;
+
+  static constexpr std::uint64_t kCatalog = 0;
+
+  Task<std::optional<std::string>> first_value(Statement& select, const Call& call) {
+    std::optional<std::string> value;
+    select.on_row = [&](const Result& row) { value = row.bytes(0); };
+    const std::function<void()> start_again = [&] { value.reset(); };
+    co_await pool_.read(std::span(&select, 1), kCatalog, call, start_again);
+    co_return value;
+  }
+
+  // Tables of two servers can have the same numbers. Some hosts do not let their users see this.
+  Task<std::string> cluster(const Call& call) {
+    Statement allowed{"SELECT 'x'::text WHERE has_function_privilege('pg_control_system()', 'EXECUTE')"};
+    Statement select{"SELECT system_identifier::text FROM pg_control_system()"};
+    std::optional<std::string> value = co_await first_value(allowed, call);
+    if (value) {
+      value = co_await first_value(select, call);
+    }
+    co_return value.value_or("");
+  }
+
+  Task<Listing> read_listing(std::optional<std::string> only_name, const Call& call) {
+    const std::string server = co_await cluster(call);
+    ByName<std::string> descriptions;
+    Statement select = descriptions_of_relations(settings_.schema, only_name);
+    select.on_row = [&](const Result& row) { descriptions[std::string(row.bytes(0))] = row.bytes(1); };
+    const std::function<void()> start_again = [&] { descriptions.clear(); };
+    co_await pool_.read(std::span(&select, 1), kCatalog, call, start_again);
+    Listing listing;
+    const std::function<void()> read = [&] {
+      const std::scoped_lock lock(mutex_);
+      std::erase_if(known_,
+                    [&](const auto& entry) { return !only_name && !descriptions.contains(entry.first); });
+      for (const auto& [name, description] : descriptions) {
+        // An unchanged table keeps its dialect, by which the catalog sees that it is unchanged.
+        auto& [source, described] = known_[name];
+        if (source != server + description) {
+          described = read_description(name, description, server, settings_);
+          source = server + description;
+        }
+        listing.collections[name] = described.info;
+        listing.keys[name] = described.keys;
+      }
+    };
+    co_await offload(read);
+    co_return listing;
+  }
+
+  Task<> create_table(const std::string& name, Space space, const Call& call) {
+    Statement where_is_pgvector{
+        "SELECT nspname::text FROM pg_extension JOIN pg_namespace n ON n.oid = extnamespace WHERE extname = "
+        "'vector'"};
+    std::optional<std::string> pgvector = co_await first_value(where_is_pgvector, call);
+    if (!pgvector) {
+      const std::vector<Statement> install = {lock_for_creating(), {"CREATE EXTENSION IF NOT EXISTS vector"}};
+      co_await pool_.write(install, kCatalog, call);
+      pgvector = co_await first_value(where_is_pgvector, call);
+    }
+    const std::vector<Statement> statements = statements_to_create(
+        quoted_name(settings_.schema) + '.' + quoted_name(name), quoted_name(pgvector.value()), space);
+    std::exception_ptr failure;
+    try {
+      co_await pool_.write(statements, kCatalog, call);
+    } catch (const Refusal&) {
+      failure = std::current_exception();
+    }
+    if (failure) {
+      // Another replica may have come first.
+      const Listing listing = co_await read_listing(name, call);
+      if (listing.collections.empty()) {
+        std::rethrow_exception(failure);
+      }
+    }
+  }
+
+  Task<> fix_dimension(const CollectionInfo& collection, std::size_t dimension, const Call& call) {
+    const CollectionInfo now = co_await describe(collection.name, call);
+    if (now.is_unused() && dimension > 0) {
+      const std::vector<Statement> statements =
+          statements_to_index(relation_of(now), collection.space, dimension);
+      co_await write(collection, statements, call);
+    }
+  }
+
+  Task<> write(const CollectionInfo& collection, const std::vector<Statement>& statements, const Call& call) {
+    try {
+      co_await pool_.write(statements, static_cast<std::uint64_t>(relation_of(collection).oid), call);
+    } catch (const Refusal& refusal) {
+      if (refusal.is_missing_table() || refusal.is_missing_column()) {
+        throw CollectionChanged(ErrorCode::BackendFailed, refusal.what());
+      }
+      throw Error(refusal.is_about_data() ? ErrorCode::InvalidRow : refusal.code(), refusal.what());
+    }
+  }
+
+  Task<> change(const CollectionInfo& collection, std::size_t rows, const Encode& encode, const Call& call) {
+    relation_of(collection).require_usable();
+    const std::size_t most = settings_.limits.max_write_rows;
+    for (std::size_t from = 0; from < rows; from += most) {
+      bool missed = false;
+      std::vector<Statement> statements;
+      const std::function<void()> prepare = [&] {
+        statements = encode(from, std::min(most, rows - from), missed);
+      };
+      co_await offload(prepare);
+      co_await write(collection, statements, call);
+      if (missed) {
+        throw Error(ErrorCode::Conflict,
+                    "PostgreSQL left a row as it was; another program has just changed it, or a policy or a "
+                    "trigger forbids the change");
+      }
+    }
+  }
+
+  BackendSettings settings_;
+  Pool pool_;
+  std::unique_ptr<RecordStore> records_;
+  std::mutex mutex_;
+  ByName<std::pair<std::string, Described>> known_;  // with what each was read from
+};
+
+}  // namespace
+}  // namespace csqld::postgres
+
+namespace csqld {
+
+std::shared_ptr<Backend> make_postgres_backend(const BackendSettings& settings) {
+  return std::make_shared<postgres::PostgresBackend>(settings);
+}
+
+}  // namespace csqld

@@ -1,0 +1,66 @@
+#pragma once
+
+#include "config/catalog/catalog.hpp"
+#include "router/backends/postgres/operand.hpp"
+
+namespace csqld::postgres {
+
+// A column. In SQL its table is called `t`.
+struct Attribute {
+  std::string name;
+  std::int64_t type = 0;                 // under any domains
+  std::optional<std::int64_t> modifier;  // as a reply must give it, if that is known and matters
+  std::string type_name;
+  std::string declared_type;  // as SQL
+  Operand operand;
+  bool has_default = false;
+  bool is_generated = false;
+  bool is_readable = true;
+
+  std::string sql() const { return "t." + quoted_name(name); }
+};
+
+// A table or a view, and which of its columns is what in a row. Immutable.
+struct Relation {
+  using Position = std::size_t;  // in `attributes`
+
+  struct Vectors {
+    Position column = 0;
+    std::string schema;  // of pgvector, quoted
+    bool may_have_index = false;
+    bool index_can_go_on = false;   // past its first candidates
+    bool awaits_dimension = false;  // csqld has created it, and not yet written to it
+  };
+
+  std::int64_t oid = 0;
+  std::string sql;  // its name
+  std::vector<Attribute> attributes;
+  std::string fault;  // why it cannot be used, if it cannot
+
+  std::vector<Position> id_columns;  // none if the id is a hash of the row
+  std::vector<Operand> id_parts;
+  bool has_unique_ids = false;
+  // The order in which it is paged. Several rows may have one value, and if there is one column it may be
+  // NULL.
+  std::vector<Operand> paging_key;
+  std::optional<Position> document;
+  std::optional<Position> uri;
+  std::optional<Position> metadata;
+  bool has_metadata_index = false;
+  std::optional<Vectors> vectors;
+  ByName<Position> keys;
+
+  // Nothing for what only the router can work out.
+  std::optional<Operand> operand_for(const Column& column, Parameters& parameters) const;
+  // A parameter for each part of the id. Nothing if no row can have it.
+  std::optional<std::vector<std::string>> parameters_for_id(const Value& id) const;
+
+  // Throws a CollectionChanged from a pipeline unless the table is still this one, with these columns.
+  Statement check_of_shape() const;
+  void require_usable() const;
+};
+
+// The values that the id of a row with several key columns is made of; none if it is no such id.
+Value::Array parts_of_id(const Value& id);
+
+}  // namespace csqld::postgres

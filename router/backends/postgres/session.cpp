@@ -1,0 +1,209 @@
+#include "router/backends/postgres/session.hpp"
+
+#include <libpq-fe.h>
+#include <openssl/ssl.h>
+
+#include <array>
+#include <boost/asio/posix/basic_stream_descriptor.hpp>
+#include <optional>
+
+#include "parser/base/text.hpp"
+#include "router/io/signal.hpp"
+#include "router/io/workers.hpp"
+
+namespace csqld::postgres {
+namespace {
+
+using OwnedResult = std::unique_ptr<PGresult, decltype(&PQclear)>;
+
+// Values are spelt the same whatever the server's settings are. Compiling costs more than most statements do.
+constexpr const char* kSessionSettings = R"(
+SELECT set_config(name, value, false)
+FROM (VALUES ('TimeZone', 'UTC'), ('DateStyle', 'ISO'), ('IntervalStyle', 'iso_8601'), ('bytea_output', 'hex'),
+             ('extra_float_digits', '1'), ('jit', 'off')) AS settings (name, value))";
+
+// The server ignores a request to cancel that overtakes its statement. Some systems lack this setting.
+constexpr const char* kWatchForLeaving =
+    "SELECT set_config('client_connection_check_interval', '1000', false)";
+
+// The socket stays libpq's.
+struct BorrowedSocket {
+  ~BorrowedSocket() { descriptor.release(); }
+  asio::posix::basic_stream_descriptor<Executor> descriptor;
+};
+
+Task<> wait_until_ready(int socket, bool to_write, const Budget& budget) {
+  using Descriptor = asio::posix::descriptor_base;
+  const Executor executor = co_await asio::this_coro::executor;
+  const Signal ready(executor);
+  BorrowedSocket borrowed{{executor, socket}};
+  borrowed.descriptor.async_wait(to_write ? Descriptor::wait_write : Descriptor::wait_read,
+                                 [ready](const boost::system::error_code&) { ready.fire(); });
+  co_await ready.wait(budget);
+  budget.check();
+}
+
+std::string on_one_line(std::string_view text) {
+  std::vector<std::string> lines;
+  for (const std::string_view line : split(trim(text), '\n')) {
+    lines.emplace_back(trim(line));
+  }
+  return abbreviate(join(lines, " "), 400);
+}
+
+// Its detail is left out, as that may quote rows that the caller cannot see.
+Refusal refusal_in(const PGresult& result) {
+  const char* state = PQresultErrorField(&result, PG_DIAG_SQLSTATE);
+  const char* message = PQresultErrorField(&result, PG_DIAG_MESSAGE_PRIMARY);
+  const char* severity = PQresultErrorField(&result, PG_DIAG_SEVERITY_NONLOCALIZED);
+  const std::string text = on_one_line(message != nullptr ? message : PQresultErrorMessage(&result));
+  if (state == nullptr || severity == nullptr || std::string_view(severity) != "ERROR") {
+    throw Disconnected("the connection to PostgreSQL was lost: " + text);
+  }
+  return {state, "PostgreSQL answered: " + text};
+}
+
+void deliver(PGresult& result, const Statement& statement) {
+  const ExecStatusType status = PQresultStatus(&result);
+  const auto& reader = status == PGRES_SINGLE_TUPLE ? statement.on_row : statement.on_end;
+  if (reader && status != PGRES_PIPELINE_ABORTED) {
+    reader(Result(result));
+  }
+}
+
+}  // namespace
+
+void Session::Close::operator()(pg_conn* connection) const {
+  PQfinish(connection);
+}
+
+Session::~Session() {
+  if (is_busy_) {
+    const std::unique_ptr<PGcancel, decltype(&PQfreeCancel)> request(PQgetCancel(connection_.get()),
+                                                                     PQfreeCancel);
+    std::array<char, 256> ignored{};
+    PQcancel(request.get(), ignored.data(), ignored.size());
+  }
+}
+
+void Session::throw_disconnected() const {
+  throw Disconnected("no reply from PostgreSQL: " + on_one_line(PQerrorMessage(connection_.get())));
+}
+
+void Session::require(int success) const {
+  if (success == 0) {
+    throw_disconnected();
+  }
+}
+
+// libpq blocks while it looks up names and reads files, so each step is taken on a worker.
+Task<> Session::connect(const std::string& url, const Budget& budget) {
+  constexpr int kOldestServer = 130'000;
+  // What stands before the URL is a default, and what stands after it overrides it.
+  static constexpr std::array<const char*, 5> kNames = {"fallback_application_name", "keepalives_idle",
+                                                        "dbname", "client_encoding", nullptr};
+  const std::array<const char*, 5> values = {"csqld", "60", url.c_str(), "UTF8", nullptr};
+  PostgresPollingStatusType status = PGRES_POLLING_WRITING;
+  const std::function<void()> start = [&] {
+    connection_.reset(PQconnectStartParams(kNames.data(), values.data(), 1));
+    PQsetNoticeProcessor(connection_.get(), [](void*, const char*) {}, nullptr);
+  };
+  const std::function<void()> step = [&] { status = PQconnectPoll(connection_.get()); };
+  co_await offload(start);
+  while (status != PGRES_POLLING_OK) {
+    require(status != PGRES_POLLING_FAILED && PQstatus(connection_.get()) != CONNECTION_BAD ? 1 : 0);
+    co_await wait_until_ready(PQsocket(connection_.get()), status == PGRES_POLLING_WRITING, budget);
+    co_await offload(step);
+  }
+  const char* named = PQparameterStatus(connection_.get(), "server_encoding");
+  const std::string encoding = named != nullptr ? named : "UTF8";
+  if (PQserverVersion(connection_.get()) < kOldestServer) {
+    throw Error(ErrorCode::BackendFailed, "csqld needs PostgreSQL 13 or later");
+  }
+  if (encoding != "UTF8" && encoding != "SQL_ASCII") {
+    throw Error(ErrorCode::BackendFailed, "csqld needs a database in UTF8, and this one is in " + encoding);
+  }
+  require(PQsetnonblocking(connection_.get(), 1) == 0 ? PQenterPipelineMode(connection_.get()) : 0);
+  const Statement settings{kSessionSettings};
+  const Statement watch{kWatchForLeaving};
+  co_await run(std::span(&settings, 1), budget);
+  try {
+    co_await run(std::span(&watch, 1), budget);
+  } catch (const Refusal&) {
+    co_return;
+  }
+}
+
+bool Session::is_alive() {
+  // A server that shuts down says so first, and only the second read meets the end.
+  return PQconsumeInput(connection_.get()) != 0 && PQconsumeInput(connection_.get()) != 0;
+}
+
+void Session::enqueue(const Statement& statement) {
+  constexpr Oid kText = 25;
+  constexpr int kInBinary = 1;
+  PGconn* connection = connection_.get();
+  if (statement.is_only_described) {
+    require(PQsendPrepare(connection, "", statement.sql.c_str(), 0, nullptr));
+    require(PQsendDescribePrepared(connection, ""));
+    return;
+  }
+  std::vector<Oid> types;
+  std::vector<const char*> values;
+  for (const auto& [value, is_text] : statement.parameters.all()) {
+    types.push_back(is_text ? kText : InvalidOid);
+    values.push_back(value.c_str());
+  }
+  require(PQsendQueryParams(connection, statement.sql.c_str(), static_cast<int>(values.size()), types.data(),
+                            values.data(), nullptr, nullptr, kInBinary));
+}
+
+Task<> Session::receive_more(const Budget& budget) {
+  // What OpenSSL has read ahead does not make the socket ready.
+  const auto* tls = static_cast<const SSL*>(PQsslStruct(connection_.get(), "OpenSSL"));
+  if (tls == nullptr || SSL_pending(tls) == 0) {
+    co_await wait_until_ready(PQsocket(connection_.get()), false, budget);
+  }
+  require(PQconsumeInput(connection_.get()));
+}
+
+Task<> Session::run(std::span<const Statement> statements, const Budget& budget) {
+  static const Statement kUnread;
+  PGconn* connection = connection_.get();
+  is_busy_ = true;
+  std::vector<const Statement*> awaited;
+  for (const Statement& statement : statements) {
+    enqueue(statement);
+    awaited.resize(awaited.size() + (statement.is_only_described ? 1 : 0), &kUnread);
+    awaited.push_back(&statement);
+  }
+  require(PQpipelineSync(connection));
+  // Only a last statement has a long reply, so the server never stops reading to write.
+  for (int unsent = PQflush(connection); unsent != 0; unsent = PQflush(connection)) {
+    require(unsent < 0 ? 0 : 1);
+    co_await wait_until_ready(PQsocket(connection), true, budget);
+  }
+  std::optional<Refusal> refusal;
+  PQsetSingleRowMode(connection);
+  for (std::size_t at = 0; is_busy_;) {
+    while (PQisBusy(connection) != 0) {
+      co_await receive_more(budget);
+    }
+    const OwnedResult result(PQgetResult(connection), PQclear);
+    if (!result) {
+      require(PQstatus(connection) == CONNECTION_OK && ++at <= awaited.size() + 1 ? 1 : 0);
+      PQsetSingleRowMode(connection);
+    } else if (PQresultStatus(result.get()) == PGRES_PIPELINE_SYNC) {
+      is_busy_ = false;
+    } else if (PQresultStatus(result.get()) == PGRES_FATAL_ERROR) {
+      refusal = refusal_in(*result);
+    } else if (at < awaited.size()) {
+      deliver(*result, *awaited[at]);
+    }
+  }
+  if (refusal) {
+    throw Refusal(*refusal);
+  }
+}
+
+}  // namespace csqld::postgres

@@ -1,0 +1,96 @@
+#include "router/backends/postgres/statement.hpp"
+
+#include <fmt/format.h>
+#include <libpq-fe.h>
+
+#include <algorithm>
+#include <bit>
+#include <cstdlib>
+
+namespace csqld::postgres {
+
+std::string Parameters::text(std::string_view value) {
+  auto found = std::ranges::find_if(all_, [&](const Parameter& p) { return p.is_text && p.value == value; });
+  if (found == all_.end()) {
+    found = all_.insert(found, {std::string(value), true});
+  }
+  return fmt::format("${}", found - all_.begin() + 1);
+}
+
+std::string Parameters::add(std::string value, std::string_view type) {
+  all_.push_back({std::move(value)});
+  return type.empty() ? fmt::format("${}", all_.size()) : fmt::format("${}::{}", all_.size(), type);
+}
+
+std::string Parameters::list(std::span<const std::string> values, std::string_view element_type) {
+  std::string literal = "{";
+  for (const std::string& value : values) {
+    literal += literal.size() > 1 ? ",\"" : "\"";
+    for (const char c : value) {
+      if (c == '"' || c == '\\') {
+        literal += '\\';
+      }
+      literal += c;
+    }
+    literal += '"';
+  }
+  return add(std::move(literal) + '}', element_type.empty() ? "" : fmt::format("{}[]", element_type));
+}
+
+std::string Parameters::bytes(std::string_view value) {
+  constexpr std::string_view kDigits = "0123456789abcdef";
+  std::string hex = "\\x";
+  hex.reserve(2 + (2 * value.size()));
+  for (const char c : value) {
+    hex += kDigits[static_cast<unsigned char>(c) >> 4U];
+    hex += kDigits[static_cast<unsigned char>(c) & 15U];
+  }
+  return add(std::move(hex), "bytea");
+}
+
+std::string quoted_name(std::string_view name) {
+  std::string quoted = "\"";
+  for (const char c : name) {
+    quoted.append(c == '"' ? 2 : 1, c);
+  }
+  return quoted + '"';
+}
+
+std::int64_t integer_in(std::string_view bytes) {
+  std::uint64_t bits = !bytes.empty() && static_cast<unsigned char>(bytes.front()) >= 0x80U ? ~0ULL : 0;
+  for (const char byte : bytes) {
+    bits = (bits << 8U) | static_cast<unsigned char>(byte);
+  }
+  return static_cast<std::int64_t>(bits);
+}
+
+bool Result::is_null(int column) const {
+  return PQgetisnull(&result_, 0, column) != 0;
+}
+
+std::string_view Result::bytes(int column) const {
+  return {PQgetvalue(&result_, 0, column), static_cast<std::size_t>(PQgetlength(&result_, 0, column))};
+}
+
+std::int64_t Result::integer(int column) const {
+  return integer_in(bytes(column));
+}
+
+double Result::real(int column) const {
+  return std::bit_cast<double>(integer(column));
+}
+
+std::size_t Result::rows_affected() const {
+  return std::strtoull(PQcmdTuples(&result_), nullptr, 10);
+}
+
+std::vector<Result::Field> Result::fields() const {
+  std::vector<Field> fields;
+  for (int at = 0; at < PQnfields(&result_); ++at) {
+    fields.push_back(
+        {PQfname(&result_, at), PQftable(&result_, at), PQftype(&result_, at), PQfmod(&result_, at)});
+  }
+  return fields;
+}
+
+}  // namespace csqld::postgres

@@ -1,0 +1,319 @@
+"""PostgreSQL's ordinary tables and views: their ids, their columns' roles, and their indexes."""
+
+import uuid
+
+import pytest
+from langchain_core.embeddings import DeterministicFakeEmbedding
+from langchain_postgres import Column, PGEngine, PGVector, PGVectorStore
+from llama_index.core.schema import TextNode
+from llama_index.core.vector_stores import VectorStoreQuery
+from llama_index.vector_stores.postgres import PGVectorStore as LlamaStore
+
+from tests.support.deployment import Deployment, row
+from tests.support.http_client import LOOPBACK, Json, JsonObject
+from tests.support.postgres import Postgres
+
+MANY = 12_000
+
+
+def test_an_integer_key_of_chroma_joins_to_a_primary_key(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("CREATE TABLE docs (id int4 PRIMARY KEY, title text)")
+    database.run("INSERT INTO docs VALUES (1, 'one'), (2, 'two'), (10, 'ten')")
+    keys: list[Json] = [1, 2.0, "2", 2.5, 2**40, True, 10]
+    site.chroma.fill("chunks", [row(f"c{n}", (n, 0), doc=key) for n, key in enumerate(keys)])
+    backends = {
+        "main": site.backend(expose_collections=True),
+        "pg": database.backend_config(expose_collections=True),
+    }
+    daemon = site.serve({}, backends=backends)
+    joined = daemon.rows(
+        "SELECT c.id, d.title FROM chunks c JOIN docs d ON d.id = c.doc ORDER BY 1"
+    )
+    assert [tuple(each.values()) for each in joined] == [
+        ("c0", "one"),
+        ("c1", "two"),
+        ("c6", "ten"),
+    ]
+    assert daemon.ids(
+        "SELECT id FROM chunks WHERE doc IN (SELECT id FROM docs WHERE id > 1) ORDER BY id"
+    ) == ["c1", "c6"]
+    assert daemon.ids("SELECT id FROM docs ORDER BY id DESC") == [10, 2, 1]
+    assert daemon.ids("SELECT id FROM docs WHERE id = '1'") == []
+
+
+def test_a_composite_key_is_an_id_and_also_keys(site: Deployment, database: Postgres) -> None:
+    database.run("CREATE TABLE grants (who text, doc int8, level text, PRIMARY KEY (who, doc))")
+    database.run("""INSERT INTO grants VALUES ('ann', 3, 'read'), ('a","b', 3, 'own')""")
+    daemon = site.serve_postgres(database)
+    assert daemon.rows("SELECT id, who, doc FROM grants WHERE level = 'read'") == [
+        {"id": '["ann",3]', "who": "ann", "doc": 3}
+    ]
+    for each in daemon.rows("SELECT id, level FROM grants"):
+        assert daemon.rows(
+            "SELECT id, level FROM grants WHERE id = :id", params={"id": each["id"]}
+        ) == [each]
+    daemon.query("INSERT INTO grants (who, doc, level) VALUES ('bob', 4, 'read')")
+    daemon.query("UPDATE grants SET level = 'own' WHERE who = 'ann'")
+    daemon.query("DELETE FROM grants WHERE who LIKE 'a\"%'")
+    assert database.run("SELECT * FROM grants ORDER BY who") == [
+        ("ann", 3, "own"),
+        ("bob", 4, "read"),
+    ]
+    assert "part of its id" in daemon.error(400, "UPDATE grants SET doc = 9")["message"]
+
+
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "TABLE t AS SELECT * FROM source; ALTER TABLE t ADD PRIMARY KEY (n)",
+        "TABLE t AS SELECT * FROM source; ALTER TABLE t ADD PRIMARY KEY (word, n)",
+        "TABLE t AS SELECT md5(n::text)::uuid id, * FROM source; "
+        "ALTER TABLE t ADD PRIMARY KEY (id)",
+        "TABLE t AS SELECT n / 7 * interval '1.5 s' + now() AS at, * FROM source; "
+        "ALTER TABLE t ADD PRIMARY KEY (at, n)",
+        "TABLE t AS SELECT (n / 3.0)::float4 id, * FROM source; ALTER TABLE t ADD PRIMARY KEY (id)",
+        "TABLE t AS SELECT word id, n FROM source",
+        "TABLE t AS SELECT nullif(n % 3, 0) id, n FROM source",
+        "VIEW t AS SELECT * FROM source",
+        "MATERIALIZED VIEW t AS SELECT n id, n FROM source",
+        "TABLE t (n int4 PRIMARY KEY) PARTITION BY HASH (n); "
+        "CREATE TABLE t0 PARTITION OF t FOR VALUES WITH (MODULUS 2, REMAINDER 0); "
+        "CREATE TABLE t1 PARTITION OF t FOR VALUES WITH (MODULUS 2, REMAINDER 1); "
+        "INSERT INTO t SELECT n FROM source",
+        "TABLE t (id int4 PRIMARY KEY, n int4); CREATE TABLE heir () INHERITS (t); "
+        "INSERT INTO t SELECT n, n FROM source WHERE n <= 6000; "
+        "INSERT INTO heir SELECT n - 6000, n FROM source WHERE n > 6000",
+    ],
+    ids=lambda sql: sql[:48],
+)
+def test_a_scan_of_many_pages_gives_each_row_once(
+    site: Deployment, database: Postgres, definition: str
+) -> None:
+    database.run(
+        "CREATE TABLE source AS SELECT n, (ARRAY['a', 'A', 'é', 'b'])[1 + n % 4] || n % 50 word "
+        f"FROM generate_series(1, {MANY}) n; CREATE {definition}"
+    )
+    daemon = site.serve_postgres(database)
+    assert sorted(each["n"] for each in daemon.rows("SELECT n FROM 't*'")) == list(
+        range(1, MANY + 1)
+    )
+    pages = [daemon.rows(f"SELECT n FROM t LIMIT 5000 OFFSET {n}") for n in range(0, MANY, 5000)]
+    assert len({each["n"] for page in pages for each in page}) == MANY
+
+
+def test_equal_rows_of_a_table_with_no_key_all_count(site: Deployment, database: Postgres) -> None:
+    database.run("CREATE TABLE t AS SELECT n % 2 AS n FROM generate_series(1, 3000) n")
+    daemon = site.serve_postgres(database, sealed=["t"])
+    for _ in range(2):
+        assert (
+            sorted(each["n"] for each in daemon.rows("SELECT n FROM t")) == [0] * 1500 + [1] * 1500
+        )
+        assert daemon.rows("SELECT n FROM t ORDER BY n DESC LIMIT 3") == [{"n": 1}] * 3
+        assert daemon.rows("SELECT SUM(n + 1) AS s FROM t") == [{"s": 4500}]
+        daemon.query("ANALYZE t")
+    database.run("INSERT INTO t VALUES (2)")
+    daemon.query("RELOAD")
+    assert "no primary key" in daemon.error(400, "DELETE FROM t WHERE n = 2")["message"]
+
+
+def test_rows_with_one_id_are_never_taken_for_one(site: Deployment, database: Postgres) -> None:
+    database.run(
+        "CREATE TABLE t AS SELECT 'a' id, n, ARRAY[n, 1]::vector(2) v FROM generate_series(1, 2) n"
+    )
+    daemon = site.serve_postgres(database)
+    assert daemon.rows("SELECT n FROM t WHERE id = 'a' ORDER BY n") == [{"n": 1}, {"n": 2}]
+    for sql in ("SELECT n FROM t USING EMBEDDING (VECTOR [1, 1])", "DELETE FROM t WHERE n = 1"):
+        assert "one id" in daemon.error(502, sql)["message"]
+    assert database.ids("t") == ["a", "a"]
+    by_n = site.serve_postgres(database, columns={"t": {"id": "n"}})
+    assert by_n.ids("SELECT id FROM t USING EMBEDDING (VECTOR [1, 1])") == [1, 2]
+
+
+def test_names_and_values_stay_text(site: Deployment, database: Postgres) -> None:
+    name, value = 'a"; DROP TABLE b; -- $1 {}', "'); DROP TABLE b; -- \\ $2 %s"
+    quoted = '"' + name.replace('"', '""') + '"'
+    database.run(
+        f"CREATE SCHEMA {quoted}; "
+        f"CREATE TABLE {quoted}.{quoted} (id text PRIMARY KEY, {quoted} text, metadata jsonb)"
+    )
+    daemon = site.serve(
+        {"t": {"collections": [name], "writable": True}},
+        backends={"main": database.backend_config(schema=name)},
+    )
+    stored = {"id": value, "metadata": {name: value, value: value}}
+    assert daemon.write("t", [stored]).status == 200
+    found = f"SELECT id, metadata FROM t WHERE {quoted} IN (:v, 'x') AND {quoted} CONTAINS :v"
+    found += f" ORDER BY {quoted} LIMIT 1"
+    assert daemon.rows(found, params={"v": value}) == [stored]
+    assert daemon.rows("DELETE FROM t WHERE id = :v", params={"v": value}) == [{"affected": 1}]
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "WHERE id = 77",
+        "WHERE id IN (5, 77, 2.0, 'x')",
+        "WHERE id BETWEEN 10.5 AND 20",
+        "WHERE word = 'w77'",
+        "WHERE name = 'w77'",
+        "WHERE path LIKE 'w777%'",
+        "WHERE path > 'w9998'",
+        "WHERE owner = '28dd2c79-55ce-9264-5624-0b2ff0100bde'",
+        "WHERE price = 38.5",
+        "WHERE price < 3",
+        "WHERE day >= '2052-11-01'",
+        "WHERE at >= '2020-01-02' AND at < '2020-01-03'",
+        "WHERE at >= TIMESTAMP '2020-01-02 10:00' AND at < DATE '2020-01-03'",
+        "WHERE day > DATE '2052-11-08' - INTERVAL '7 days'",
+        "WHERE date_trunc('day', at) = '2020-01-05'",
+        "WHERE tags HAS 'w77'",
+        "WHERE team = 'w77'",
+        "WHERE rank = 77",
+        "ORDER BY id DESC LIMIT 3",
+        "ORDER BY price LIMIT 3",
+        "ORDER BY path DESC LIMIT 3",
+        "ORDER BY at DESC LIMIT 3",
+        "USING EMBEDDING (VECTOR [77, 1]) TOPK 3",
+    ],
+)
+def test_a_query_uses_the_table_s_index(site: Deployment, indexed: Postgres, query: str) -> None:
+    before = indexed.scans_of("t")
+    daemon = site.serve_postgres(indexed)
+    answer = daemon.query(f"EXPLAIN ANALYZE SELECT id FROM t {query}")
+    [collection] = answer["plan"]["collections"]
+    assert 0 < sum(request["rows"] for request in collection["requests"]) < 30
+    daemon.server.stop()
+    assert indexed.scans_of("t") == before
+
+
+@pytest.fixture(scope="module")
+def indexed(postgres: Postgres) -> Postgres:
+    database = postgres.new_database()
+    database.run(f"""
+        CREATE EXTENSION citext;
+        CREATE TABLE t AS SELECT n id, w word, w::citext AS name, w COLLATE "C" path,
+          md5(n::text)::uuid AS owner, n / 2.0 price, date '2020-01-01' + n AS day,
+          timestamptz '2020-01-01Z' + n * interval '1 h' AS at, ARRAY[w] tags,
+          jsonb_build_object('team', w, 'rank', n) metadata, ARRAY[n, 1]::vector(2) embedding
+        FROM generate_series(1, {MANY}) n, concat('w', n) w;
+        ALTER TABLE t ADD PRIMARY KEY (id);
+        CREATE INDEX ON t USING gin (tags);
+        CREATE INDEX ON t USING gin (metadata);
+        CREATE INDEX ON t USING hnsw (embedding vector_l2_ops) WITH (m = 4, ef_construction = 8)""")
+    for column in ("word", "name", "path", "owner", "price", "day", "at"):
+        database.run(f"CREATE INDEX ON t ({column})")
+    database.run("ANALYZE t")
+    return database
+
+
+def test_an_aggregate_reads_only_its_groups(site: Deployment, indexed: Postgres) -> None:
+    daemon = site.serve_postgres(indexed)
+    sql = "SELECT COUNT(*) AS n, SUM(price) AS p, MAX(rank) AS r, MIN(day) AS d"
+    sql += " FROM t WHERE id <= 1000"
+    assert daemon.rows(sql) == [{"n": 1000, "p": 250250, "r": 1000, "d": "2020-01-02"}]
+    [collection] = daemon.plan(f"ANALYZE {sql}")["collections"]
+    assert [request["rows"] for request in collection["requests"]] == [1]
+
+
+def test_a_table_that_is_altered_is_read_as_it_now_is(site: Deployment, database: Postgres) -> None:
+    database.run("CREATE TABLE t AS SELECT 'a' id, 1 n")
+    daemon = site.serve_postgres(database)
+    for change, expected in [
+        ("ALTER TABLE t ALTER n TYPE text", {"n": "1"}),
+        ("ALTER TABLE t ADD m float8 DEFAULT 2.5", {"n": "1", "m": 2.5}),
+        ("ALTER TABLE t DROP n", {"m": 2.5}),
+        ("ALTER TABLE t RENAME m TO k", {"k": 2.5}),
+        ("DROP TABLE t; CREATE TABLE t AS SELECT 'a' id, true k", {"k": True}),
+    ]:
+        database.run(change)
+        assert daemon.rows("SELECT metadata FROM t") == [{"metadata": expected}]
+    database.run("CREATE TABLE later AS SELECT 7 id")
+    assert daemon.ids("SELECT id FROM later") == [7]
+
+
+def test_a_role_sees_only_what_it_is_granted(site: Deployment, database: Postgres) -> None:
+    role = f"role_{uuid.uuid4().hex}"
+    database.run(f"""
+        CREATE ROLE {role} LOGIN;
+        CREATE TABLE hidden AS SELECT 1 id;
+        CREATE TABLE t AS SELECT n id, n % 2 = 0 is_open, 'secret' pay FROM generate_series(1, 4) n;
+        GRANT SELECT (id, is_open) ON t TO {role};
+        ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY open ON t USING (is_open)""")
+    daemon = site.serve_postgres(database, url=database.url_for(role))
+    assert [each["name"] for each in daemon.rows("SHOW TABLES")] == ["t"]
+    assert daemon.rows("SELECT id, metadata FROM t ORDER BY id") == [
+        {"id": n, "metadata": {"is_open": True}} for n in (2, 4)
+    ]
+
+
+def test_a_wrong_column_is_named(site: Deployment, database: Postgres) -> None:
+    database.run("CREATE TABLE t AS SELECT 1 id, 'text' AS body")
+    daemon = site.serve_postgres(database, columns={"t": {"document": "bodi"}})
+    message = daemon.error(502, "SELECT id FROM t")["message"]
+    assert "column bodi, which is not there" in message
+    assert "body" in message
+
+
+TEXTS = ["a cat purrs", "a dog barks", "a bird sings"]
+METADATA = [{"page": n, "source": f"{n}.pdf"} for n in range(3)]
+MODEL = DeterministicFakeEmbedding(size=8)
+
+
+def check_library_table(site: Deployment, database: Postgres, table: str, **columns: str) -> None:
+    daemon = site.serve_postgres(database, columns={table: columns})
+    vector = [float(x) for x in MODEL.embed_query(TEXTS[1])]
+    search = f"SELECT document, page, source FROM {table} WHERE page > 0"
+    search += f" USING EMBEDDING (VECTOR {vector})"
+    assert daemon.rows(search) == [{"document": TEXTS[n], **METADATA[n]} for n in (1, 2)]
+    assert daemon.rows(f"UPDATE {table} SET source = 'new' WHERE page = 1") == [{"affected": 1}]
+    assert daemon.rows(f"DELETE FROM {table} WHERE page = 0") == [{"affected": 1}]
+
+
+def test_a_table_of_langchain_s_pgvector(site: Deployment, database: Postgres) -> None:
+    url = database.url.replace("postgresql:", "postgresql+psycopg:")
+    store = PGVector(MODEL, connection=url)
+    store.add_texts(TEXTS, METADATA)
+    check_library_table(site, database, "langchain_pg_embedding", metadata="cmetadata")
+    found = store.similarity_search(TEXTS[1])
+    assert [each.metadata for each in found] == [{"page": 1, "source": "new"}, METADATA[2]]
+
+
+def test_a_table_of_langchain_s_pgvectorstore(site: Deployment, database: Postgres) -> None:
+    engine = PGEngine.from_connection_string(
+        database.url.replace("postgresql:", "postgresql+psycopg:")
+    )
+    engine.init_vectorstore_table("docs", 8, metadata_columns=[Column("page", "INTEGER")])
+    store = PGVectorStore.create_sync(engine, MODEL, "docs", metadata_columns=["page"])
+    store.add_texts(TEXTS, METADATA)
+    check_library_table(site, database, "docs", document="content", metadata="langchain_metadata")
+    found = store.similarity_search(TEXTS[1])
+    assert [each.metadata for each in found] == [{"page": 1, "source": "new"}, METADATA[2]]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"use_jsonb": True, "hybrid_search": True, "use_halfvec": True}]
+)
+def test_a_table_of_llamaindex(site: Deployment, database: Postgres, options: JsonObject) -> None:
+    store = LlamaStore.from_params(
+        host=LOOPBACK,
+        port=str(database.server.port),
+        database=database.database,
+        user="postgres",
+        password="",
+        table_name="docs",
+        embed_dim=8,
+        **options,
+    )
+    vectors = [[float(x) for x in MODEL.embed_query(text)] for text in TEXTS]
+    store.add(
+        [
+            TextNode(id_=f"n{n}", text=text, metadata=METADATA[n], embedding=vectors[n])
+            for n, text in enumerate(TEXTS)
+        ]
+    )
+    check_library_table(site, database, "data_docs", document="text", metadata="metadata_")
+    found = store.query(VectorStoreQuery(vectors[1], similarity_top_k=5))
+    assert [node.get_content() for node in found.nodes or []] == TEXTS[1:]

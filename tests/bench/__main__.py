@@ -20,6 +20,7 @@ from tests.bench.isolation import measure_isolation
 from tests.bench.loading import measure_loading
 from tests.bench.memory import measure_memory
 from tests.bench.overhead import measure_overhead
+from tests.bench.postgres import measure_postgres
 from tests.bench.pruning import report_pruning
 from tests.bench.relevance import measure_relevance
 from tests.bench.report import BenchmarkError
@@ -37,6 +38,7 @@ BENCHMARKS = (
     "isolation",
     "loading",
     "text",
+    "postgres",
 )
 WORKLOAD_NAMES = [workload.name for workload in WORKLOADS]
 
@@ -78,6 +80,8 @@ def _run(options: argparse.Namespace) -> None:
         measure_loading(options.csqld)
     if "text" in options.benchmarks:
         measure_text_search(options.csqld)
+    if "postgres" in options.benchmarks:
+        measure_postgres(options.csqld, load_debian_index())
 
 
 def _parse_options() -> argparse.Namespace:

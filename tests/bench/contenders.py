@@ -37,6 +37,23 @@ class DaemonClient:
         return [row["id"] for row in reply["rows"]]
 
 
+class BareDaemonClient:
+    """Speaks HTTP on a socket of its own, so that it costs as little as a database's driver."""
+
+    name = f"{CSQLD}, bare socket"
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader, self._writer = reader, writer
+
+    async def answer(self, query: Query) -> list[str]:
+        body = orjson.dumps({"query": query.sql})
+        request = f"POST {QUERY_PATH} HTTP/1.1\r\nHost: {LOOPBACK}\r\nContent-Length: {len(body)}"
+        self._writer.write(f"{request}\r\n\r\n".encode() + body)
+        head = await self._reader.readuntil(b"\r\n\r\n")
+        length = int(head.partition(b"Content-Length:")[2].split()[0])
+        return [row["id"] for row in orjson.loads(await self._reader.readexactly(length))["rows"]]
+
+
 class PlainClient:
     """What a careful programmer writes without a router.
 

@@ -19,7 +19,6 @@ CREATE INDEX ON {TABLE} ((metadata->>'priority'));
 CREATE INDEX ON {TABLE} ((metadata->>'arch'));
 ANALYZE {TABLE};
 SET hnsw.ef_search = 100;  -- as Chroma's
-ALTER DATABASE postgres SET hnsw.ef_search = 100;
 SET hnsw.iterative_scan = strict_order;
 """
 
@@ -28,7 +27,7 @@ class PgvectorClient:
     name = PGVECTOR
 
     def __init__(self, connection: asyncpg.Connection) -> None:
-        self._connection = connection
+        self.connection = connection
 
     @classmethod
     async def load(cls, url: str, index: DebianIndex) -> "PgvectorClient":
@@ -57,7 +56,7 @@ class PgvectorClient:
     async def answer(self, query: Query) -> list[str]:
         if query.sum_by:
             key, group = query.sum_by
-            sums = await self._connection.fetch(
+            sums = await self.connection.fetch(
                 f"SELECT metadata->>'{group}', SUM((metadata->'{key}')::bigint) "
                 f"FROM {TABLE} GROUP BY 1"
             )
@@ -70,7 +69,7 @@ class PgvectorClient:
             tests, arguments = ["id = $1"], [query.id]
         else:
             order = f"(metadata->'{query.largest_by}')::bigint DESC"
-        rows = await self._connection.fetch(
+        rows = await self.connection.fetch(
             f"SELECT id, document, metadata FROM {TABLE} WHERE {' AND '.join(tests) or 'TRUE'} "
             f"ORDER BY {order} LIMIT {query.limit}",
             *arguments,

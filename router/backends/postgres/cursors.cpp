@@ -218,7 +218,9 @@ class SummaryCursor final : public PagingCursor {
   Task<std::optional<Rows>> ask_for_groups(const Call& call) {
     const GroupReader groups(*scan_);
     Page page(call);
-    std::vector<Statement> statements(1, groups.statement(2 + (call.page_bytes / sizeof(Row))));
+    // With no statistics of a jsonb key, the server would expect a group for each row, and sort them all.
+    std::vector<Statement> statements(1, {"SELECT set_config('enable_sort', 'off', true)"});
+    statements.push_back(groups.statement(2 + (call.page_bytes / sizeof(Row))));
     statements.back().on_row = [&](const Result& result) {
       auto group = page.is_cut || page.is_full() ? std::nullopt : groups.read(result);
       page.is_cut = !group;

@@ -8,9 +8,13 @@
 
 namespace csqld {
 
-std::string environment_variable(const std::string& name) {
+std::optional<std::string> variable_if_set(const std::string& name) {
   const char* value = std::getenv(name.c_str());  // NOLINT(concurrency-mt-unsafe): nothing sets any
-  return value == nullptr ? "" : value;
+  return value == nullptr ? std::nullopt : std::optional<std::string>(value);
+}
+
+std::string environment_variable(const std::string& name) {
+  return variable_if_set(name).value_or("");
 }
 
 std::string BackendSettings::identity() const {

@@ -192,6 +192,7 @@ struct Settings {
 Settings load_settings(const std::filesystem::path& file);
 Settings parse_settings(const std::string& json, const std::filesystem::path& folder);
 
+std::optional<std::string> variable_if_set(const std::string& name);
 // Empty if it is not set.
 std::string environment_variable(const std::string& name);
 

@@ -57,21 +57,19 @@ void write_through_draft(const fs::path& path, std::string_view bytes,
   sync_folder_of(path);
 }
 
-// NOLINTBEGIN(concurrency-mt-unsafe): nothing sets the environment, and nothing else asks for a user
+}  // namespace
+
 fs::path user_state_folder() {
-  if (const char* state = std::getenv("XDG_STATE_HOME"); state != nullptr && fs::path(state).is_absolute()) {
+  if (fs::path state = environment_variable("XDG_STATE_HOME"); state.is_absolute()) {
     return state;
   }
   static const fs::path kHome = [] {
-    const char* home = std::getenv("HOME");
-    const passwd* user = home == nullptr ? getpwuid(getuid()) : nullptr;
-    return fs::path(home != nullptr ? home : (user != nullptr ? user->pw_dir : "/"));
+    const auto home = variable_if_set("HOME");
+    const passwd* user = home ? nullptr : getpwuid(getuid());  // NOLINT(concurrency-mt-unsafe): its only call
+    return fs::path(home.value_or(user != nullptr ? user->pw_dir : "/"));
   }();
   return kHome / ".local/state";
 }
-// NOLINTEND(concurrency-mt-unsafe)
-
-}  // namespace
 
 std::optional<fs::path> state_folder(const StateSettings& settings) {
   if (settings.type == StateSettings::Type::UserFolder) {

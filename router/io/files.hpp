@@ -11,6 +11,9 @@
 // The state folder. These block, so they are not for an I/O thread. They throw on failure.
 namespace csqld {
 
+// XDG_STATE_HOME, or its default.
+std::filesystem::path user_state_folder();
+
 // Nothing if state is not kept in files.
 std::optional<std::filesystem::path> state_folder(const StateSettings& settings);
 

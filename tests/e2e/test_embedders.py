@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import pytest
 
-from tests.support import notes, shop
+from tests.support import notes, shop, wire
 from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment, row
 from tests.support.embedder import embed, running_embedder
 from tests.support.http_client import Json, JsonObject
+from tests.support.process import wait_for
 from tests.support.proxy import Proxy, Response
 
 TABLES = {"shop": {**shop.TABLES["shop"], "embedder": "main"}}
@@ -173,3 +174,19 @@ def test_an_azure_url_keeps_its_query(shop_site: Deployment, embedder: Proxy, en
     assert [(call.path, call.headers["api-key"]) for call in embedder.calls] == [
         ("/openai/deployments/small/embeddings?api-version=2024-10-21", "azure-key")
     ]
+
+
+def test_a_write_whose_client_leaves_stops_embedding(site: Deployment, embedder: Proxy) -> None:
+    daemon = site.serve(
+        notes.hashed(1, embedder="main"),
+        embedders=embedders(embedder),
+        limits={"timeout_ms": 600_000},
+    )
+    insert = "INSERT INTO notes (id, document, owner) VALUES ('{}', 'note 1', 'ann')"
+    with embedder.holding(lambda _: True) as held:
+        with wire.connect(daemon) as client:
+            client.sendall(wire.post(insert.format("dropped")))
+            wait_for(lambda: held, "the embedder's call")
+        wait_for(lambda: held and held[0].is_abandoned(), "the embedder's call to be dropped")
+    daemon.query(insert.format("next"))
+    assert daemon.ids("SELECT id FROM notes") == ["next"]

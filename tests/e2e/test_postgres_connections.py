@@ -1,13 +1,13 @@
 """Connections to PostgreSQL: how many, how secure, and what happens when either end goes away."""
 
 import signal
-import socket
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from tests.e2e.test_without_a_daemon import rows, run
+from tests.support import wire
 from tests.support.certificates import issue, new_authority
 from tests.support.chroma import Chroma
 from tests.support.deployment import Deployment, row
@@ -34,10 +34,8 @@ def test_so_does_a_client_that_leaves(site: Deployment, database: Postgres) -> N
         backends={"main": database.backend_config()},
         limits={"timeout_ms": 600_000},
     )
-    sql = "SELECT id FROM slow"
-    with socket.create_connection((LOOPBACK, daemon.http.port)) as client:
-        head = f"POST /v1/query HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(sql)}"
-        client.sendall(f"{head}\r\n\r\n{sql}".encode())
+    with wire.connect(daemon) as client:
+        client.sendall(wire.post("SELECT id FROM slow"))
         wait_for(database.statements_running, "the statement to start")
     wait_for(lambda: not database.statements_running(), "the statement to end")
 

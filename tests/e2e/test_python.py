@@ -24,6 +24,7 @@ from tests.support import pets
 from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon
 from tests.support.deployment import row
+from tests.support.postgres import Postgres
 from tests.support.process import REPOSITORY, children_of, free_port, wait_for
 from tests.support.proxy import Response, running_proxy
 
@@ -241,3 +242,12 @@ def test_an_agent_writes_only_if_it_may(chroma: Chroma) -> None:
     assert ("read" in refusal, notes.count()) == (True, 1)
     [done] = call_tools([*database.flags(), "--writable"], delete)
     assert (done["rows"], notes.count()) == ([{"affected": 1}], 0)
+
+
+def test_a_url_of_postgresql_is_on_no_command_line(database: Postgres) -> None:
+    database.run("CREATE TABLE t AS SELECT 7 id")
+    before = set(children_of(os.getpid()))
+    with csqld.connect(postgres=database.url_for("postgres:sesame")) as connection:
+        assert connection.execute("SELECT id FROM t").fetchall() == [(7,)]
+        [daemon] = set(children_of(os.getpid())) - before
+        assert b"sesame" not in Path(f"/proc/{daemon}/cmdline").read_bytes()

@@ -16,7 +16,7 @@ FILES = [
     "onnx/model.onnx",
 ]
 
-if __name__ == "__main__":
+if __name__ == "__main__" and not (FOLDER / "model.onnx").is_file():
     from huggingface_hub import hf_hub_download
 
     FOLDER.mkdir(parents=True, exist_ok=True)

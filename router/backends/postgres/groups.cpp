@@ -21,6 +21,10 @@ std::optional<Value> json_number(std::string_view text) {
                                                                                      : number);
 }
 
+std::string extreme(bool is_least, const std::string& sql) {
+  return fmt::format("{}({})", is_least ? "min" : "max", sql);
+}
+
 }  // namespace
 
 bool can_group(const Relation& relation, const Grouping& grouping) {
@@ -53,10 +57,12 @@ GroupReader::GroupReader(const TableScan& scan) : scan_(scan), parameters_(scan.
     } else if (function == AggregateFunction::Count) {
       const int at = select(fmt::format("count({})", operand.or_null()));
       reads_.emplace_back([at](const Result& row) { return Value(row.integer(at)); });
-    } else if (function == AggregateFunction::Min || function == AggregateFunction::Max) {
-      add_extreme(operand, function == AggregateFunction::Min);
-    } else {
+    } else if (function != AggregateFunction::Min && function != AggregateFunction::Max) {
       add_sum(operand, function == AggregateFunction::Avg);
+    } else if (operand.type == Operand::Type::Json) {
+      add_json_extreme(operand, function == AggregateFunction::Min);
+    } else {
+      add_extreme(operand, function == AggregateFunction::Min);
     }
   }
 }
@@ -96,36 +102,33 @@ void GroupReader::add_sum(const Operand& operand, bool with_count) {
   });
 }
 
+void GroupReader::add_json_extreme(const Operand& operand, bool is_least) {
+  const int at = select(extreme(is_least, operand.json_numbers("numeric")) + "::text");
+  select(extreme(is_least, operand.json_strings()));
+  select(fmt::format("bool_or(jsonb_typeof({}) IN ('boolean', 'array', 'object'))", operand.sql));
+  reads_.emplace_back([at, is_least](const Result& row) -> std::optional<Value> {
+    if (row.integer(at + 2) != 0) {
+      return std::nullopt;
+    }
+    if (!row.is_null(at) && (is_least || row.is_null(at + 1))) {
+      return json_number(row.bytes(at));
+    }
+    return row.is_null(at + 1) ? Value() : Value(row.bytes(at + 1));
+  });
+}
+
 void GroupReader::add_extreme(const Operand& operand, bool is_least) {
   using enum Operand::Type;
-  const auto extreme = [&](const std::string& sql) {
-    return fmt::format("{}({})", is_least ? "min" : "max", sql);
-  };
-  if (operand.type == Json) {
-    const int at = select(extreme(operand.json_numbers("numeric")) + "::text");
-    select(extreme(operand.json_strings()));
-    select(fmt::format("bool_or(jsonb_typeof({}) IN ('boolean', 'array', 'object'))", operand.sql));
-    reads_.emplace_back([at, is_least](const Result& row) -> std::optional<Value> {
-      if (row.integer(at + 2) != 0) {
-        return std::nullopt;
-      }
-      if (!row.is_null(at) && (is_least || row.is_null(at + 1))) {
-        return json_number(row.bytes(at));
-      }
-      return row.is_null(at + 1) ? Value() : Value(row.bytes(at + 1));
-    });
-    return;
-  }
   Operand result = operand.type == Uuid ? operand.as_text() : operand;
   if (operand.type == Boolean) {
     result.sql = fmt::format("{}({})", is_least ? "bool_and" : "bool_or", operand.sql);
   } else {
-    result.sql = extreme(result.type == Text ? result.in_byte_order() : result.sql);
+    result.sql = extreme(is_least, result.type == Text ? result.in_byte_order() : result.sql);
   }
   const int at = select(result.selected());
   if (operand.type == Timestamp) {
-    select(extreme(fmt::format("CASE WHEN date_trunc('second', {0}) {1} {0} THEN {0} END", operand.sql,
-                               is_least ? "<" : "=")));
+    select(extreme(is_least, fmt::format("CASE WHEN date_trunc('second', {0}) {1} {0} THEN {0} END",
+                                         operand.sql, is_least ? "<" : "=")));
   }
   reads_.emplace_back([result, at, is_least](const Result& row) -> std::optional<Value> {
     const Value value = result.read(row, at);

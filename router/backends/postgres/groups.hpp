@@ -22,6 +22,7 @@ class GroupReader {
   int select(std::string sql);
   void group_by(const Operand& operand);
   void add_sum(const Operand& operand, bool with_count);
+  void add_json_extreme(const Operand& operand, bool is_least);
   void add_extreme(const Operand& operand, bool is_least);
 
   const TableScan& scan_;

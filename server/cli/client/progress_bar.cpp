@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "config/settings/settings.hpp"
 #include "parser/base/text.hpp"
 #include "server/cli/client/terminal.hpp"
 
@@ -15,7 +16,7 @@ constexpr std::chrono::milliseconds kRedrawInterval{100};
 constexpr std::string_view kEraseRestOfLine = "\x1B[K";
 
 bool can_redraw_in_place() {
-  return isatty(STDERR_FILENO) == 1 && variable_if_set("TERM") != "dumb";
+  return isatty(STDERR_FILENO) == 1 && environment_variable("TERM") != "dumb";
 }
 
 }  // namespace

@@ -52,11 +52,6 @@ void tell(std::string_view label, std::string_view message) {
   print_status(fmt::format("{}: {}\n", label, escape_controls(message)));
 }
 
-std::optional<std::string> variable_if_set(const char* name) {
-  const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): nothing sets one
-  return value == nullptr ? std::nullopt : std::optional<std::string>(value);
-}
-
 InterruptGuard::InterruptGuard() {
   // Without SA_RESTART, so that a wait for the terminal ends too.
   struct sigaction action{};

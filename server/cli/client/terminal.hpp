@@ -21,8 +21,6 @@ void print_status(std::string_view text);
 // "label: message" on standard error, escaped.
 void tell(std::string_view label, std::string_view message);
 
-std::optional<std::string> variable_if_set(const char* name);
-
 // While one lives, Ctrl-C is noted and does not end the process.
 class InterruptGuard {
  public:

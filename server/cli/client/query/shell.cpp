@@ -6,6 +6,7 @@
 
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
+#include "router/io/files.hpp"
 #include "router/io/json_reader.hpp"
 #include "server/cli/client/query/line_editor.hpp"
 #include "server/cli/client/query/script.hpp"
@@ -31,14 +32,7 @@ constexpr std::string_view kShellHelp = R"(A statement ends with ; and may take 
 )";
 
 std::filesystem::path history_path() {
-  if (const auto chosen = variable_if_set("CSQLD_HISTORY")) {
-    return *chosen;
-  }
-  if (const std::filesystem::path state = variable_if_set("XDG_STATE_HOME").value_or(""); !state.empty()) {
-    return state / "csqld/history";
-  }
-  const auto home = variable_if_set("HOME");
-  return home ? std::filesystem::path(*home) / ".local/state/csqld/history" : "";
+  return variable_if_set("CSQLD_HISTORY").value_or(user_state_folder() / "csqld/history");
 }
 
 Names fetch_column(DaemonClient& daemon, const std::string& statement, std::string_view column) {

@@ -16,7 +16,7 @@ csqld_library(csqld_server)
 target_compile_definitions(csqld_server PRIVATE CSQLD_VERSION="${PROJECT_VERSION}")
 target_link_libraries(csqld_server
   PUBLIC csqld_router CLI11::CLI11 PkgConfig::prometheus-cpp-core
-  PRIVATE csqld_assets PkgConfig::libedit PkgConfig::libutf8proc)
+  PRIVATE csqld_assets PkgConfig::libedit PkgConfig::libutf8proc PkgConfig::re2)
 
 add_executable(csqld cli/main.cpp)
 target_link_libraries(csqld PRIVATE csqld_allocator csqld_server)

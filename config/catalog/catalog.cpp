@@ -8,6 +8,11 @@
 namespace csqld {
 namespace {
 
+// A slash in its own name would be taken for the end of a backend's.
+std::string name_in(const BackendSettings& backend, std::string_view collection) {
+  return (collection.find('/') == std::string_view::npos ? "" : backend.name + '/').append(collection);
+}
+
 // Finds the collections that a table's names and patterns stand for.
 class MemberFinder {
  public:
@@ -39,7 +44,7 @@ class MemberFinder {
     if (is_glob(there)) {
       for (const auto& [listed, info] : listing.collections) {
         if (matches_glob(listed, there)) {
-          add_one(prefix + listed, *backend, info, retired);
+          add_one(prefix.empty() ? name_in(*backend, listed) : prefix + listed, *backend, info, retired);
         }
       }
     } else if (const auto found = listing.collections.find(there); found != listing.collections.end()) {
@@ -109,6 +114,7 @@ void index_collections(Table& table) {
     table.is_unwritten = table.is_unwritten && collection.info.is_unwritten();
     table.holds_any_json = table.holds_any_json || collection.info.holds_any_json;
     table.id_kinds |= collection.info.id_kinds;
+    table.spellings.insert(collection.info.spellings.begin(), collection.info.spellings.end());
     if (names.empty() || table.id_keys != collection.info.id_keys) {
       table.id_keys = names.empty() ? collection.info.id_keys : std::vector<std::string>();
     }
@@ -256,7 +262,7 @@ std::shared_ptr<const Table> Catalog::find(std::string_view name) const {
     const auto fits = [&](const auto& entry) { return matches_glob(entry.first, there); };
     const bool listed =
         is_glob(there) ? std::ranges::any_of(listing.collections, fits) : listing.collections.contains(there);
-    if (!backend.expose_collections || there.find('/') != std::string_view::npos ||
+    if (!backend.expose_collections || (there == name && name.find('/') != std::string_view::npos) ||
         (!listed && listing.failure.empty())) {
       continue;
     }
@@ -265,8 +271,9 @@ std::shared_ptr<const Table> Catalog::find(std::string_view name) const {
       exposed->embedder = backend.embedder;
     }
     exposed->writable = exposed->writable && backend.writable;
-    exposed->layout.collections.push_back((exposed->backend == backend_name ? "" : prefix) +
-                                          std::string(there));
+    exposed->is_ambiguous = exposed->backend != backend_name;
+    exposed->layout.collections.push_back(exposed->is_ambiguous ? prefix + std::string(there)
+                                                                : name_in(backend, there));
   }
   if (exposed->backend.empty()) {
     return nullptr;
@@ -314,7 +321,7 @@ std::vector<std::string> Catalog::table_names(const Access& access) const {
   for (const auto& [backend_name, backend] : settings().backends) {
     for (const auto& [name, info] : sources_.listings.at(backend_name)->collections) {
       if (backend.expose_collections) {
-        names.insert(name);
+        names.insert(name_in(backend, name));
       }
     }
   }

@@ -19,6 +19,9 @@ inline constexpr std::string_view kStatePrefix = "csqld_state_";
 
 class Dialect;
 
+// Of strings that a store gives in one form, though people write them in many.
+enum class Spelling : std::uint8_t { Uuid, Timestamp };
+
 // A collection as its backend describes it.
 struct CollectionInfo {
   enum class Vectors : std::uint8_t {
@@ -42,8 +45,11 @@ struct CollectionInfo {
   std::vector<std::string> id_keys;  // whose values make up the id, if any do
   bool holds_any_json = false;       // not only flat metadata
   bool has_unlisted_keys = false;    // besides those in its Listing
-  // A write adds to the stored row. It cannot take a document or a URI away, and what it leaves is checked.
-  bool merges_rows = true;
+  // A write is then made whole or not at all, and replaces rows. Otherwise it adds to the stored row, cannot
+  // take a document or a URI away, and what it leaves is checked.
+  bool has_transactions = false;
+  std::string dependent;  // a table that the store changes when one of these rows is deleted, if there is one
+  ByName<Spelling> spellings;  // by key; the id's is under no name
 
   // Whether it is known never to have held a row.
   bool is_unwritten() const { return vectors == Vectors::OfOneDimension && !dimension; }
@@ -113,6 +119,7 @@ struct Table {
   bool has_vectors = false;        // some collection has
   bool holds_any_json = false;     // some collection does
   Kinds id_kinds;
+  ByName<Spelling> spellings;
   std::vector<std::string> id_keys;  // if all its collections have the same
   // Positions of collections that stand for all those like them.
   std::vector<std::size_t> one_per_space;

@@ -108,6 +108,7 @@ struct TableSettings {
   std::string language = "english";  // of its documents, for keywords
   bool fallback_to_all = true;
   bool writable = false;
+  bool is_ambiguous = false;   // it is no configured table, and several backends have the name
   std::optional<Space> space;  // of new collections; if not given, that of the others, or else cosine
 };
 

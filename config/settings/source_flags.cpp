@@ -109,7 +109,9 @@ FlagsJson postgres_of_flags(const SourceFlags& flags) {
   } catch (const Error& error) {
     refuse_flag("--postgres", error.what());
   }
-  return {{"type", "postgres"}, {"url", flags.postgres_url}};
+  return {{"type", "postgres"},
+          {"url", flags.postgres_url},
+          {"schema", flags.schema.empty() ? BackendSettings().schema : flags.schema}};
 }
 
 // The flags are short for a config, which is read as any other.
@@ -122,6 +124,8 @@ FlagsJson config_of_flags(const SourceFlags& flags) {
   }
   if (!flags.postgres_url.empty()) {
     config["backends"]["postgres"] = postgres_of_flags(flags);
+  } else if (!flags.schema.empty()) {
+    refuse_flag("--postgres", "it is needed with --schema");
   }
   if (!(flags.embedder_url + flags.embedder_model + flags.embedder_key_variable).empty()) {
     config["embedders"][flags.embedder_model] = embedder_of_flags(flags);

@@ -14,6 +14,7 @@ struct SourceFlags {
   std::string tenant;
   std::string database;
   std::string api_key_variable;
+  std::string schema;
   std::string embedder_url;
   std::string embedder_model;
   std::string embedder_key_variable;

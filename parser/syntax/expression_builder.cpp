@@ -132,7 +132,7 @@ void ExpressionBuilder::subscript(Text text) {
   syntax::Expression key = pop();
   const auto is_metadata = [](const std::string& part) { return equals_ignoring_case(part, "metadata"); };
   if (key.type == Type::Literal && key.value.is_string() && top().type == Type::Column &&
-      (top().subscripted || is_metadata(top().name.back()))) {
+      !top().subscripted && is_metadata(top().name.back())) {
     top().name.push_back(key.value.string());
     top().subscripted = true;
     return;

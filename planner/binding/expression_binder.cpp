@@ -162,7 +162,8 @@ Column ExpressionBinder::column(const Written& name) {
                      : scope_.in_rows(*source, scope_.in_source(*source, wanted, name.offset));
   if (is_key) {
     const bool may_be_string = name.double_quoted || value_position_ == &name || rules_.spares_assigned;
-    check_key(bound, {name.offset, scope_.query().search.has_value(), name.is_word() && may_be_string});
+    check_key(bound, {name.offset, scope_.query().search.has_value(), name.is_word() && may_be_string,
+                      name.subscripted});
   }
   return bound;
 }

@@ -141,6 +141,15 @@ void KeyChecker::warn_unless_known(const Origin& origin, const KeyUse& use) {
   const auto may_have_it = [&](const Table& each) {
     return !each.lists_all_keys || each.keys.contains(key) || is_promised(each, key);
   };
+  if (const std::size_t dot = key.find('.'); dot != std::string::npos && !use.is_subscripted &&
+                                             table.holds_any_json && !table.lists_all_keys &&
+                                             !table.keys.contains(key)) {
+    warn(
+        fmt::format("{} is read as one key with a dot in its name; write metadata[{}] for that, or "
+                    "metadata->{}->{} for nested JSON",
+                    abbreviate(key), to_sql(abbreviate(key)), to_sql(abbreviate(key.substr(0, dot))),
+                    to_sql(abbreviate(key.substr(dot + 1)))));
+  }
   if (access_.filter || any_table(origin, may_have_it) || !confirms(origin)) {
     return;
   }

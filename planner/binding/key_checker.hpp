@@ -30,6 +30,7 @@ struct KeyUse {
   std::size_t offset = 0;
   bool in_search = false;
   bool may_be_string = false;  // it stands where a value is usual
+  bool is_subscripted = false;
 };
 
 // Knows which keys tables have, and keeps the warnings about a statement. A filtered token learns from it

@@ -49,6 +49,29 @@ std::string respelt(const Value& value, Kinds kinds) {
              : "";
 }
 
+std::optional<std::string> misspelling(const Origin& origin, const std::string& text) {
+  const Column& column = origin.column;
+  const auto found = origin.table->spellings.find(column.name);
+  if (found == origin.table->spellings.end() ||
+      (column.source != Column::Source::Key && column != Column::id())) {
+    return std::nullopt;
+  }
+  const std::string subject = fmt::format(
+      "{} of table {}", column.name.empty() ? "id" : abbreviate(column.name), origin.table->name());
+  if (found->second == Spelling::Uuid) {
+    return ascii_lower(text) == text
+               ? std::nullopt
+               : std::optional(fmt::format("{} holds uuids in lower case; write {}", subject,
+                                           to_sql(abbreviate(ascii_lower(text)))));
+  }
+  const auto moment = parse_moment(text);
+  if (!moment || Value(text) == date_text(moment->day()) || Value(text) == timestamp_text(moment->in_utc())) {
+    return std::nullopt;
+  }
+  return fmt::format("{} holds strings such as {}, and a string is compared by its bytes; write TIMESTAMP {}",
+                     subject, timestamp_text(moment->in_utc()).string(), to_sql(text));
+}
+
 std::string_view advice_for(char parameter, Kinds given) {
   if (given == only(Kind::Object)) {
     return "name a key, as in metadata.year";
@@ -133,6 +156,10 @@ void ExpressionBinder::compare_with_kind(const Column& column, const Value& valu
     binding_.keys().warn(fmt::format("{}, which never match the {} {}{}", what_it_holds(known),
                                      name_of(value.kind()), abbreviate(to_sql(value)),
                                      respelt(value, known.kinds)));
+  }
+  if (const auto warning =
+          known.origin && value.is_string() ? misspelling(*known.origin, value.string()) : std::nullopt) {
+    binding_.keys().warn(*warning);
   }
 }
 

@@ -41,7 +41,7 @@ class Backend {
 
   virtual Task<Listing> list(const Call& call) = 0;
   // Throws if the settings name a part of the store that is not there, though it can be listed.
-  virtual Task<> check_exists(const Call& /*call*/) { co_return; }
+  virtual Task<> check_exists(const Listing& /*listing*/, const Call& /*call*/) { co_return; }
   // Why no collection can have this name, if none can.
   virtual std::optional<std::string> refusal_to_create(const std::string& name) const;
   // The collection that has this name now. Throws a CollectionChanged if none has.
@@ -70,10 +70,14 @@ class Backend {
   virtual Task<> create(const std::string& name, Space space, const std::string& blueprint, const Call& call);
   // Frees the name of a collection that has never held a row. One that turns out to have is left as it is.
   virtual Task<> discard_unused(const CollectionInfo& collection, const Call& call);
-  // See CollectionInfo::merges_rows.
+  // See CollectionInfo::has_transactions.
   virtual Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
                         const Call& call);
   virtual Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids, const Call& call);
+  // Until each write that any daemon's guard has let through has been committed or given up.
+  virtual Task<> wait_for_transactions(const CollectionInfo& /*collection*/, const Call& /*call*/) {
+    co_return;
+  }
   virtual RecordStore& records();
 
   CallCounts& counts() { return counts_; }

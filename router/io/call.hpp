@@ -5,12 +5,20 @@
 
 namespace csqld {
 
+struct CollectionInfo;
+struct Row;
+
 struct RequestLog;
 
 // Watches over the requests that change rows.
 struct WriteGuard {
   std::function<void()> before_send;  // throws if no more may be sent
   bool in_doubt = false;              // one was left without a verdict, and may yet take effect
+
+  // These two are for a store with transactions, which can give a change up until it commits.
+  Budget patience;
+  // If set, it is shown each row as the store would keep it, and throws to refuse the change.
+  std::function<void(const CollectionInfo&, const Row&)> check_stored;
 };
 
 // On whose behalf a backend or an embedder is called.

@@ -95,7 +95,8 @@ Task<> insert_values(ChangeStatement& statement) {
       co_await explain_values(statement, rows);
       co_return;
     }
-    co_await statement.writer.write(statement.target, rows, context.access, context.budget);
+    co_await statement.writer.write(statement.target, rows, context.access, context.budget,
+                                    statement.running_budget().deadline);
   } else if (statement.progress) {
     // No other write may come between a subquery and the row that it is for.
     const std::optional<Predicate> token_filter =
@@ -106,7 +107,9 @@ Task<> insert_values(ChangeStatement& statement) {
       co_await make_rows(budget);
       co_await put_rows(lease, rows, token_filter, true);
     };
-    const TableLease::Terms terms{statement.target.table->name(), context.budget};
+    const TableLease::Terms terms{.table = statement.target.table->name(),
+                                  .budget = context.budget,
+                                  .end_of_work = statement.running_budget().deadline};
     co_await statement.writer.with_lease(terms, work);
   } else {
     const Description description{"Insert",
@@ -155,7 +158,8 @@ class RowCopier {
     const TableLease::Terms terms{.table = table,
                                   .budget = context_.budget,
                                   .moves_vectors = !origins.empty(),
-                                  .source = origins.empty() ? nullptr : &*model};
+                                  .source = origins.empty() ? nullptr : &*model,
+                                  .end_of_work = statement_.running_budget().deadline};
     co_await statement_.writer.with_lease(terms, work);
     warn_of_repeats(statement_, repeats_);
   }

@@ -86,7 +86,8 @@ Task<> embed_computed_documents(const ChangeStatement& statement, const RowUpdat
     }
   }
   charge.set(0);
-  co_await embed_rows(statement.target, rows, charge, statement.context.budget.stop);
+  const Budget patience = statement.running_budget();
+  co_await embed_rows(statement.target, rows, charge, patience);
   const std::function<void()> attach = [&] {
     for (std::size_t i = 0; i < rows.size(); ++i) {
       owners[i]->computed.push_back(rows[i].row.get(columns.back()));
@@ -102,7 +103,8 @@ Task<> embed_new_document(const ChangeStatement& statement, NumberedRow sample, 
   std::vector<NumberedRow> rows;
   rows.push_back(std::move(sample));
   MemoryCharge charge(statement.context.budget.memory, "its vector", MemoryCharge::Use::Buffer);
-  co_await embed_rows(statement.target, rows, charge, statement.context.budget.stop);
+  const Budget patience = statement.running_budget();
+  co_await embed_rows(statement.target, rows, charge, patience);
   update.columns.push_back(Column::builtin(Column::Source::Embedding));
   update.values.push_back(rows.front().row.get(update.columns.back()));
 }
@@ -201,7 +203,10 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
     }
     co_await change_matches(statement, lease, matches, update);
   };
-  const TableLease::Terms terms{.table = table, .budget = context.budget, .moves_vectors = !update.deletes};
+  const TableLease::Terms terms{.table = table,
+                                .budget = context.budget,
+                                .moves_vectors = !update.deletes,
+                                .end_of_work = statement.running_budget().deadline};
   co_await statement.writer.with_lease(terms, work);
 }
 

@@ -29,6 +29,13 @@ Task<> CollectionHandle::confirm_unchanged() const {
   co_await perform(confirm);
 }
 
+Task<> CollectionHandle::wait_for_transactions() const {
+  const Action wait = [](Backend& backend, const CollectionInfo& info, const Call& call) {
+    return backend.wait_for_transactions(info, call);
+  };
+  co_await perform(wait);
+}
+
 Task<std::size_t> CollectionHandle::count() const {
   std::size_t rows = 0;
   const Action count = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> {

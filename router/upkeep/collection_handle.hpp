@@ -27,6 +27,7 @@ class CollectionHandle {
   Task<Rows> rows_with_ids(std::span<const std::string> ids, Fields fields) const;
   Task<> upsert(std::span<const RowChange> changes, WriteGuard& guard) const;
   Task<> remove(std::span<const std::string> ids, WriteGuard& guard) const;
+  Task<> wait_for_transactions() const;
 
  private:
   using Action = std::function<Task<>(Backend&, const CollectionInfo&, const Call&)>;

@@ -160,7 +160,7 @@ Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matche
       destinations = destinations | batch.homes();
     }
   };
-  co_await plan_and_apply(lease, plan, last);
+  co_await plan_and_apply(lease, plan, update.token_filter, last);
   co_return changed;
 }
 

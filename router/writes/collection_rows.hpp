@@ -14,14 +14,15 @@ class CollectionRows final : public RowStore {
                  const Budget& budget);
 
   Places existing(const Places& places) const override;
-  bool merges_rows(Place place) const override {
-    return !handles_.contains(place) || handles_.at(place).collection().info.merges_rows;
+  bool has_transactions(Place place) const override {
+    return handles_.contains(place) && handles_.at(place).collection().info.has_transactions;
   }
   bool is_sealed(Place place) const override { return snapshot_->catalog->sealed_places().contains(place); }
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
   Task<Copies> read(const Ids& ids, Fields fields) override;
   Task<> upsert(const Upserts& upserts, WriteGuard& guard) override;
   Task<> remove(const Ids& ids, WriteGuard& guard) override;
+  Task<> wait_for_transactions(Place place) override { return handles_.at(place).wait_for_transactions(); }
 
   // Nothing if it is not the table's.
   std::optional<std::size_t> position_of(Place place) const;

@@ -43,7 +43,7 @@ std::vector<const Collection*> collections_to_go_by(const Table& table) {
 }  // namespace
 
 Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, MemoryCharge& charge,
-                  std::stop_token stop) {
+                  const Budget& patience) {
   std::vector<std::string> texts;
   std::vector<NumberedRow*> unembedded;
   for (NumberedRow& line : rows) {
@@ -61,7 +61,7 @@ Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, Memor
   const auto dimension = known.empty() ? std::nullopt : table.collections[known.front()].info.dimension;
   charge.add(texts.size() * dimension.value_or(kUsualDimension) * sizeof(float));
   const auto timeouts = static_cast<Clock::rep>(1 + (texts.size() / 32));
-  const Call call{{Clock::now() + (timeouts * fresh.snapshot->settings().limits.timeout), std::move(stop)}};
+  const Call call{patience.at_most(timeouts * fresh.snapshot->settings().limits.timeout)};
   std::vector<Vector> vectors;
   try {
     const EmbedderPtr settings = embedder_of(table, fresh.snapshot->settings());
@@ -83,7 +83,8 @@ Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, Memor
   }
 }
 
-Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>& plan, bool last) {
+Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>& plan,
+                      const std::optional<Predicate>& token_filter, bool last) {
   if (lease.is_stale()) {
     co_await lease.renew(Refresher::Check::Listing);
   }
@@ -100,7 +101,7 @@ Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>&
     }
     co_await lease.renew(Refresher::Check::Listing);
   }
-  co_await lease.apply(std::move(batch), last);
+  co_await lease.apply(std::move(batch), token_filter, last);
 }
 
 Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
@@ -122,7 +123,8 @@ Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
       }
     };
     co_await offload(check);
-    co_await embed_rows(lease.fresh(), rows, charge, lease.stop());
+    const Budget patience = lease.patience();
+    co_await embed_rows(lease.fresh(), rows, charge, patience);
     check_dimensions(lease.table(), rows);
     Changeset batch = co_await lease.look_up(ids, std::nullopt);
     const std::function<void()> place = [&] {
@@ -133,7 +135,7 @@ Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
     co_await offload(place);
     co_return batch;
   };
-  co_await plan_and_apply(lease, plan, last);
+  co_await plan_and_apply(lease, plan, token_filter, last);
 }
 
 }  // namespace csqld

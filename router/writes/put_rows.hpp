@@ -6,7 +6,7 @@ namespace csqld {
 
 // Gives a vector to each row that has none. The rows must have passed check_rows().
 Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, MemoryCharge& charge,
-                  std::stop_token stop);
+                  const Budget& patience);
 
 // Stores all of the rows or none, each in the place of the table's row of that id. Of several with one id,
 // the last stands. See Lease::apply for `last`.
@@ -15,6 +15,7 @@ Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
 
 // Applies what `plan` gives. The catalog is nearly always right, so whatever goes wrong before a row is
 // changed earns one fresh listing.
-Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>& plan, bool last);
+Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>& plan,
+                      const std::optional<Predicate>& token_filter, bool last);
 
 }  // namespace csqld

@@ -74,7 +74,8 @@ class Rebuild {
       rest = rest.subspan(batch.size());
       Moves moves;
       const std::function<Task<Changeset>()> plan = [&] { return plan_moves(batch, source, moves); };
-      co_await plan_and_apply(lease_, plan, false);
+      const std::optional<Predicate> no_filter;
+      co_await plan_and_apply(lease_, plan, no_filter, false);
       report_.rows_moved += moves.rows;
       for (const std::string& id : moves.behind) {
         report_.duplicates.see(id);

@@ -2,6 +2,9 @@
 
 #include <spdlog/spdlog.h>
 
+#include "parser/base/text.hpp"
+#include "parser/values/value_text.hpp"
+
 #include "planner/binding/bind.hpp"
 #include "router/backends/collection_error.hpp"
 
@@ -15,6 +18,11 @@ bool is_unused(const Collection& collection) {
 }  // namespace
 
 void require_writable(const Table& table) {
+  if (table.settings->is_ambiguous) {
+    throw Error(ErrorCode::InvalidQuery,
+                fmt::format("several backends have {0}, so a write must say which, as in {1}/{0}",
+                            table.name(), table.settings->backend));
+  }
   if (!table.settings->writable) {
     throw Error(
         ErrorCode::Forbidden,
@@ -156,6 +164,7 @@ Task<> TableLease::renew(Refresher::Check check) {
   const Budget uninterrupted{.memory = terms_.budget.memory};
   const bool by_rules = !terms_.rebuilds && !table().integrity.needs_repartition();
   rows_.emplace(fresh_.snapshot, fresh_.table, lease_.scope(), by_rules, uninterrupted);
+  co_await lease_.close_transactions(*rows_);
 }
 
 Task<> TableLease::confirm_homes(const Changeset& batch) {
@@ -163,13 +172,56 @@ Task<> TableLease::confirm_homes(const Changeset& batch) {
   co_await rows_->confirm_unchanged(homes);
 }
 
-Task<> TableLease::apply(Changeset batch, bool last) {
+void TableLease::check_stored(const CollectionInfo& home, Row row,
+                              const std::optional<Predicate>& token_filter) const {
+  const auto& all = table().collections;
+  const auto found = std::ranges::find(all, home.id, [](const Collection& each) { return each.info.id; });
+  if (found == all.end()) {
+    return;
+  }
+  row.collection = found->name;
+  const std::string stored =
+      fmt::format("with the values that the table would give it, the row {}", shown_id(row.id));
+  if (token_filter && !token_filter->accepts(row)) {
+    throw Error(ErrorCode::Forbidden, stored + " is outside this token's filter");
+  }
+  if (const RoutingRule* rule = table().broken_rule(static_cast<std::size_t>(found - all.begin()), row)) {
+    const Column& key = rule->keys.front();
+    throw Error(ErrorCode::InvalidRow,
+                fmt::format("{} belongs elsewhere; write {} as it would be stored, which is {}", stored,
+                            key.to_sql(), abbreviate(to_sql(row.metadata[key.name]))));
+  }
+}
+
+void TableLease::refuse_moves_that_cascade(const Changeset& batch) const {
+  for (const Edit& edit : batch.edits) {
+    for (const Copy& copy : edit.after.empty() ? std::span<const Copy>() : std::span(edit.stored)) {
+      const Collection* from = collection_at(copy.place);
+      if (from != nullptr && !from->info.dependent.empty() && copy_at(edit.after, copy.place) == nullptr) {
+        throw TableError(
+            {table().name(), {from->name}}, ErrorCode::Conflict,
+            fmt::format(
+                "the row {} cannot move out of {}, as a foreign key would then delete or change rows of {}",
+                shown_id(edit.id), from->name, from->info.dependent));
+      }
+    }
+  }
+}
+
+Task<> TableLease::apply(Changeset batch, const std::optional<Predicate>& token_filter, bool last) {
+  refuse_moves_that_cascade(batch);
+  WriteGuard guard{.patience = patience()};
+  if (token_filter || !table().rules.empty()) {
+    guard.check_stored = [&](const CollectionInfo& home, const Row& row) {
+      check_stored(home, row, token_filter);
+    };
+  }
   const bool fills = std::ranges::any_of(batch.homes().list(), [&](Place place) {
     return collection_at(place) != nullptr && collection_at(place)->info.is_unwritten();
   });
   filled_a_collection_ = filled_a_collection_ || fills;
   is_stale_ = fills;
-  co_await lease_.apply(*rows_, std::move(batch), last);
+  co_await lease_.apply(*rows_, std::move(batch), last, std::move(guard));
 }
 
 Task<> TableLease::release() {

@@ -11,12 +11,13 @@ class TableLease {
  public:
   struct Terms {
     std::string table;
-    Budget budget;  // its deadline is only for the wait, and its stop for that and for embedding
+    Budget budget;  // its deadline is only for the wait
     bool rebuilds = false;
     // Stored vectors will change collection, so every collection's space must be known.
     bool moves_vectors = false;
     // Where the rows come from. The table's collections are made like it, if they have nothing else to go by.
     const CollectionHandle* source = nullptr;
+    Clock::time_point end_of_work = Clock::time_point::max();
   };
 
   TableLease(Directory& directory, Discovery& discovery, Refresher& refresher, StateManager& state,
@@ -44,7 +45,8 @@ class TableLease {
   // Null if it is not the table's.
   const Collection* collection_at(Place place) const;
   std::optional<std::size_t> position_of(Place place) const { return rows_->position_of(place); }
-  const std::stop_token& stop() const { return terms_.budget.stop; }
+  // For work that can be given up at any moment, as embedding can.
+  Budget patience() const { return {terms_.end_of_work, terms_.budget.stop}; }
   MemoryAccount* memory() const { return terms_.budget.memory; }
 
   Task<Changeset> look_up(const std::vector<std::string>& ids, std::optional<Places> where) {
@@ -53,11 +55,13 @@ class TableLease {
   std::vector<std::string> pinned_ids() const { return lease_.pinned_ids(); }
   // Throws a StaleCatalog unless the collections that get rows are still as the catalog has them.
   Task<> confirm_homes(const Changeset& batch);
-  // See Lease::apply.
-  Task<> apply(Changeset batch, bool last = false);
+  // See Lease::apply. Where the store alters the rows, they must still pass the rules and the filter.
+  Task<> apply(Changeset batch, const std::optional<Predicate>& token_filter, bool last);
 
  private:
   Task<> wait_for_lease();
+  void check_stored(const CollectionInfo& home, Row row, const std::optional<Predicate>& token_filter) const;
+  void refuse_moves_that_cascade(const Changeset& batch) const;
   Task<bool> measure_spaces();
   Task<bool> remake_plain_collections();
 

@@ -95,7 +95,7 @@ Task<> Writer::with_lease(TableLease::Terms terms, const Work& work) {
 }
 
 Task<> Writer::write(const FreshTable& fresh, std::vector<NumberedRow>& rows, const Access& access,
-                     const Budget& budget) {
+                     const Budget& budget, Clock::time_point end_of_work) {
   const std::optional<Predicate> token_filter = bind_token_filter(access, fresh.table->name());
   MemoryCharge charge(budget.memory, "its vectors; send fewer rows at a time", MemoryCharge::Use::Buffer);
   const auto began = Clock::now();
@@ -110,9 +110,10 @@ Task<> Writer::write(const FreshTable& fresh, std::vector<NumberedRow>& rows, co
       check_rows(*now.table, rows, token_filter);
     };
     co_await offload(check);
-    co_await embed_rows(now, rows, charge, budget.stop);
+    const Budget patience{end_of_work, budget.stop};
+    co_await embed_rows(now, rows, charge, patience);
   }
-  TableLease::Terms terms{fresh.table->name(), budget};
+  TableLease::Terms terms{.table = fresh.table->name(), .budget = budget, .end_of_work = end_of_work};
   terms.budget.deadline += Clock::now() - began;
   const Work put = [&](TableLease& lease) { return put_rows(lease, rows, token_filter, true); };
   co_await with_lease(terms, put);

@@ -32,7 +32,7 @@ class Writer {
   Task<> with_lease(TableLease::Terms terms, const Work& work);
   // Stores all of the rows or none; see put_rows(). The budget's deadline is for the wait.
   Task<> write(const FreshTable& fresh, std::vector<NumberedRow>& rows, const Access& access,
-               const Budget& budget);
+               const Budget& budget, Clock::time_point end_of_work = Clock::time_point::max());
   // `budget` is for the wait.
   Task<RebuildReport> rebuild(std::string table, std::size_t batch_size, const Budget& budget);
 

@@ -113,9 +113,7 @@ class Checker {
     const Call call{Budget::of(kPatience)};
     try {
       Listing listing = co_await backend.list(call);
-      if (listing.collections.empty()) {
-        co_await backend.check_exists(call);
-      }
+      co_await backend.check_exists(listing, call);
       report(true, fmt::format("backend {}: {}", name, counted(listing.collections.size(), "collection")));
       sources_.listings[name] = std::make_shared<const Listing>(std::move(listing));
     } catch (const Error& error) {

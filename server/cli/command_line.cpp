@@ -1,5 +1,7 @@
 #include "server/cli/client/command_line.hpp"
 
+#include <re2/re2.h>
+
 #include <CLI/CLI.hpp>
 
 #include "server/cli/client/terminal.hpp"
@@ -14,6 +16,14 @@ void add_listener_options(CLI::App& command, ServeOptions& options) {
       ->type_name("HOST:PORT");
   command.add_flag("--allow-unauthenticated", options.allow_unauthenticated,
                    "Listen beyond loopback without tokens");
+}
+
+// An argument that was not understood is quoted, and may be a database's address.
+std::string without_passwords(const CLI::App* app, const CLI::Error& error) {
+  std::string message = CLI::FailureMessage::simple(app, error);
+  RE2::GlobalReplace(&message, R"((://[^:/\s]*:)\S*@)", R"(\1...@)");
+  RE2::GlobalReplace(&message, R"(password=.*)", "password=...");
+  return message;
 }
 
 }  // namespace
@@ -55,6 +65,7 @@ int run_command_line(int argc, char** argv) {
   });
 
   add_client_commands(app, exit_code);
+  app.failure_message(without_passwords);
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {

@@ -141,10 +141,8 @@ class Process {
       if (!entry.second->failure.empty()) {
         throw Error(ErrorCode::BackendFailed, fmt::format("--{}: {}", entry.first, entry.second->failure));
       }
-      if (entry.second->collections.empty()) {
-        const Call call{Budget::of(snapshot->settings().limits.timeout)};
-        co_await snapshot->backend(entry.first).check_exists(call);
-      }
+      const Call call{Budget::of(snapshot->settings().limits.timeout)};
+      co_await snapshot->backend(entry.first).check_exists(*entry.second, call);
     }
   }
 

@@ -19,6 +19,7 @@ void add_source_options(CLI::App& command, SourceFlags& flags) {
   add("--chroma", flags.chroma_url, "URL", "A Chroma server; each of its collections is a table");
   add("--postgres", flags.postgres_url, "URL",
       "A PostgreSQL database, or env:VARIABLE; its tables are tables too");
+  add("--schema", flags.schema, "NAME", "PostgreSQL's schema, if not public");
   add("--tenant", flags.tenant, "NAME", "Chroma's tenant");
   add("--database", flags.database, "NAME", "Chroma's database");
   add("--api-key-env", flags.api_key_variable, "VARIABLE", "Holds Chroma's key");

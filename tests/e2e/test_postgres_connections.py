@@ -134,6 +134,23 @@ def test_a_bad_url_is_named_without_its_password(
     ), done.stderr
 
 
+def test_nor_does_a_mistyped_flag_show_one(csqld: Path) -> None:
+    for url in ("postgresql://ann:sesame@127.0.0.1/db", "host=127.0.0.1 password=sesame"):
+        done = run(csqld, "query", f"--postgress={url}", "SHOW TABLES")
+        assert (done.returncode, "--postgress" in done.stderr, "sesame" in done.stderr) == (
+            2,
+            True,
+            False,
+        )
+
+
+def test_a_flag_picks_the_schema(csqld: Path, database: Postgres) -> None:
+    database.run("CREATE SCHEMA app; CREATE TABLE app.t AS SELECT 7 id")
+    assert rows(csqld, "--postgres", database.url, "--schema", "app", "SELECT id FROM t") == [
+        {"id": 7}
+    ]
+
+
 def test_both_stores_need_no_config(csqld: Path, chroma: Chroma, database: Postgres) -> None:
     source = chroma.new_database()
     source.fill("chunks", [row("a", doc=1), row("b", doc=2)])
@@ -149,11 +166,16 @@ def test_both_stores_need_no_config(csqld: Path, chroma: Chroma, database: Postg
 
 @pytest.mark.parametrize(
     ("settings", "words"),
-    [({"schema": "none"}, "schema none"), ({"columns": {"gone": {"id": "n"}}}, "table gone")],
+    [
+        ({"schema": "none"}, "schema none"),
+        ({"columns": {"gone": {"id": "n"}}}, "table gone"),
+        ({"columns": {"t": {"id": "idd"}}}, "column idd"),
+    ],
 )
 def test_check_finds_what_is_not_there(
     site: Deployment, database: Postgres, settings: dict[str, object], words: str
 ) -> None:
+    database.run("CREATE TABLE t AS SELECT 1 id")
     site.configure(
         {}, backends={"main": database.backend_config(expose_collections=True, **settings)}
     )

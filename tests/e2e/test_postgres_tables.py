@@ -249,6 +249,48 @@ def test_a_role_sees_only_what_it_is_granted(site: Deployment, database: Postgre
     ]
 
 
+def test_a_name_with_a_slash_has_its_backend_in_front(site: Deployment, database: Postgres) -> None:
+    database.run('CREATE TABLE "a/b" AS SELECT 1 id')
+    daemon = site.serve_postgres(database)
+    assert [each["name"] for each in daemon.rows("SHOW TABLES")] == ["main/a/b"]
+    for table in ("main/a/b", "a*"):
+        assert daemon.rows(f"SELECT id, _collection FROM '{table}'") == [
+            {"id": 1, "_collection": "main/a/b"}
+        ]
+    assert daemon.rows("DELETE FROM 'main/a/b'") == [{"affected": 1}]
+
+
+def test_nested_keys_are_reached_as_in_postgresql(site: Deployment, database: Postgres) -> None:
+    database.fill("t", [row("x") | {"metadata": {"a": {"b": 5}, "a.b": 6}}])
+    daemon = site.serve_postgres(database)
+    for path, value in [("->'a'->>'b'", 5), ("['a']['b']", 5), ("['a.b']", 6)]:
+        answer = daemon.query(f"SELECT id FROM t WHERE metadata{path} = {value}")
+        assert (answer["rows"], answer["warnings"]) == ([{"id": "x"}], [])
+    [warning] = daemon.query("SELECT id FROM t WHERE metadata.a.b = 5")["warnings"]
+    assert "metadata->'a'->'b'" in warning
+
+
+@pytest.mark.parametrize(
+    ("condition", "advice"),
+    [
+        ("at = '2024-01-02 10:00:00'", "TIMESTAMP '2024-01-02 10:00:00'"),
+        ("at IN ('2024-01-02T12:00:00+02:00')", "TIMESTAMP '2024-01-02T12:00:00+02:00'"),
+        ("id = 'C4CA4238-A0B9-2382-0DCC-509A6F75849B'", "'c4ca4238-a0b9-2382-0dcc-509a6f75849b'"),
+    ],
+)
+def test_another_spelling_earns_the_one_that_works(
+    site: Deployment, database: Postgres, condition: str, advice: str
+) -> None:
+    database.run(
+        "CREATE TABLE t AS SELECT md5('1')::uuid id, timestamptz '2024-01-02 10:00Z' AS at"
+    )
+    daemon = site.serve_postgres(database)
+    [warning] = daemon.query(f"SELECT id FROM t WHERE {condition}")["warnings"]
+    assert warning.endswith(f"write {advice}")
+    answer = daemon.query(f"SELECT id FROM t WHERE {condition.split()[0]} = {advice}")
+    assert (answer["row_count"], answer["warnings"]) == (1, [])
+
+
 def test_a_wrong_column_is_named(site: Deployment, database: Postgres) -> None:
     database.run("CREATE TABLE t AS SELECT 1 id, 'text' AS body")
     daemon = site.serve_postgres(database, columns={"t": {"document": "bodi"}})

@@ -209,3 +209,22 @@ def test_a_rebuild_takes_a_table_from_chroma_to_postgres(
         r["id"] for r in rows
     ]
     assert len(daemon.would_ask("SELECT id FROM notes WHERE owner = 'user3'")) == 1
+
+
+def test_a_row_with_an_integer_id_stays_out_of_chroma(site: Deployment, database: Postgres) -> None:
+    database.run("CREATE TABLE cold AS SELECT 1 id, 'chroma' home, '[1,2]'::vector(2) embedding")
+    daemon = serve_both(site, database, {"t": {"writable": True, "routing": [SPLIT]}})
+    answer = daemon.query("REBUILD TABLE t WITH repartition = TRUE")
+    assert (answer["rows"][0]["rows_left"], database.ids("cold")) == (1, [1])
+    assert "only strings for ids" in str(answer["warnings"])
+
+
+def test_a_write_to_a_name_in_both_stores_must_say_which(
+    site: Deployment, database: Postgres
+) -> None:
+    database.fill("users", [row("a")])
+    in_chroma = site.chroma.fill("users", [row("b")])
+    daemon = serve_both(site, database, {})
+    assert "as in main/users" in daemon.error(400, "DELETE FROM users")["message"]
+    daemon.query("DELETE FROM pg/users")
+    assert (database.ids("users"), in_chroma.ids()) == ([], ["b"])

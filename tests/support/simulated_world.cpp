@@ -166,6 +166,20 @@ Task<Copies> SimulatedPorts::read(const Ids& ids, Fields fields) {
   co_return found;
 }
 
+Task<> SimulatedPorts::change(Place place, std::function<void()> effect, WriteGuard& guard) {
+  const auto mark = has_transactions(place) ? world_.transactions : nullptr;
+  return world_.request(process, [effect = std::move(effect), mark] { effect(); }, &guard);
+}
+
+Task<> SimulatedPorts::wait_for_transactions(Place /*place*/) {
+  const std::function<bool()> look = [&world = world_] {
+    return world.transactions.use_count() > 1 && world.flaw != Flaw::TransactionsAreNotAwaited;
+  };
+  for (bool under_way = true; under_way;) {
+    under_way = co_await ask(look);
+  }
+}
+
 Task<> SimulatedPorts::upsert(const Upserts& upserts, WriteGuard& guard) {
   for (const auto& there : upserts) {
     std::vector<std::tuple<Row, std::vector<std::string>, bool>> changes;
@@ -174,12 +188,14 @@ Task<> SimulatedPorts::upsert(const Upserts& upserts, WriteGuard& guard) {
     }
     const std::function<void()> store = [&world = world_, place = there.first, changes] {
       for (const auto& [row, removed_keys, keeps_vector] : changes) {
-        if (!keeps_vector || world.collections[place].contains(row.id)) {
+        if (world.with_transactions.contains(place)) {
+          world.collections[place][row.id] = row;
+        } else if (!keeps_vector || world.collections[place].contains(row.id)) {
           store_in(world.collections[place], row, removed_keys, world.below(10) == 0);
         }
       }
     };
-    co_await world_.request(process, store, &guard);
+    co_await change(there.first, store, guard);
   }
 }
 
@@ -190,7 +206,7 @@ Task<> SimulatedPorts::remove(const Ids& ids, WriteGuard& guard) {
         world.collections[there.first].erase(id);
       }
     };
-    co_await world_.request(process, erase, &guard);
+    co_await change(there.first, erase, guard);
   }
 }
 

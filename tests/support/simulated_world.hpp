@@ -21,6 +21,7 @@ enum class Flaw : std::uint8_t {
   ReadersIgnoreNewRows,  // so a deleted id can come back elsewhere
   NoReadBack,            // an inherited list is not seen
   NoReplay,
+  TransactionsAreNotAwaited,
 };
 
 // Collections, a journal's store and a clock, all in memory and driven by one seed. A request takes a random
@@ -53,6 +54,8 @@ class World {
   JournalStore::Log log;
   std::map<std::string, EntryPtr> entries;
   std::size_t signals = 0;
+  Places with_transactions;
+  const std::shared_ptr<void> transactions = std::make_shared<int>();  // each one under way has a copy
 
  private:
   void after(Clock::duration time, std::function<void()> event) {
@@ -89,18 +92,20 @@ class SimulatedPorts final : public Timekeeper, public JournalStore, public RowS
   Task<bool> has_ended(const std::string& /*instance*/) override { co_return false; }
 
   Places existing(const Places& places) const override { return places; }
-  bool merges_rows(Place /*place*/) const override { return true; }
+  bool has_transactions(Place place) const override { return world_.with_transactions.contains(place); }
   bool is_sealed(Place /*place*/) const override { return false; }
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
   Task<Copies> read(const Ids& ids, Fields fields) override;
   Task<> upsert(const Upserts& upserts, WriteGuard& guard) override;
   Task<> remove(const Ids& ids, WriteGuard& guard) override;
+  Task<> wait_for_transactions(Place place) override;
 
   World::Process process;
 
  private:
   template <class T>
   Task<T> ask(std::function<T()> answer);
+  Task<> change(Place place, std::function<void()> effect, WriteGuard& guard);
 
   World& world_;
 };

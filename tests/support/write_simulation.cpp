@@ -80,7 +80,7 @@ class BorrowedRows final : public RowStore {
   explicit BorrowedRows(RowStore& rows) : rows_(rows) {}
 
   Places existing(const Places& places) const override { return rows_.existing(places); }
-  bool merges_rows(Place place) const override { return rows_.merges_rows(place); }
+  bool has_transactions(Place place) const override { return rows_.has_transactions(place); }
   bool is_sealed(Place place) const override { return rows_.is_sealed(place); }
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override {
     return rows_.find(places, ids);
@@ -88,6 +88,7 @@ class BorrowedRows final : public RowStore {
   Task<Copies> read(const Ids& ids, Fields fields) override { return rows_.read(ids, fields); }
   Task<> upsert(const Upserts& upserts, WriteGuard& guard) override { return rows_.upsert(upserts, guard); }
   Task<> remove(const Ids& ids, WriteGuard& guard) override { return rows_.remove(ids, guard); }
+  Task<> wait_for_transactions(Place place) override { return rows_.wait_for_transactions(place); }
 
  private:
   RowStore& rows_;
@@ -99,6 +100,8 @@ class Simulation {
 
   SimulationReport run() {
     world_.failures_in_100 = std::array<std::size_t, 3>{0, 2, 6}.at(world_.below(3));
+    world_.with_transactions = std::array{Places(), Places({0}), everywhere_}.at(world_.below(3));
+    places_in_use_ = world_.below(3) == 0 ? 1 : kSimulatedPlaces;
     for (std::size_t i = 0; i < replica_count_; ++i) {
       start_replica();
     }
@@ -203,11 +206,14 @@ class Simulation {
   }
 
   // The rules put a row by its version, in a way that changes now and then. A rebuild then moves every row.
-  Place home_of(int version) const { return (static_cast<std::size_t>(version) + rules_) % kSimulatedPlaces; }
+  Place home_of(int version) const {
+    return ((static_cast<std::size_t>(version) % places_in_use_) + rules_) % kSimulatedPlaces;
+  }
 
   Task<> write(Replica& replica, Lease& lease) {
     const bool rebuilds = world_.below(6) == 0;
     co_await lease.acquire(everywhere_, rebuilds, unlimited_);
+    co_await lease.close_transactions(replica.ports);
     rules_ += rebuilds ? 1 : 0;
     std::vector<std::string> ids;
     for (std::size_t id = 0; id < kSimulatedIds; ++id) {
@@ -338,6 +344,7 @@ class Simulation {
   std::size_t writes_left_ = 10;
   std::size_t writing_ = 0;
   std::size_t rules_ = 0;
+  std::size_t places_in_use_ = 0;
   int versions_ = 0;
   bool calm_ = false;
   bool ended_ = false;

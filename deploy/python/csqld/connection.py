@@ -23,6 +23,7 @@ class Source(TypedDict, total=False):
     chroma: str
     config: str | os.PathLike[str]
     postgres: str
+    schema: str
     tenant: str
     database: str
     api_key_env: str

@@ -24,7 +24,10 @@ class ChromaBackend final : public Backend {
   Task<Listing> list(const Call& call) override { return survey_.list(call); }
 
   // Listing a database that does not exist gives an empty list.
-  Task<> check_exists(const Call& call) override {
+  Task<> check_exists(const Listing& listing, const Call& call) override {
+    if (!listing.collections.empty()) {
+      co_return;
+    }
     try {
       co_await api_.get_from_root(api_.database_path(), call, chroma::require_json);
     } catch (const RemoteFailure& failure) {

@@ -42,6 +42,10 @@ class GetCursor final : public ChromaCursor {
   using ChromaCursor::ChromaCursor;
 
   Task<Rows> next(std::size_t wanted, const Call& call) override {
+    // There is nothing to ask for if no id that is wanted is a string.
+    if (done()) {
+      co_return Rows();
+    }
     const Selection& selection = scan_->selections[selection_];
     if (!pager_) {
       pager_.emplace(api_.limits().max_results, options_.fields, selection.ids.size(),

@@ -169,7 +169,7 @@ class ChromaDialect final : public Dialect {
   std::optional<std::string> refusal_to_store(const Row& row, const Row* updated) const override {
     const Generation generation = abilities_.generation;
     if (!id_value(row.id).is_string()) {
-      return "id takes a string here";
+      return "Chroma takes only strings for ids";
     }
     for (const auto& [key, value] : row.metadata.entries()) {
       // It may hold a sparse vector, or a key of its own, that no user could write.

@@ -5,6 +5,7 @@
 #include "parser/base/text.hpp"
 #include "parser/functions/calendar.hpp"
 #include "parser/values/value_text.hpp"
+#include "router/backends/postgres/row_reader.hpp"
 #include "router/backends/postgres/where.hpp"
 
 namespace csqld::postgres {
@@ -28,12 +29,22 @@ bool has_nul(const Value& value) {
                           : value.is_string() && !is_storable_text(value.string());
 }
 
+bool has_only(const Value& value, Kinds kinds) {
+  return value.is_array() ? std::ranges::all_of(
+                                value.array(), [&](const Value& element) { return has_only(element, kinds); })
+                          : value.is_absent() || (kinds & only(value.kind())).any();
+}
+
 // The value as JSON that the column takes. Nothing if it would become one of another kind.
 std::optional<std::string> json_for(const Attribute& attribute, const Value& value) {
   using enum Operand::Type;
   const Operand& operand = attribute.operand;
-  if (value.is_absent() || (operand.type == Json && (operand.element_cast.empty() || value.is_array()))) {
+  if (value.is_absent() || (operand.type == Json && operand.element_cast.empty())) {
     return exact_json(value);
+  }
+  if (operand.type == Json) {
+    return value.is_array() && has_only(value, attribute.kinds) ? std::optional(exact_json(value))
+                                                                : std::nullopt;
   }
   if (operand.type == Float || operand.type == Decimal) {
     return value.is_number() ? std::optional(to_json(value)) : std::nullopt;
@@ -213,6 +224,10 @@ std::string sql_to_store(const Relation& relation, const std::vector<Position>& 
         same_id.push_back(fmt::format("{} = {}::text COLLATE \"C\"", attribute.operand.sql, value));
       }
     } else if (at == relation.metadata) {
+      if (are_stored) {
+        same_id.push_back(
+            fmt::format("coalesce(jsonb_typeof({}::jsonb), 'null') IN ('object', 'null')", attribute.sql()));
+      }
       assignments.push_back(
           fmt::format("{0} = (CASE WHEN jsonb_typeof({1}::jsonb) = 'object' THEN {1}::jsonb - r.removed ELSE "
                       "'{{}}' END) || "
@@ -231,6 +246,23 @@ std::string sql_to_store(const Relation& relation, const std::vector<Position>& 
       "INSERT INTO {0} ({1}) OVERRIDING SYSTEM VALUE SELECT {2} FROM {3} WHERE NOT EXISTS (SELECT FROM {0} t "
       "WHERE {4})",
       relation.sql, fmt::join(names, ", "), fmt::join(values, ", "), records, fmt::join(same_id, " AND "));
+}
+
+std::string rows_with_ids(const Relation& relation, std::span<const std::string> ids,
+                          Parameters& parameters) {
+  std::vector<Predicate> leftover;
+  const std::string where = translate(Predicate::among_ids(ids), relation, parameters, leftover);
+  if (!leftover.empty()) {
+    throw Error(ErrorCode::InvalidRow,
+                "a column of its id can be NULL, so its rows cannot be found by their ids");
+  }
+  return fmt::format(" FROM {} t WHERE {}", relation.sql, where);
+}
+
+[[noreturn]] void throw_row_skipped() {
+  throw Error(ErrorCode::Conflict,
+              "PostgreSQL left a row as it was: another program has just changed it, a policy or a trigger "
+              "forbids the change, or its metadata is JSON but no object");
 }
 
 }  // namespace
@@ -254,40 +286,67 @@ std::optional<std::string> why_unstorable(const Relation& relation, const Row& r
   return fault;
 }
 
-std::vector<Statement> statements_to_store(const Relation& relation, std::span<const RowChange> changes,
-                                           bool& missed) {
-  std::map<std::pair<bool, std::vector<Position>>, std::vector<std::string>> alike;
+std::vector<Statement> statements_to_store(const Relation& relation, std::span<const RowChange> changes) {
+  // The order is kept, as a row may refer to one before it.
+  struct Run {
+    bool are_stored = false;
+    std::vector<Position> columns;
+    std::vector<std::string> records;
+  };
+  std::vector<Run> runs;
   for (const RowChange& change : changes) {
     Record record(relation, change);
-    if (change.stored == nullptr || record.columns.size() > relation.id_columns.size()) {
-      alike[{change.stored != nullptr, std::move(record.columns)}].push_back(std::move(record.json));
+    const bool is_stored = change.stored != nullptr;
+    if (is_stored && record.columns.size() == relation.id_columns.size()) {
+      continue;
     }
+    if (runs.empty() || runs.back().are_stored != is_stored || runs.back().columns != record.columns) {
+      runs.push_back({is_stored, std::move(record.columns)});
+    }
+    runs.back().records.push_back(std::move(record.json));
   }
   std::vector<Statement> statements;
-  for (const auto& [shape, records] : alike) {
-    Statement& statement = statements.emplace_back(sql_to_store(relation, shape.second, shape.first));
-    statement.parameters.add('[' + join(records, ",") + ']');
-    statement.on_end = [&missed, sent = records.size()](const Result& end) {
-      missed = missed || end.rows_affected() != sent;
+  for (const Run& run : runs) {
+    Statement& statement = statements.emplace_back(sql_to_store(relation, run.columns, run.are_stored));
+    statement.parameters.add('[' + join(run.records, ",") + ']');
+    statement.on_end = [sent = run.records.size()](const Result& end) {
+      if (end.rows_affected() != sent) {
+        throw_row_skipped();
+      }
     };
   }
   return statements;
 }
 
-std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const std::string> ids,
-                                            bool& missed) {
+std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const std::string> ids) {
   if (relation.id_columns.empty()) {
     throw Error(ErrorCode::InvalidRow, why_unstorable(relation, {}, nullptr).value());
   }
   Parameters parameters;
-  std::vector<Predicate> leftover;
-  const std::string rows = fmt::format("FROM {} t WHERE {}", relation.sql,
-                                       translate(Predicate::among_ids(ids), relation, parameters, leftover));
-  if (!leftover.empty()) {
-    throw Error(ErrorCode::InvalidRow, "a column of its id can be NULL, so its rows cannot be deleted");
+  const std::string rows = rows_with_ids(relation, ids, parameters);
+  return {{"DELETE" + rows, parameters},
+          {"SELECT" + rows + " LIMIT 1", parameters, [](const Result&) { throw_row_skipped(); }}};
+}
+
+Statement statement_to_read_back(const Relation& relation, std::span<const RowChange> changes,
+                                 std::function<void(const Row&)> take) {
+  const RowReader reader(relation, {.document = true, .metadata = true, .uri = true});
+  std::vector<std::string> ids;
+  for (const RowChange& change : changes) {
+    ids.push_back(change.row->id);
   }
-  return {{"DELETE " + rows, parameters},
-          {"SELECT " + rows + " LIMIT 1", parameters, [&missed](const Result&) { missed = true; }}};
+  Statement statement;
+  statement.sql = reader.select() + rows_with_ids(relation, ids, statement.parameters);
+  statement.on_row = [reader, take = std::move(take)](const Result& result) { take(reader.read(result)); };
+  return statement;
+}
+
+Statement lock_for_changing(const Relation& relation) {
+  Statement statement;
+  statement.sql =
+      fmt::format("SELECT pg_advisory_xact_lock(hashtext('csqld changes a table'), {}::oid::int4)",
+                  statement.parameters.add(std::to_string(relation.oid), "int8"));
+  return statement;
 }
 
 }  // namespace csqld::postgres

@@ -30,6 +30,8 @@ SELECT c.relname::text, json_build_object(
                  WHEN 'b' THEN true WHEN 'c' THEN datcollate IN ('C', 'POSIX') ELSE false END
                FROM pg_database d WHERE datname = current_database()),
   'pgvector', (SELECT extversion FROM pg_extension WHERE extname = 'vector'),
+  'dependent', (SELECT min(k.conrelid::regclass::text) FROM pg_trigger g JOIN pg_constraint k ON k.oid = g.tgconstraint
+                WHERE g.tgrelid = c.oid AND k.confrelid = c.oid AND k.confdeltype IN ('c', 'n', 'd')),
   'columns', ARRAY(
     SELECT json_build_object(
       'name', a.attname, 'number', a.attnum, 'oid', t.oid::int8, 'type', t.typname, 'schema', s.nspname,
@@ -177,7 +179,8 @@ class DescriptionReader {
                            relation_.oid, hash_bytes(roles, hash_bytes(info_.name)));
     info_.has_unlisted_keys = relation_.metadata.has_value();
     info_.holds_any_json = true;
-    info_.merges_rows = false;
+    info_.has_transactions = true;
+    info_.dependent = described_["dependent"].is_string() ? described_["dependent"] : "";
     info_.dialect = std::make_shared<const TableDialect>(std::move(relation_), settings_.limits.max_results);
     result.info = std::move(info_);
     return result;
@@ -191,6 +194,7 @@ class DescriptionReader {
         attribute.modifier = column["modifier"].get<std::int64_t>();
       }
       attribute.operand = operand_of(attribute, column, described_["bytewise"]);
+      attribute.kinds = kinds_of(attribute.operand);
       attribute.has_default = column["has_default"];
       attribute.is_generated = column["is_generated"];
       attribute.is_readable = column["is_readable"];
@@ -277,6 +281,7 @@ class DescriptionReader {
         !described_["has_heirs"].get<bool>() && std::ranges::any_of(keys, is_within_id);
     if (const Operand& id = relation_.id_parts.front(); relation_.id_parts.size() == 1) {
       info_.id_kinds = kinds_of(id) | (id.is_nullable ? only(Kind::Absent) : Kinds());
+      note_spelling({}, id);
     }
     choose_paging_key(keys);
   }
@@ -337,6 +342,12 @@ class DescriptionReader {
     return spaces;
   }
 
+  void note_spelling(const std::string& key, const Operand& operand) {
+    if (operand.type == Operand::Type::Uuid || operand.type == Operand::Type::Timestamp) {
+      info_.spellings[key] = operand.type == Operand::Type::Uuid ? Spelling::Uuid : Spelling::Timestamp;
+    }
+  }
+
   KeyKinds choose_keys() {
     KeyKinds kinds;
     for (Position at = 0; at < relation_.attributes.size(); ++at) {
@@ -347,7 +358,8 @@ class DescriptionReader {
       if (!has_role && attribute.is_readable &&
           !(attribute.is_generated && attribute.type_name == "tsvector")) {
         relation_.keys[attribute.name] = at;
-        kinds[attribute.name] = kinds_of(attribute.operand);
+        kinds[attribute.name] = attribute.kinds;
+        note_spelling(attribute.name, attribute.operand);
       }
     }
     return kinds;

@@ -20,16 +20,17 @@ class Pool {
   // If the connection is lost, this calls `start_again` and tries once more.
   Task<> read(std::span<const Statement> statements, std::uint64_t subject, const Call& call,
               const std::function<void()>& start_again);
-  // This sends them at most once, and tells the call's guard if their fate is unknown.
+  // This sends them at most once. It commits only if no reader of theirs throws and the call's guard agrees,
+  // and tells the guard if the fate of that is unknown.
   Task<> write(std::span<const Statement> statements, std::uint64_t subject, const Call& call);
 
  private:
   struct Loan;
+  using Work = std::function<Task<>(Session&)>;
 
   std::unique_ptr<Session> take_idle();
-  Task<> run_on(Loan& loan, std::span<const Statement> statements, const Call& call, WriteGuard* guard);
-  Task<> run(std::span<const Statement> statements, std::uint64_t subject, const Call& call,
-             WriteGuard* guard);
+  Task<> run_on(Loan& loan, const Work& work, const Call& call);
+  Task<> run(const Work& work, std::uint64_t subject, const Call& call);
 
   std::string url_;
   CallCounts& counts_;

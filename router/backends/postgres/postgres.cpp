@@ -21,7 +21,7 @@ class PostgresBackend final : public Backend {
 
   Task<Listing> list(const Call& call) override { return read_listing(std::nullopt, call); }
 
-  Task<> check_exists(const Call& call) override {
+  Task<> check_exists(const Listing& listing, const Call& call) override {
     Statement select;
     select.sql =
         "SELECT 'x'::text FROM pg_namespace WHERE nspname = " + select.parameters.add(settings_.schema);
@@ -29,7 +29,6 @@ class PostgresBackend final : public Backend {
     if (!found) {
       throw Error(ErrorCode::BackendFailed, "the schema " + settings_.schema + " does not exist");
     }
-    const Listing listing = co_await list(call);
     for (const auto& [name, roles] : settings_.columns) {
       const auto listed = listing.collections.find(name);
       const std::string fault = listed == listing.collections.end()
@@ -103,32 +102,44 @@ class PostgresBackend final : public Backend {
     if (collection.is_unused()) {
       co_await fix_dimension(collection, changes.front().row->embedding.size(), call);
     }
-    const Encode encode = [&](std::size_t from, std::size_t count, bool& missed) {
-      return statements_to_store(relation_of(collection), changes.subspan(from, count), missed);
+    const Encode encode = [&](std::size_t from, std::size_t count) {
+      const auto part = changes.subspan(from, count);
+      std::vector<Statement> statements = statements_to_store(relation_of(collection), part);
+      if (call.guard != nullptr && call.guard->check_stored) {
+        const auto check = [&](const Row& row) { call.guard->check_stored(collection, row); };
+        statements.push_back(statement_to_read_back(relation_of(collection), part, check));
+      }
+      return statements;
     };
     co_await change(collection, changes.size(), encode, call);
   }
 
   Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids,
                 const Call& call) override {
-    const Encode encode = [&](std::size_t from, std::size_t count, bool& missed) {
-      return statements_to_remove(relation_of(collection), ids.subspan(from, count), missed);
+    const Encode encode = [&](std::size_t from, std::size_t count) {
+      return statements_to_remove(relation_of(collection), ids.subspan(from, count));
     };
     co_await change(collection, ids.size(), encode, call);
+  }
+
+  Task<> wait_for_transactions(const CollectionInfo& collection, const Call& call) override {
+    Statement lock = lock_for_changing(relation_of(collection));
+    co_await first_value(lock, call, static_cast<std::uint64_t>(relation_of(collection).oid));
   }
 
   RecordStore& records() override { return *records_; }
 
  private:
-  using Encode = std::function<std::vector<Statement>(std::size_t from, std::size_t count, bool& missed)>;
+  using Encode = std::function<std::vector<Statement>(std::size_t from, std::size_t count)>;
 
   static constexpr std::uint64_t kCatalog = 0;
 
-  Task<std::optional<std::string>> first_value(Statement& select, const Call& call) {
+  Task<std::optional<std::string>> first_value(Statement& select, const Call& call,
+                                               std::uint64_t subject = kCatalog) {
     std::optional<std::string> value;
     select.on_row = [&](const Result& row) { value = row.bytes(0); };
     const std::function<void()> start_again = [&] { value.reset(); };
-    co_await pool_.read(std::span(&select, 1), kCatalog, call, start_again);
+    co_await pool_.read(std::span(&select, 1), subject, call, start_again);
     co_return value;
   }
 
@@ -213,27 +224,21 @@ class PostgresBackend final : public Backend {
       if (refusal.is_missing_table() || refusal.is_missing_column()) {
         throw CollectionChanged(ErrorCode::BackendFailed, refusal.what());
       }
-      throw Error(refusal.is_about_data() ? ErrorCode::InvalidRow : refusal.code(), refusal.what());
+      throw Error(refusal.code_for_write(), refusal.what());
     }
   }
 
   Task<> change(const CollectionInfo& collection, std::size_t rows, const Encode& encode, const Call& call) {
     relation_of(collection).require_usable();
     const std::size_t most = settings_.limits.max_write_rows;
-    for (std::size_t from = 0; from < rows; from += most) {
-      bool missed = false;
-      std::vector<Statement> statements;
-      const std::function<void()> prepare = [&] {
-        statements = encode(from, std::min(most, rows - from), missed);
-      };
-      co_await offload(prepare);
-      co_await write(collection, statements, call);
-      if (missed) {
-        throw Error(ErrorCode::Conflict,
-                    "PostgreSQL left a row as it was; another program has just changed it, or a policy or a "
-                    "trigger forbids the change");
+    std::vector<Statement> statements(1, lock_for_changing(relation_of(collection)));
+    const std::function<void()> prepare = [&] {
+      for (std::size_t from = 0; from < rows; from += most) {
+        std::ranges::move(encode(from, std::min(most, rows - from)), std::back_inserter(statements));
       }
-    }
+    };
+    co_await offload(prepare);
+    co_await write(collection, statements, call);
   }
 
   BackendSettings settings_;

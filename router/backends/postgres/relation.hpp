@@ -13,6 +13,7 @@ struct Attribute {
   std::string type_name;
   std::string declared_type;  // as SQL
   Operand operand;
+  Kinds kinds;  // an array counts as its elements
   bool has_default = false;
   bool is_generated = false;
   bool is_readable = true;

@@ -127,11 +127,16 @@ Task<> Session::connect(const std::string& url, const Budget& budget) {
   const Statement settings{kSessionSettings};
   const Statement watch{kWatchForLeaving};
   co_await run(std::span(&settings, 1), budget);
+  is_set_up_ = true;
   try {
     co_await run(std::span(&watch, 1), budget);
   } catch (const Refusal&) {
     co_return;
   }
+}
+
+bool Session::is_idle() const {
+  return is_set_up_ && !is_busy_ && PQtransactionStatus(connection_.get()) == PQTRANS_IDLE;
 }
 
 bool Session::is_alive() {

@@ -25,10 +25,12 @@ class Session {
   ~Session();
 
   Task<> connect(const std::string& url, const Budget& budget);
-  // Sends the statements together, as one transaction. Unless it ends well or in a Refusal, it stays busy.
+  // Sends the statements together. Unless it ends well or in a Refusal, it stays busy.
   Task<> run(std::span<const Statement> statements, const Budget& budget);
 
   bool is_busy() const { return is_busy_; }
+  // Connected, and neither busy nor within a transaction.
+  bool is_idle() const;
   // As far as can be seen without asking the server.
   bool is_alive();
 
@@ -43,6 +45,7 @@ class Session {
   Task<> receive_more(const Budget& budget);
 
   std::unique_ptr<pg_conn, Close> connection_;
+  bool is_set_up_ = false;
   bool is_busy_ = false;
 };
 

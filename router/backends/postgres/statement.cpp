@@ -4,6 +4,7 @@
 #include <libpq-fe.h>
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstdlib>
 
@@ -62,6 +63,19 @@ std::int64_t integer_in(std::string_view bytes) {
     bits = (bits << 8U) | static_cast<unsigned char>(byte);
   }
   return static_cast<std::int64_t>(bits);
+}
+
+ErrorCode Refusal::code_for_write() const {
+  // A view that cannot be written, one's check option, and a trigger's exception.
+  static constexpr std::array<std::string_view, 5> kRefusedByTable = {"0A000", "42809", "55000", "44000",
+                                                                      "P0001"};
+  if (is_about_data() || std::ranges::count(kRefusedByTable, state_) > 0) {
+    return ErrorCode::InvalidRow;
+  }
+  if (state_ == "42501") {
+    return ErrorCode::Forbidden;
+  }
+  return state_.starts_with("40") ? ErrorCode::Conflict : code();
 }
 
 bool Result::is_null(int column) const {

@@ -294,7 +294,7 @@ Task<> Lease::undo(RowStore& rows, bool in_doubt) {
   }
 }
 
-Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
+Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard) {
   if (!batch.searched.covers(batch.homes())) {
     throw std::logic_error("a row was to go where its id had not been looked for");
   }
@@ -316,7 +316,11 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
     return edit.stored.empty();
   }) && std::ranges::none_of(written.list(), [&](Place place) { return rows.is_sealed(place); });
   const bool in_place = !meets_pins && std::ranges::all_of(edits, is_in_place);
+  const bool is_transaction = !meets_pins && written.list().size() == 1 &&
+                              rows.has_transactions(written.list().front()) &&
+                              (steps.upserts.empty() || steps.removals.empty());
   const auto witnesses = witnesses_of(edits, rows);
+  // The steps point to the stored rows, which a moved vector leaves where they are.
   std::vector<Pin> pins;
   pins.reserve(edits.size());
   for (Edit& edit : edits) {
@@ -326,11 +330,14 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
   co_await warn_readers();
   const std::string name = co_await journal_.store_entry(old_rows);
   const std::function<void(JournalState&)> open = [&](JournalState& state) {
-    state.open(name, claim_, adds_only, in_place);
+    state.open({.name = name,
+                .claim = claim_,
+                .adds_only = adds_only,
+                .in_place = in_place,
+                .is_transaction = is_transaction});
   };
   co_await commit(open);
 
-  WriteGuard guard;
   std::exception_ptr failure;
   try {
     co_await send(rows, steps, guard);
@@ -356,7 +363,7 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last) {
   const std::function<void(JournalState&)> close = [&](JournalState& state) {
     state.close({name});
     if (new_rows) {
-      state.open(held, claim_, false);
+      state.open({held, claim_});
       state.detach(claim_, guard.in_doubt);
     }
     std::erase_if(state.witnesses,
@@ -385,8 +392,9 @@ Task<> Lease::replay_entry(RowStore& rows, const std::string& name, const Journa
   }
   const RowStore::Ids everywhere = in_each(places, ids);
   Copies stored = co_await rows.read(everywhere, Fields::all());
+  const std::vector<Edit> edits = edits_of(ids, std::move(stored));
   Steps steps;
-  for (const Edit& edit : edits_of(ids, std::move(stored))) {
+  for (const Edit& edit : edits) {
     steps.add(edit.stored, entry.find(edit.id)->copies, Steps::Likeness::Copy, rows);
   }
   if (!steps.empty()) {
@@ -399,7 +407,27 @@ Task<> Lease::replay_entry(RowStore& rows, const std::string& name, const Journa
   }
 }
 
+Task<> Lease::close_transactions(RowStore& rows) {
+  const auto view = journal_.view();
+  const auto held = view->entries_over(scope_);
+  std::set<std::string> ended;
+  for (const auto& open : held) {
+    if (open.first->is_transaction) {
+      const Places places = rows.existing(open.second->written());
+      for (const Place place : places.list()) {
+        co_await rows.wait_for_transactions(place);
+      }
+      ended.insert(open.first->name);
+    }
+  }
+  if (!ended.empty()) {
+    const std::function<void(JournalState&)> close = [&](JournalState& state) { state.close(ended); };
+    co_await commit(close);
+  }
+}
+
 Task<> Lease::replay(RowStore& rows) {
+  co_await close_transactions(rows);
   const auto view = journal_.view();
   const auto held = view->entries_over(scope_);
   // Oldest first and without a gap, or an old pin would come back into force.

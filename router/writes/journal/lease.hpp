@@ -30,6 +30,9 @@ struct Changeset {
 // A change first pins its ids to the rows that they stand for now. While that entry is open, readers see the
 // old rows; closing it commits the change, and whoever finds it abandoned puts the old rows back. If a
 // request may still land late, the ids stay pinned, to the new rows, until that can no longer happen.
+//
+// A change that is one transaction of its store is pinned too, but never put back, as that could only undo
+// what other programs have written.
 class Lease {
  public:
   explicit Lease(Journal& journal) : journal_(journal) {}
@@ -49,8 +52,10 @@ class Lease {
   // It looks in the whole scope unless it is told where.
   Task<Changeset> look_up(RowStore& rows, const std::vector<std::string>& ids, std::optional<Places> where);
   std::vector<std::string> pinned_ids() const;
+  // Closes the entries of abandoned transactions, once these have ended. It must come before any look-up.
+  Task<> close_transactions(RowStore& rows);
   // Makes all of the edits, or none. `last` also gives the lease up, which saves a commit.
-  Task<> apply(RowStore& rows, Changeset batch, bool last = false);
+  Task<> apply(RowStore& rows, Changeset batch, bool last = false, WriteGuard guard = {});
   // Makes the collections agree with the entries that are held, and closes those that no request can reach.
   Task<> replay(RowStore& rows);
 

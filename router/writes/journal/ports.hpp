@@ -58,13 +58,15 @@ class RowStore {
   virtual Places existing(const Places& places) const = 0;
   virtual bool is_sealed(Place place) const = 0;
   // As in CollectionInfo.
-  virtual bool merges_rows(Place place) const = 0;
+  virtual bool has_transactions(Place place) const = 0;
 
   // The rows there with one of the ids, whole. It need not look where the rules allow no such id.
   virtual Task<Copies> find(const Places& places, const std::vector<std::string>& ids) = 0;
   virtual Task<Copies> read(const Ids& ids, Fields fields) = 0;
   virtual Task<> upsert(const Upserts& upserts, WriteGuard& guard) = 0;
   virtual Task<> remove(const Ids& ids, WriteGuard& guard) = 0;
+  // Until each transaction that any daemon has been let commit there has ended.
+  virtual Task<> wait_for_transactions(Place place) = 0;
 };
 
 }  // namespace csqld

@@ -8,10 +8,14 @@ bool Replayer::is_due(const JournalView& view, const JournalState::Entry& listed
   if (!listed.claim.empty() || !view.entries.contains(listed.name)) {
     return false;
   }
+  const auto last = last_attempts_.find(listed.name);
+  if (listed.is_transaction) {
+    return last == last_attempts_.end() ||
+           journal_.clock().now() - last->second.began >= journal_.options().lease / 2;
+  }
   // One without doubts only waits for those before it.
   const bool is_oldest =
       view.entries_over(view.closure_of(view.entries.at(listed.name)->scope())).back().first == &listed;
-  const auto last = last_attempts_.find(listed.name);
   if (last == last_attempts_.end() || (listed.doubts == 0 && !is_oldest)) {
     return listed.doubts > 0 || is_oldest;
   }

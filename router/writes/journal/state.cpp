@@ -39,8 +39,9 @@ std::set<std::string> JournalState::stored_names() const {
   return names;
 }
 
-void JournalState::open(std::string name, std::string claim, bool adds_only, bool in_place) {
-  entries.push_back({std::move(name), std::move(claim), ++last_serial, adds_only, in_place});
+void JournalState::open(Entry entry) {
+  entry.serial = ++last_serial;
+  entries.push_back(std::move(entry));
 }
 
 void JournalState::attach(std::string_view name, const std::string& claim) {

@@ -23,11 +23,12 @@ struct JournalState {
   // A JournalEntry, which is stored under its name.
   struct Entry {
     std::string name;
-    std::string claim;         // whose requests may be on their way for it; empty if it is only held
-    std::uint64_t serial = 0;  // counts entries, so that a daemon can tell if it has missed one
-    bool adds_only = false;    // its rows are new, so only their metadata can be seen half written
-    bool in_place = false;     // no row is deleted for it, even if it is undone, so each keeps its turn
-    std::uint64_t doubts = 0;  // how often requests for it were left without an answer
+    std::string claim;            // whose requests may be on their way for it; empty if it is only held
+    std::uint64_t serial = 0;     // counts entries, so that a daemon can tell if it has missed one
+    bool adds_only = false;       // its rows are new, so only their metadata can be seen half written
+    bool in_place = false;        // no row is deleted for it, even if it is undone, so each keeps its turn
+    std::uint64_t doubts = 0;     // how often requests for it were left without an answer
+    bool is_transaction = false;  // the store makes all of its change or none, so it is never undone
   };
 
   // While it stands, readers of these collections look at the journal after each page.
@@ -62,7 +63,8 @@ struct JournalState {
   // The names of all that is stored beside the state.
   std::set<std::string> stored_names() const;
 
-  void open(std::string name, std::string claim, bool adds_only, bool in_place = false);
+  // Gives it its serial.
+  void open(Entry entry);
   // Says that the claim is about to send requests for an entry that was only held.
   void attach(std::string_view name, const std::string& claim);
   // The claim sends no more for its entries, and they are held until someone finds them true.

@@ -53,7 +53,7 @@ void Steps::add(const Copies& stored, const Copies& wanted, Likeness likeness, c
     const Copy* there = copy_at(stored, place);
     if (there == nullptr) {
       upserts[place].push_back({&row, {}});
-      if (rows.merges_rows(place)) {
+      if (!rows.has_transactions(place)) {
         added[{place, row.id}] = &row;
       }
       continue;
@@ -66,7 +66,7 @@ void Steps::add(const Copies& stored, const Copies& wanted, Likeness likeness, c
     upserts[place].push_back({&row, &old});
     const bool loses_text = (row.document.is_absent() && !old.document.is_absent()) ||
                             (row.uri.is_absent() && !old.uri.is_absent());
-    if (loses_text && rows.merges_rows(place)) {
+    if (loses_text && !rows.has_transactions(place)) {
       stripped[place].push_back(row.id);
       stored_again[place].push_back({&row, {}});
       added[{place, row.id}] = &row;

@@ -111,11 +111,11 @@ class Proxy(ThreadingHTTPServer):
 
     @contextmanager
     def intercepting(self, interceptor: Interceptor) -> Iterator[None]:
-        self.interceptor = interceptor
+        before, self.interceptor = self.interceptor, interceptor
         try:
             yield
         finally:
-            self.interceptor = None
+            self.interceptor = before
 
     @contextmanager
     def holding(self, matches: Callable[[Call], bool]) -> Iterator[list[Call]]:

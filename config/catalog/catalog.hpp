@@ -49,7 +49,10 @@ struct CollectionInfo {
   // take a document or a URI away, and what it leaves is checked.
   bool has_transactions = false;
   std::string dependent;  // a table that the store changes when one of these rows is deleted, if there is one
-  ByName<Spelling> spellings;  // by key; the id's is under no name
+  std::vector<std::string>
+      follows;                     // the collections whose writes can change its rows, even others of its own
+  std::vector<Column> paging_key;  // by which its rows are read in order, unless that is their id
+  ByName<Spelling> spellings;      // by key; the id's is under no name
 
   // Whether it is known never to have held a row.
   bool is_unwritten() const { return vectors == Vectors::OfOneDimension && !dimension; }

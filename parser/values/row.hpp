@@ -122,6 +122,8 @@ struct Row {
   Value distance;
   std::string_view collection;  // points into the catalog that the query holds
   std::vector<Value> computed;
+  // The store's columns that hold more than these values do. It is known only if all fields were read.
+  std::vector<std::string> inexact;
 
   // Returns a reference into the row where it can, else to `scratch`.
   const Value& at(const Column& column, Value& scratch) const;

@@ -15,9 +15,11 @@ struct WriteGuard {
   std::function<void()> before_send;  // throws if no more may be sent
   bool in_doubt = false;              // one was left without a verdict, and may yet take effect
 
-  // These two are for a store with transactions, which can give a change up until it commits.
+  // The rest are for a store with transactions, which can give a change up until it commits.
   Budget patience;
-  // If set, it is shown each row as the store would keep it, and throws to refuse the change.
+  // If set, these are shown each row as it is just before the change, and as the store would keep it. They
+  // throw to refuse the change.
+  std::function<void(const Row&)> check_old;
   std::function<void(const CollectionInfo&, const Row&)> check_stored;
 };
 

@@ -109,14 +109,44 @@ Task<> embed_new_document(const ChangeStatement& statement, NumberedRow sample, 
   update.values.push_back(rows.front().row.get(update.columns.back()));
 }
 
-Task<> find_matches(ChangeStatement& statement, RowSource& source, Spool& matches) {
+// None unless a store can check them as it changes a row.
+Premise columns_read(const Query& query) {
+  using enum Column::Source;
+  Premise read;
+  const ColumnVisitor add = [&](const Column& column) {
+    const bool can_change = column.source == Key || column.source == Document || column.source == Metadata ||
+                            column.source == Embedding || column.source == Uri;
+    if (can_change && std::ranges::count(read.columns, column) == 0) {
+      read.columns.push_back(column);
+    }
+  };
+  if (std::ranges::any_of(query.table->collections,
+                          [](const auto& each) { return each.info.has_transactions; })) {
+    for_each_input(query.predicate, add);
+    query.for_each_column([&](const Column& column) { for_each_input(column, add); });
+  }
+  return read;
+}
+
+void select_too(syntax::Select& select, const Premise& read) {
+  for (const Column& column : read.columns) {
+    const bool is_key = column.source == Column::Source::Key;
+    syntax::Expression item = syntax::column_named(is_key ? std::vector<std::string>{"metadata", column.name}
+                                                          : std::vector{column.to_sql()});
+    item.subscripted = is_key;
+    select.items.push_back({std::move(item)});
+  }
+}
+
+Task<> find_matches(ChangeStatement& statement, RowSource& source, const Premise& read, Spool& matches) {
   const auto take = [&](ValueRows& rows) -> Task<> {
     std::vector<Spool::Item> items;
-    // The id and the collection come after the new values.
+    // After the new values come the id, the collection, and the columns that were read.
     for (std::vector<Value>& values : rows) {
-      Spool::Item& item =
-          items.emplace_back(Spool::Item{{.id = id_for(values[values.size() - 2])}, values.back().string()});
-      values.resize(values.size() - 2);
+      const auto rest = std::span(values).last(2 + read.columns.size());
+      Spool::Item& item = items.emplace_back(
+          Spool::Item{{.id = id_for(rest[0])}, rest[1].string(), Premise::digest_of(rest.subspan(2))});
+      values.resize(values.size() - rest.size());
       item.row.computed = std::move(values);
     }
     co_await matches.add(items);
@@ -147,11 +177,18 @@ Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matc
       waiting = taken;
     }
     const auto batch = waiting.first(std::min(batch_size, waiting.size()));
-    Changed changed;
+    std::size_t bytes = 0;
+    const std::function<void(const Changed&)> note = [&](const Changed& changed) {
+      bytes += changed.bytes;
+      statement.note_changed(changed.rows);
+      statement.progress->add(&JobStatus::rows_moved, changed.moved);
+    };
+    const std::size_t affected_before = statement.affected;
     try {
-      changed = co_await change_rows(lease, batch, update, batch.size() == left);
+      co_await change_rows(lease, batch, update, batch.size() == left, note);
     } catch (const Error& error) {
-      if (error.code() != ErrorCode::LimitExceeded || batch.size() == 1) {
+      if (error.code() != ErrorCode::LimitExceeded || batch.size() == 1 ||
+          statement.affected != affected_before) {
         throw;
       }
       batch_size = std::max<std::size_t>(1, batch.size() / 4);
@@ -159,10 +196,8 @@ Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matc
     }
     waiting = waiting.subspan(batch.size());
     left -= batch.size();
-    statement.note_changed(changed.rows);
-    statement.progress->add(&JobStatus::rows_moved, changed.moved);
-    batch_size = std::clamp<std::size_t>(ChangeStatement::kBytesInBatch * batch.size() / (changed.bytes + 1),
-                                         1, ChangeStatement::kMostRowsInBatch);
+    batch_size = std::clamp<std::size_t>(ChangeStatement::kBytesInBatch * batch.size() / (bytes + 1), 1,
+                                         ChangeStatement::kMostRowsInBatch);
   }
 }
 
@@ -179,7 +214,7 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
     select.items.push_back({syntax::column_named({name})});
   }
   const std::vector<Column> assigned = statement.listed_columns();
-  RowSource source(context, statement.run_query, std::move(select), Purpose::Update, assigned);
+  RowSource source(context, statement.run_query, select, Purpose::Update, assigned);
   co_await source.bind();
   if (!statement.progress) {
     std::vector<std::string> names;
@@ -191,11 +226,14 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
     co_await source.explain(description);
     co_return;
   }
+  update.read = columns_read(source.query());
+  select_too(select, update.read);
+  RowSource matching(context, statement.run_query, std::move(select), Purpose::Update, assigned);
   co_await embed_new_document(statement, sample, update);
   const Writer::Work work = [&](TableLease& lease) -> Task<> {
     Spool matches;
     lease.hold_without_a_break();
-    co_await find_matches(statement, source, matches);
+    co_await find_matches(statement, matching, update.read, matches);
     // The read may have met a misplaced row, or a new collection.
     if (const auto now = context.directory.current()->catalog->find(table);
         !now || now->integrity != lease.table().integrity || now->places != lease.table().places) {

@@ -41,6 +41,17 @@ std::vector<std::pair<std::string, CollectionHandle>> collections_by_key(
   return {by_key.begin(), by_key.end()};
 }
 
+Places places_followed(const Catalog::Sources& sources, const BackendSettings& backend,
+                       const Listing& listing, const CollectionInfo& info) {
+  std::vector<Place> places;
+  for (const std::string& name : info.follows) {
+    if (const auto found = listing.collections.find(name); found != listing.collections.end()) {
+      places.push_back(place_of(sources, backend, found->second));
+    }
+  }
+  return Places(std::move(places));
+}
+
 std::size_t index_bytes_of(const Statistics& statistics) {
   return statistics.index ? statistics.index->bytes() : 0;
 }
@@ -78,14 +89,20 @@ std::size_t StatisticsManager::room_for_index(const std::string& key) const {
 
 StatisticsManager::Reading StatisticsManager::begin_reading(const Collection& collection) {
   const JournalFeed::Position began = journal_.feed().position();
+  Places places({collection.place});
+  if (!collection.info.follows.empty()) {
+    const SnapshotPtr snapshot = directory_.current();
+    places = places | places_followed(snapshot->catalog->sources(), *collection.backend, *collection.listing,
+                                      collection.info);
+  }
   const std::scoped_lock lock(mutex_);
   const Entry& entry = entries_[collection.key()];
-  return {collection.key(), collection.place, entry.version, began, entry.outdated, {}};
+  return {collection.key(), std::move(places), entry.version, began, entry.outdated, {}};
 }
 
 bool StatisticsManager::is_overtaken(const Reading& reading) {
   return version(reading.key) != reading.version ||
-         journal_.feed().is_written_since(reading.began, Places({reading.place}));
+         journal_.feed().is_written_since(reading.began, reading.places);
 }
 
 Task<> StatisticsManager::store(std::vector<Reading> readings) {
@@ -225,6 +242,17 @@ Task<> StatisticsManager::note_writes(const Journal::Writes& writes) {
     std::ranges::copy_if(
         writes.entries, std::back_inserter(causes[key]),
         [&, at = place](const EntryPtr& entry) { return !writes.has_gap && entry->written().contains(at); });
+  }
+  // There is no telling which rows of these have changed, so they cannot be mended.
+  const SnapshotPtr snapshot = directory_.current();
+  const Catalog::Sources& sources = snapshot->catalog->sources();
+  for (const auto& [name, listing] : sources.listings) {
+    const BackendSettings& backend = snapshot->settings().backends.at(name);
+    for (const auto& [there, info] : listing->collections) {
+      if (places_followed(sources, backend, *listing, info).overlaps(written)) {
+        causes[Collection{.backend = &backend, .info = info}.key()].clear();
+      }
+    }
   }
   co_await drop(causes);
 }

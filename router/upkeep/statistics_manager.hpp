@@ -24,7 +24,7 @@ class StatisticsManager {
   // The outcome of reading one collection.
   struct Reading {
     std::string key;
-    Place place = 0;
+    Places places;              // its own, and those that it follows
     std::uint64_t version = 0;  // changes whenever the collection's statistics are dropped
     JournalFeed::Position began = 0;
     std::optional<Outdated> outdated;

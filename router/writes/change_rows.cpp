@@ -19,10 +19,12 @@ class RowChanger {
   RowChanger(const TableLease& lease, const RowUpdate& update) : lease_(lease), update_(update) {}
 
   // Leaves the edit as it found the rows if none of them is the one that was matched.
-  void plan(Edit& edit, const Matches& matches) {
+  Changed plan(Edit& edit, const Matches& matches) const {
     const Matched matched = matched_copies(edit.before(), matches);
+    Changed changed{.rows =
+                        edit.before().empty() && may_have_cascaded(*matches.front()) ? 1 : matched.size()};
     for (const Copy& copy : edit.before()) {
-      changed_.bytes += copy.row.bytes();
+      changed.bytes += copy.row.bytes();
       // A query gives one row for two copies, so both are that row.
       const auto stands_for_it = [&](const Copy* match) {
         return match == &copy ||
@@ -33,16 +35,26 @@ class RowChanger {
         edit.after.push_back(copy);
       }
     }
-    changed_.rows += matched.size();
     for (const auto& [copy, match] : update_.deletes ? Matched() : matched) {
       edit.after.push_back(updated(*copy, *match, edit));
-      changed_.moved += edit.after.back().place != copy->place ? 1 : 0;
+      changed.moved += edit.after.back().place != copy->place ? 1 : 0;
     }
+    return changed;
   }
 
-  const Changed& changed() const { return changed_; }
-
  private:
+  // Whether an earlier batch of this statement can have taken the row with it.
+  bool may_have_cascaded(const Spool::Item& match) const {
+    const auto position = lease_.table().position_of(match.label);
+    if (!update_.deletes || !position) {
+      return false;
+    }
+    const CollectionInfo& home = lease_.table().collections[*position].info;
+    return std::ranges::any_of(lease_.table().collections, [&](const Collection& other) {
+      return std::ranges::count(home.follows, other.info.name) > 0;
+    });
+  }
+
   Matched matched_copies(const Copies& copies, const Matches& matches) const {
     Matched matched;
     for (const Copy& copy : copies) {
@@ -53,9 +65,13 @@ class RowChanger {
       }
       auto match = std::ranges::find(matches, home->name, &Spool::Item::label);
       match = match != matches.end() ? match : std::ranges::find(matches, kHiddenName, &Spool::Item::label);
-      if (match != matches.end()) {
-        matched.emplace_back(&copy, &(*match)->row);
+      if (match == matches.end()) {
+        continue;
       }
+      if (home->info.has_transactions && (*match)->digest != update_.read.digest_of(copy.row)) {
+        throw_premise_broken(copy.row.id);
+      }
+      matched.emplace_back(&copy, &(*match)->row);
     }
     return matched;
   }
@@ -66,6 +82,9 @@ class RowChanger {
     std::copy_n(update_.computed_columns.begin(), match.computed.size(), std::back_inserter(columns));
     values.insert(values.end(), match.computed.begin(), match.computed.end());
     assign_columns(lease_.table(), line, columns, values);
+    std::erase_if(line.row.inexact, [&](const std::string& name) {
+      return std::ranges::count(columns, Column::key(name)) > 0;
+    });
   }
 
   Copy updated(const Copy& old, const Row& match, const Edit& edit) const {
@@ -108,7 +127,6 @@ class RowChanger {
 
   const TableLease& lease_;
   const RowUpdate& update_;
-  Changed changed_;
 };
 
 // Nothing if the rows could be anywhere, or have copies anywhere.
@@ -126,8 +144,8 @@ std::optional<Places> places_named(const Table& table, std::span<const Spool::It
 
 }  // namespace
 
-Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
-                          bool last) {
+Task<> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
+                   bool last, const std::function<void(const Changed&)>& note) {
   std::vector<std::string> ids;
   std::unordered_map<std::string_view, Matches> by_id;
   for (const Spool::Item& match : matches) {
@@ -136,7 +154,7 @@ Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matche
     }
     by_id[match.row.id].push_back(&match);
   }
-  Changed changed;
+  std::unordered_map<std::string, Changed> changes;
   Places destinations;
   const std::function<Task<Changeset>()> plan = [&]() -> Task<Changeset> {
     std::optional<Places> where = places_named(lease.table(), matches);
@@ -147,11 +165,10 @@ Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matche
       }
       Changeset batch = co_await lease.look_up(ids, where);
       const std::function<void()> change = [&] {
-        RowChanger changer(lease, update);
+        const RowChanger changer(lease, update);
         for (Edit& edit : batch.edits) {
-          changer.plan(edit, by_id.at(edit.id));
+          changes[edit.id] = changer.plan(edit, by_id.at(edit.id));
         }
-        changed = changer.changed();
       };
       co_await offload(change);
       if (batch.searched.covers(batch.homes())) {
@@ -160,8 +177,23 @@ Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matche
       destinations = destinations | batch.homes();
     }
   };
-  co_await plan_and_apply(lease, plan, update.token_filter, last);
-  co_return changed;
+  Changeset batch = co_await plan_batch(lease, plan);
+  // A column that is given the value that it has is not written.
+  Premise premise = update.read;
+  std::ranges::copy(update.columns, std::back_inserter(premise.columns));
+  std::ranges::copy(update.computed_columns, std::back_inserter(premise.columns));
+  // The store undoes a transaction exactly, which the journal cannot.
+  std::vector<Changeset> parts = lease.split(std::move(batch));
+  for (Changeset& part : parts) {
+    Changed changed;
+    for (const Edit& edit : part.edits) {
+      const Changed& one = changes.at(edit.id);
+      changed = {changed.rows + one.rows, changed.moved + one.moved, changed.bytes + one.bytes};
+    }
+    const bool ends_lease = last && &part == &parts.back();
+    co_await lease.apply(std::move(part), premise, update.token_filter, ends_lease);
+    note(changed);
+  }
 }
 
 }  // namespace csqld

@@ -83,8 +83,7 @@ Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, Memor
   }
 }
 
-Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>& plan,
-                      const std::optional<Predicate>& token_filter, bool last) {
+Task<Changeset> plan_batch(TableLease& lease, const std::function<Task<Changeset>()>& plan) {
   if (lease.is_stale()) {
     co_await lease.renew(Refresher::Check::Listing);
   }
@@ -101,7 +100,7 @@ Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>&
     }
     co_await lease.renew(Refresher::Check::Listing);
   }
-  co_await lease.apply(std::move(batch), token_filter, last);
+  co_return batch;
 }
 
 Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
@@ -135,7 +134,10 @@ Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
     co_await offload(place);
     co_return batch;
   };
-  co_await plan_and_apply(lease, plan, token_filter, last);
+  Changeset batch = co_await plan_batch(lease, plan);
+  // Only the columns that differ are written.
+  const Premise premise = Premise::whole_row();
+  co_await lease.apply(std::move(batch), premise, token_filter, last);
 }
 
 }  // namespace csqld

@@ -13,9 +13,8 @@ Task<> embed_rows(const FreshTable& fresh, std::vector<NumberedRow>& rows, Memor
 Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
                 const std::optional<Predicate>& token_filter, bool last);
 
-// Applies what `plan` gives. The catalog is nearly always right, so whatever goes wrong before a row is
-// changed earns one fresh listing.
-Task<> plan_and_apply(TableLease& lease, const std::function<Task<Changeset>()>& plan,
-                      const std::optional<Predicate>& token_filter, bool last);
+// Gives what `plan` does, ready to be applied. The catalog is nearly always right, so whatever goes wrong
+// before a row is changed earns one fresh listing.
+Task<Changeset> plan_batch(TableLease& lease, const std::function<Task<Changeset>()>& plan);
 
 }  // namespace csqld

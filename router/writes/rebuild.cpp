@@ -75,7 +75,9 @@ class Rebuild {
       Moves moves;
       const std::function<Task<Changeset>()> plan = [&] { return plan_moves(batch, source, moves); };
       const std::optional<Predicate> no_filter;
-      co_await plan_and_apply(lease_, plan, no_filter, false);
+      const Premise none;
+      Changeset planned = co_await plan_batch(lease_, plan);
+      co_await lease_.apply(std::move(planned), none, no_filter, false);
       report_.rows_moved += moves.rows;
       for (const std::string& id : moves.behind) {
         report_.duplicates.see(id);
@@ -144,11 +146,15 @@ class Rebuild {
       const bool is_copied = std::ranges::any_of(edit.after, [&](const Copy& copy) {
         return lease_.position_of(copy.place) && is_copy_of(copy.row, stray->row);
       });
-      if (is_copied) {
+      const Collection& from = *lease_.collection_at(stray->place);
+      const auto loss = loss_in_taking_out(from, stray->row);
+      if (loss) {
+        leave(*stray, from, *loss);
+      } else if (is_copied) {
         ++moves.rows;
         continue;
       }
-      const Collection* home = destination_of(*stray, edit, searched);
+      const Collection* home = loss ? nullptr : destination_of(*stray, edit, searched);
       edit.after.push_back({home != nullptr ? home->place : stray->place, stray->row});
       note_move(edit.id, *stray, home, source, moves);
     }

@@ -45,7 +45,7 @@ void Spool::read_block() {
     }
   }
   for (ByteReader reader(bytes); !reader.done();) {
-    Row& row = ready_.emplace_back(Item{reader.row(), std::string(reader.text())}).row;
+    Row& row = ready_.emplace_back(Item{reader.row(), std::string(reader.text()), reader.number()}).row;
     for (std::uint64_t left = reader.number(); left > 0; --left) {
       row.computed.push_back(to_value(JsonDocument(reader.text()).root()));
     }
@@ -55,9 +55,10 @@ void Spool::read_block() {
 Task<> Spool::add(const std::vector<Item>& items) {
   constexpr std::size_t kBlockBytes = std::size_t{1} << 20U;
   const std::function<void()> encode = [&] {
-    for (const auto& [row, label] : items) {
+    for (const auto& [row, label, digest] : items) {
       append_row(block_, row);
       append_text(block_, label);
+      append_number(block_, digest);
       append_number(block_, row.computed.size());
       for (const Value& value : row.computed) {
         append_text(block_, to_json(value));

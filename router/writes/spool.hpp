@@ -12,10 +12,11 @@ namespace csqld {
 // before any is taken. It is for one task.
 class Spool {
  public:
-  // A row has a label, which the spool only hands back.
+  // The spool only hands the label and the digest back.
   struct Item {
     Row row;
     std::string label;
+    std::uint64_t digest = 0;
   };
 
   std::size_t size() const { return size_; }

@@ -4,9 +4,10 @@
 
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
-
 #include "planner/binding/bind.hpp"
 #include "router/backends/collection_error.hpp"
+#include "router/io/workers.hpp"
+#include "router/writes/write_plan.hpp"
 
 namespace csqld {
 namespace {
@@ -193,24 +194,58 @@ void TableLease::check_stored(const CollectionInfo& home, Row row,
   }
 }
 
-void TableLease::refuse_moves_that_cascade(const Changeset& batch) const {
+void TableLease::require_reversible(const Changeset& batch) const {
   for (const Edit& edit : batch.edits) {
-    for (const Copy& copy : edit.after.empty() ? std::span<const Copy>() : std::span(edit.stored)) {
-      const Collection* from = collection_at(copy.place);
-      if (from != nullptr && !from->info.dependent.empty() && copy_at(edit.after, copy.place) == nullptr) {
+    for (const auto& [place, row] : edit.stored) {
+      const Collection* from = collection_at(place);
+      const Copy* kept = copy_at(edit.after, place);
+      if (from == nullptr || (kept != nullptr && kept->row.inexact == row.inexact)) {
+        continue;
+      }
+      if (const auto loss = loss_in_taking_out(*from, row)) {
+        const bool moves = kept == nullptr && !edit.after.empty();
         throw TableError(
             {table().name(), {from->name}}, ErrorCode::Conflict,
-            fmt::format(
-                "the row {} cannot move out of {}, as a foreign key would then delete or change rows of {}",
-                shown_id(edit.id), from->name, from->info.dependent));
+            fmt::format("the row {} cannot {} {}, as {}", shown_id(edit.id),
+                        moves ? "move out of" : "be changed together with rows outside", from->name, *loss));
       }
     }
   }
 }
 
-Task<> TableLease::apply(Changeset batch, const std::optional<Predicate>& token_filter, bool last) {
-  refuse_moves_that_cascade(batch);
+bool TableLease::reorders(const Changeset& batch, Place place) const {
+  const Collection* home = collection_at(place);
+  const Premise key{home != nullptr ? home->info.paging_key : std::vector<Column>()};
+  return std::ranges::any_of(batch.edits, [&](const Edit& edit) {
+    return !edit.stored.empty() && !edit.after.empty() &&
+           key.digest_of(edit.stored.front().row) != key.digest_of(edit.after.front().row);
+  });
+}
+
+Task<> TableLease::apply(Changeset batch, const Premise& premise,
+                         const std::optional<Predicate>& token_filter, bool last) {
   WriteGuard guard{.patience = patience()};
+  std::unordered_map<std::string, std::uint64_t> digests;
+  const std::function<void()> note_premises = [&] {
+    for (const Edit& edit : batch.edits) {
+      if (!edit.stored.empty()) {
+        digests[edit.id] = premise.digest_of(edit.stored.front().row);
+      }
+    }
+  };
+  const auto only_place = batch.transaction_place(*rows_);
+  batch.reorders = only_place && reorders(batch, *only_place);
+  if (!only_place) {
+    require_reversible(batch);
+  } else if (!premise.columns.empty()) {
+    co_await offload(note_premises);
+    guard.check_old = [&](const Row& row) {
+      if (const auto known = digests.find(row.id);
+          known == digests.end() || known->second != premise.digest_of(row)) {
+        throw_premise_broken(row.id);
+      }
+    };
+  }
   if (token_filter || !table().rules.empty()) {
     guard.check_stored = [&](const CollectionInfo& home, const Row& row) {
       check_stored(home, row, token_filter);

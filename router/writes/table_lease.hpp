@@ -3,6 +3,7 @@
 #include "router/upkeep/refresher.hpp"
 #include "router/writes/collection_rows.hpp"
 #include "router/writes/journal/lease.hpp"
+#include "router/writes/premise.hpp"
 
 namespace csqld {
 
@@ -55,13 +56,16 @@ class TableLease {
   std::vector<std::string> pinned_ids() const { return lease_.pinned_ids(); }
   // Throws a StaleCatalog unless the collections that get rows are still as the catalog has them.
   Task<> confirm_homes(const Changeset& batch);
+  std::vector<Changeset> split(Changeset batch) const { return std::move(batch).split(*rows_); }
   // See Lease::apply. Where the store alters the rows, they must still pass the rules and the filter.
-  Task<> apply(Changeset batch, const std::optional<Predicate>& token_filter, bool last);
+  Task<> apply(Changeset batch, const Premise& premise, const std::optional<Predicate>& token_filter,
+               bool last);
 
  private:
   Task<> wait_for_lease();
   void check_stored(const CollectionInfo& home, Row row, const std::optional<Predicate>& token_filter) const;
-  void refuse_moves_that_cascade(const Changeset& batch) const;
+  void require_reversible(const Changeset& batch) const;
+  bool reorders(const Changeset& batch, Place place) const;
   Task<bool> measure_spaces();
   Task<bool> remake_plain_collections();
 

@@ -36,6 +36,16 @@ void settle_id(const Table& table, Row& row) {
   }
 }
 
+std::optional<std::string> loss_in_taking_out(const Collection& from, const Row& row) {
+  if (!row.inexact.empty()) {
+    return fmt::format("csqld cannot read all that its column {} holds", row.inexact.front());
+  }
+  if (!from.info.dependent.empty()) {
+    return fmt::format("a foreign key would then delete or change rows of {}", from.info.dependent);
+  }
+  return std::nullopt;
+}
+
 std::optional<std::string> refusal_to_store(const Collection& home, const Row& row, const Row* updated) {
   return home.info.dialect ? home.info.dialect->refusal_to_store(row, updated) : std::nullopt;
 }

@@ -13,6 +13,9 @@ namespace csqld {
 // it up for none.
 void settle_id(const Table& table, Row& row);
 
+// What could not be brought back if the row were deleted and stored again, if anything.
+std::optional<std::string> loss_in_taking_out(const Collection& from, const Row& row);
+
 // As Dialect::refusal_to_store.
 std::optional<std::string> refusal_to_store(const Collection& home, const Row& row, const Row* updated);
 

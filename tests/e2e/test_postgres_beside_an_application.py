@@ -1,6 +1,7 @@
 """A table of PostgreSQL has other writers, triggers and foreign keys. csqld must harm none."""
 
 import signal
+import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from tests.support import wire
 from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment
+from tests.support.http_client import Json
 from tests.support.postgres import CSQLD_SESSIONS, Postgres
 from tests.support.process import wait_for
 
@@ -22,6 +24,11 @@ BY_N = {
     "key": "n",
     "ranges": [{"collection": "t", "to": 100}, {"collection": "high", "from": 100}],
 }
+
+
+def serve_by_n(site: Deployment, database: Postgres, **backend: Json) -> Daemon:
+    tables = {"both": {"writable": True, "routing": [BY_N]}}
+    return site.serve(tables, backends={"main": database.backend_config(**backend)})
 
 
 def wait_for_a_lock(database: Postgres) -> None:
@@ -96,6 +103,169 @@ def test_nor_does_one_that_is_cut_off(site: Deployment, database: Postgres, end:
     assert daemon.rows("SELECT who, n FROM t") == [{"who": "new", "n": 2}]
 
 
+def test_an_unfinished_write_hides_nothing_of_theirs(site: Deployment, database: Postgres) -> None:
+    database.run(TABLE)
+    daemon = site.serve_postgres(database)
+    with database.connect() as holder, holder.transaction(), wire.connect(daemon) as client:
+        holder.execute("SELECT FROM t WHERE id = 1 FOR UPDATE")
+        client.sendall(wire.post("UPDATE t SET n = n + 7"))
+        wait_for_a_lock(database)
+        database.run("DELETE FROM t WHERE id = 2")
+        assert daemon.rows("SELECT id, n FROM t") == [{"id": 1, "n": 1}]
+        daemon.server.process.send_signal(signal.SIGKILL)
+        daemon.server.process.wait()
+        wait_for(lambda: not database.statements_running(), "the statement to be cancelled")
+    database.run("UPDATE t SET n = 5")
+    assert site.start().rows("SELECT id, n FROM t") == [{"id": 1, "n": 5}]
+
+
+def test_a_row_whose_primary_key_changes_is_read_once(
+    site: Deployment, database: Postgres, background: ThreadPoolExecutor
+) -> None:
+    database.run("""
+        CREATE TABLE t (turn int4 PRIMARY KEY, id int4, document text);
+        INSERT INTO t SELECT n, n, repeat('x', 1000) FROM generate_series(1, 40000) n;
+        CREATE INDEX ON t (id)""")
+    daemon = site.serve_postgres(database)
+    with wire.connect(daemon) as reader:
+        with database.connect() as holder, holder.transaction():
+            holder.execute("SELECT FROM t WHERE id = 1 FOR UPDATE")
+            update = background.submit(daemon.query, "UPDATE t SET turn = 50000 WHERE id = 1")
+            wait_for_a_lock(database)
+            reader.sendall(wire.post("SELECT id, document FROM t", "Accept: text/csv"))
+            reader.recv(1, socket.MSG_PEEK)
+        update.result()
+        lines = wire.read_reply(reader).text.splitlines()[1:]
+    assert sorted(int(line.partition(",")[0]) for line in lines) == list(range(1, 40001))
+
+
+@pytest.mark.parametrize(
+    ("ours", "afterwards"),
+    [
+        ("DELETE FROM t WHERE who = 'old' AND id = 1", None),
+        ("DELETE FROM t WHERE who IN (SELECT who FROM t WHERE id = 2)", None),
+        ("UPDATE t SET n = 7 WHERE id = 1 AND who = (SELECT who FROM t WHERE id = 2)", None),
+        ("UPDATE t SET n = length(who) + 7 WHERE id = 1", None),
+        ("UPDATE t SET who = 'old', n = 7 WHERE id = 1", None),
+        ("INSERT INTO t (id, who, n) VALUES (1, 'old', 7)", None),
+        ("UPDATE t SET n = n + 6 WHERE id = 1", 7),
+    ],
+)
+def test_a_change_is_made_only_if_what_it_read_still_holds(
+    site: Deployment,
+    database: Postgres,
+    background: ThreadPoolExecutor,
+    ours: str,
+    afterwards: int | None,
+) -> None:
+    database.run(TABLE)
+    daemon = site.serve_postgres(database)
+    with database.connect() as application, application.transaction():
+        application.execute("UPDATE t SET who = 'theirs' WHERE id = 1")
+        sent = background.submit(daemon.send, ours)
+        wait_for_a_lock(database)
+    assert sent.result().status == (200 if afterwards else 409)
+    assert database.run("SELECT who, n FROM t ORDER BY id") == [
+        ("theirs", afterwards or 1),
+        ("old", 2),
+    ]
+
+
+def test_that_is_so_for_a_later_batch_too(
+    site: Deployment, database: Postgres, background: ThreadPoolExecutor
+) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, metadata jsonb);
+        INSERT INTO t SELECT id, '{"a.n": 0}' FROM generate_series(1, 150) id""")
+    daemon = site.serve_postgres(database)
+    with database.connect() as application, application.transaction():
+        application.execute("SELECT FROM t WHERE id = 1 FOR UPDATE")
+        application.execute("""UPDATE t SET metadata = '{"a.n": 10}' WHERE id = 150""")
+        refused = background.submit(daemon.error, 409, "UPDATE t SET m = metadata['a.n'] + 1")
+        wait_for_a_lock(database)
+    assert "changed the row 150" in refused.result()["message"]
+    assert database.value("SELECT metadata FROM t WHERE id = 150") == {"a.n": 10}
+
+
+@pytest.mark.parametrize("refusing", ["a", "b"])
+def test_a_delete_from_two_tables_puts_no_row_back(
+    site: Deployment, database: Postgres, refusing: str
+) -> None:
+    for number, name in enumerate("ab"):
+        action = "RESTRICT" if name == refusing else "CASCADE"
+        database.run(f"""
+            CREATE TABLE {name} (id int4 PRIMARY KEY); INSERT INTO {name} VALUES ({number});
+            CREATE TABLE under_{name} (id int4 REFERENCES {name} ON DELETE {action});
+            INSERT INTO under_{name} TABLE {name}""")
+    tables = {"both": {"writable": True, "collections": ["a", "b"]}}
+    daemon = site.serve(tables, backends={"main": database.backend_config()})
+    daemon.error(400, "DELETE FROM both")
+    assert [database.ids(name) for name in "ab"] == [database.ids(f"under_{name}") for name in "ab"]
+    assert len(database.ids(refusing)) == 1
+
+
+def test_a_cascade_within_one_table_is_counted(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, parent int4 REFERENCES t ON DELETE CASCADE);
+        INSERT INTO t SELECT id, nullif(id / 2, 0) FROM generate_series(1, 500) id""")
+    assert site.serve_postgres(database).rows("DELETE FROM t") == [{"affected": 500}]
+
+
+@pytest.mark.parametrize(
+    ("sealed", "write", "orphans"),
+    [
+        ("t", "DELETE FROM t WHERE id = 1", [2]),
+        ("other", "DELETE FROM t WHERE id = 1", [2]),
+        ("seen", "DELETE FROM t WHERE id = 1", [2]),
+        ("other", "UPDATE seen SET parent = NULL WHERE id = 3", [3]),
+    ],
+)
+def test_a_sealed_table_sees_what_a_write_does_to_it_from_afar(
+    site: Deployment, database: Postgres, sealed: str, write: str, orphans: list[int]
+) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, parent int4 REFERENCES t ON DELETE SET NULL);
+        INSERT INTO t VALUES (1, 3), (2, 1), (3, 2);
+        CREATE TABLE other (id int4 PRIMARY KEY, parent int4 REFERENCES t ON DELETE SET NULL);
+        INSERT INTO other TABLE t;
+        CREATE VIEW seen AS TABLE other""")
+    daemon = site.serve_postgres(database, sealed=[sealed])
+    sql = f"SELECT id FROM {sealed} WHERE parent IS NULL"
+    daemon.query(f"ANALYZE {sealed}")
+    assert daemon.would_ask(sql) == []
+    daemon.query(write)
+    assert daemon.ids(sql) == orphans
+    wait_for(lambda: not daemon.would_ask(f"SELECT id FROM {sealed} WHERE parent > 9"), "an index")
+    assert daemon.ids(sql) == orphans
+
+
+def test_what_a_table_adds_to_a_row_is_not_taken_for_a_restore(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, n int4, twice int4 GENERATED ALWAYS AS (2 * n) STORED);
+        INSERT INTO t VALUES (1, 1)""")
+    daemon = site.serve_postgres(database, sealed=["t"])
+    daemon.query("UPDATE t SET n = 2")
+    daemon.server.stop()
+    daemon = site.start()
+    assert "as after a restore" not in daemon.server.log()
+    daemon.server.stop()
+    database.run("UPDATE t SET n = 1")
+    assert "as after a restore" in site.start().server.log()
+
+
+def test_a_trigger_may_raise_many_notices(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, document text);
+        CREATE FUNCTION tell() RETURNS trigger LANGUAGE plpgsql
+          AS 'BEGIN RAISE INFO ''%'', NEW; RETURN NEW; END';
+        CREATE TRIGGER tell BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION tell()""")
+    rows = [{"id": str(n), "document": "x" * 5000} for n in range(3000)]
+    assert site.serve_postgres(database).write("t", rows).status == 200
+    assert database.value("SELECT count(*) FROM t") == 3000
+
+
 def test_a_delete_that_a_trigger_partly_skips_is_rolled_back(
     site: Deployment, database: Postgres
 ) -> None:
@@ -108,33 +278,81 @@ def test_a_delete_that_a_trigger_partly_skips_is_rolled_back(
     assert database.run(CONTENTS) == before
 
 
-def test_a_write_to_two_tables_is_undone_if_one_refuses(
+def test_an_insert_into_two_tables_is_undone_if_one_refuses(
     site: Deployment, database: Postgres
 ) -> None:
     database.run(f"""{TABLE};
         CREATE TABLE high (LIKE t INCLUDING ALL, CHECK (who <> 'new'));
         INSERT INTO high VALUES (3, 'old', 100)""")
     before = database.run(CONTENTS)
-    tables = {"both": {"writable": True, "routing": [BY_N]}}
-    daemon = site.serve(
-        tables, backends={"main": database.backend_config(limits={"max_concurrent_reads": 1})}
-    )
-    daemon.error(400, "UPDATE both SET who = 'new'")
+    daemon = serve_by_n(site, database, limits={"max_concurrent_reads": 1})
+    daemon.error(400, "INSERT INTO both (id, who, n) VALUES (4, 'new', 4), (3, 'new', 100)")
     assert daemon.rows("SELECT DISTINCT who FROM both") == [{"who": "old"}]
     assert database.run(CONTENTS) == before
 
 
-def test_a_move_that_would_cascade_is_refused(site: Deployment, database: Postgres) -> None:
-    database.run(f"{TABLE}; CREATE TABLE high (LIKE t INCLUDING ALL)")
-    before = database.run(CONTENTS)
-    daemon = site.serve(
-        {"both": {"writable": True, "routing": [BY_N]}},
-        backends={"main": database.backend_config()},
-    )
+@pytest.mark.parametrize(
+    "tables",
+    [
+        """CREATE TABLE t (LIKE high INCLUDING ALL); INSERT INTO t VALUES (1, 1);
+        CREATE TABLE child (id int4 REFERENCES t ON DELETE CASCADE)""",
+        """CREATE TABLE base (LIKE high INCLUDING ALL); INSERT INTO base VALUES (1, 1);
+        CREATE VIEW t AS TABLE base;
+        CREATE TABLE child (id int4 REFERENCES base ON DELETE CASCADE)""",
+        """CREATE TABLE t (LIKE high INCLUDING ALL) PARTITION BY RANGE (id);
+        CREATE TABLE part PARTITION OF t DEFAULT; INSERT INTO t VALUES (1, 1);
+        CREATE TABLE child (id int4 REFERENCES part ON DELETE CASCADE)""",
+    ],
+    ids=["table", "view", "partition"],
+)
+def test_a_move_that_would_cascade_is_refused(
+    site: Deployment, database: Postgres, tables: str
+) -> None:
+    database.run(f"CREATE TABLE high (id int4 PRIMARY KEY, n int4); {tables}")
+    database.run("INSERT INTO child VALUES (1)")
+    daemon = serve_by_n(site, database)
     for sql in ("UPDATE both SET n = 100 WHERE id = 1", "INSERT INTO both (id, n) VALUES (1, 100)"):
         assert "rows of child" in daemon.error(409, sql)["message"]
-    assert (database.run(CONTENTS), database.ids("high")) == (before, [])
+    database.run("UPDATE t SET n = 100")
+    answer = daemon.query("REBUILD TABLE both WITH repartition = TRUE")
+    assert (answer["rows"][0]["rows_left"], "rows of child" in str(answer["warnings"])) == (1, True)
+    assert [database.ids(table) for table in ("t", "child", "high")] == [[1], [1], []]
     assert daemon.rows("DELETE FROM both WHERE id = 1") == [{"affected": 1}]
+
+
+@pytest.mark.parametrize(
+    ("column", "kept", "lost"),
+    [
+        ("x numeric(30, 10)", "1234567890.012345", "1234567890.0123456789"),
+        ("x numeric", "9007199254740993", "NaN"),
+        ("x float8", "0.1234567890123456", "Infinity"),
+        ("x timestamptz", "-infinity", "0044-03-15 BC"),
+        ("x date", "infinity", "12000-01-01"),
+        ("x numeric[]", "{0.1,9007199254740993}", "{0.10000000000000000001}"),
+        ("x jsonb", '{"a": ["1.00000000000000000001", 1e-7]}', '{"a": [12345678901234567890123]}'),
+        ("metadata jsonb", '{"a": 0.30000000000000004}', '{"a": 0.300000000000000041}'),
+        ("metadata jsonb", '{"m": 1}', '{"n": "hidden"}'),
+        ("metadata jsonb", "{}", "[1]"),
+    ],
+)
+def test_a_row_moves_only_if_it_arrives_whole(
+    site: Deployment, database: Postgres, column: str, kept: str, lost: str
+) -> None:
+    database.run(f"""
+        CREATE TABLE t (id int4 PRIMARY KEY, n int4, {column});
+        CREATE TABLE high (LIKE t INCLUDING ALL);
+        INSERT INTO t VALUES (1, 1, '{kept}'), (2, 2, '{lost}')""")
+    name = column.split()[0]
+    values = "SELECT id, {0}::text FROM t UNION ALL SELECT id, {0}::text FROM high ORDER BY 1"
+    before = database.run(values.format(name))
+    daemon = serve_by_n(site, database)
+    daemon.query("UPDATE both SET n = 100 WHERE id = 1")
+    assert f"column {name}" in daemon.error(409, "UPDATE both SET n = 100")["message"]
+    two_tables = "INSERT INTO both (id, n) VALUES (2, 2), (3, 100)"
+    assert f"column {name}" in daemon.error(409, two_tables)["message"]
+    database.run("UPDATE t SET n = 100")
+    assert daemon.rows("REBUILD TABLE both WITH repartition = TRUE")[0]["rows_left"] == 1
+    assert (database.run(values.format(name)), database.ids("high")) == (before, [1])
 
 
 def test_a_row_is_routed_by_the_value_that_is_stored(site: Deployment, database: Postgres) -> None:

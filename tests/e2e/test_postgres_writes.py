@@ -70,6 +70,50 @@ def test_an_update_touches_only_what_it_sets(site: Deployment, database: Postgre
     )
 
 
+def test_a_replaced_row_keeps_nothing_of_the_old_one(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, admin bool NOT NULL DEFAULT false, odd float8,
+          metadata jsonb);
+        INSERT INTO t SELECT id, true, 'NaN', '{"n": 0.10000000000000000001, "odd": 1}'
+          FROM generate_series(1, 2) id""")
+    daemon = site.serve_postgres(database)
+    daemon.query("INSERT INTO t (id, n) VALUES (1, 0.1)")
+    daemon.query("UPDATE t SET odd = NULL")
+    assert database.run("SELECT admin, odd, metadata::text FROM t ORDER BY id") == [
+        (False, None, '{"n": 0.1}'),
+        (True, None, '{"n": 0.10000000000000000001, "odd": 1}'),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "stored"),
+    [("char(4)", "ab ", "ab"), ("varchar(2)", "ab ", "ab"), ("numeric(6, 2)", "1.5", "1.50")],
+)
+def test_an_id_must_be_spelt_as_the_table_would_keep_it(
+    site: Deployment, database: Postgres, kind: str, given: str, stored: str
+) -> None:
+    database.run(f"CREATE TABLE t (id {kind} PRIMARY KEY)")
+    daemon = site.serve_postgres(database)
+    insert = "INSERT INTO t (id) VALUES ('{}')"
+    assert "spell it" in daemon.error(400, insert.format(given))["message"]
+    daemon.query(insert.format(stored))
+    assert daemon.ids("SELECT id FROM t") == [stored]
+
+
+def test_a_refused_first_row_fixes_no_dimension(site: Deployment, database: Postgres) -> None:
+    daemon = site.serve_postgres(database)
+    too_long_for_an_index = "".join(uuid.UUID(int=7**n % 2**128).hex for n in range(50, 300))
+    assert daemon.write("t", [row(too_long_for_an_index, (1, 2))]).status == 400
+    assert daemon.write("t", [row("a", (1, 2, 3))]).status == 200
+
+
+def test_a_key_that_chroma_would_drop_stays_out_of_it(site: Deployment, database: Postgres) -> None:
+    database.fill("cold", [row("a", (1, 0), None, home="postgres", **{"chroma:x": 1})])
+    daemon = serve_both(site, database, {"t": {"writable": True, "routing": [SPLIT]}})
+    assert "chroma:x" in daemon.error(400, "UPDATE t SET home = 'chroma'")["message"]
+    assert database.ids("cold") == ["a"]
+
+
 @pytest.mark.parametrize(
     ("values", "words"),
     [

@@ -172,9 +172,9 @@ class ChromaDialect final : public Dialect {
       return "Chroma takes only strings for ids";
     }
     for (const auto& [key, value] : row.metadata.entries()) {
-      // It may hold a sparse vector, or a key of its own, that no user could write.
+      // It may hold a sparse vector, or a key, that no user could write.
       const bool is_its_own =
-          (updated != nullptr && updated->metadata[key] == value) || key.starts_with("chroma:") ||
+          (updated != nullptr && updated->metadata[key] == value) ||
           (value.kind() == Kind::Object && value.object().json.find(R"("#type")") != std::string::npos);
       if (auto refusal = is_its_own ? std::nullopt : why_not_flat(key, value)) {
         return refusal;

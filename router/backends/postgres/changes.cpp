@@ -5,6 +5,7 @@
 #include "parser/base/text.hpp"
 #include "parser/functions/calendar.hpp"
 #include "parser/values/value_text.hpp"
+#include "router/backends/postgres/dialect.hpp"
 #include "router/backends/postgres/row_reader.hpp"
 #include "router/backends/postgres/where.hpp"
 
@@ -141,6 +142,12 @@ std::optional<std::string> lacking_column(const Relation& relation, const Row& r
   return std::nullopt;
 }
 
+// Whether the column is to lose what did not read back exactly.
+bool replaces_unread(const RowChange& change, const std::string& column) {
+  return change.stored != nullptr && std::ranges::count(change.stored->inexact, column) > 0 &&
+         std::ranges::count(change.row->inexact, column) == 0;
+}
+
 // What is sent for one row: JSON for its id's columns, and then for those that it sets.
 class Record {
  public:
@@ -156,10 +163,15 @@ class Record {
     for (std::size_t at = 0; at < values.size(); ++at) {
       const auto [column, value] = values[at];
       const Attribute& attribute = relation.attributes[column];
-      const bool is_left_alone = stored != nullptr ? is_unchanged(*value, *old_values[at].second)
+      const bool is_left_alone = stored != nullptr ? is_unchanged(*value, *old_values[at].second) &&
+                                                         !replaces_unread(change, attribute.name)
                                                    : value->is_absent() && !attribute.has_default;
-      const bool takes_default = value->is_absent() && !attribute.operand.is_nullable;
-      if (!is_left_alone && !takes_default && !attribute.is_generated) {
+      if (is_left_alone || attribute.is_generated) {
+        continue;
+      }
+      if (value->is_absent() && !attribute.operand.is_nullable) {
+        defaults.push_back(column);
+      } else {
         set(column, json_for(attribute, *value).value_or(to_json(*value)));
       }
     }
@@ -175,6 +187,7 @@ class Record {
   }
 
   std::vector<Position> columns;
+  std::vector<Position> defaults;
   std::string json;
 
  private:
@@ -185,10 +198,11 @@ class Record {
   }
 
   void set_keys(const RowChange& change) {
+    const bool sets_all = change.stored == nullptr ||
+                          replaces_unread(change, relation_.attributes[relation_.metadata.value()].name);
     std::vector<std::string> entries;
     for (const auto& [key, value] : change.row->metadata.entries()) {
-      if (!relation_.keys.contains(key) &&
-          (change.stored == nullptr || !is_unchanged(value, change.stored->metadata[key]))) {
+      if (!relation_.keys.contains(key) && (sets_all || !is_unchanged(value, change.stored->metadata[key]))) {
         entries.push_back(to_json(key) + ':' + exact_json(value));
       }
     }
@@ -198,7 +212,12 @@ class Record {
         removed.emplace_back(std::move(key));
       }
     }
-    if (change.stored == nullptr || !entries.empty() || !removed.empty()) {
+    if (sets_all && change.stored != nullptr) {
+      for (const auto& [hiding, at] : relation_.keys) {
+        removed.emplace_back(hiding);
+      }
+    }
+    if (sets_all || !entries.empty() || !removed.empty()) {
       set(relation_.metadata.value(), '{' + join(entries, ",") + '}');
       json += R"(,"removed":)" + to_json(Value(std::move(removed)));
     }
@@ -207,13 +226,24 @@ class Record {
   const Relation& relation_;
 };
 
-std::string sql_to_store(const Relation& relation, const std::vector<Position>& columns, bool are_stored) {
+// Neighbouring rows that one statement can store.
+struct Run {
+  bool are_stored = false;
+  std::vector<Position> columns;
+  std::vector<Position> defaults;
+  std::vector<std::string> records;
+};
+
+std::string sql_to_store(const Relation& relation, const Run& run) {
   std::vector<std::string> declared = {"removed text[]"};
   std::vector<std::string> names;
   std::vector<std::string> values;
   std::vector<std::string> same_id;
   std::vector<std::string> assignments;
-  for (const Position at : columns) {
+  for (const Position at : run.defaults) {
+    assignments.push_back(quoted_name(relation.attributes[at].name) + " = DEFAULT");
+  }
+  for (const Position at : run.columns) {
     const Attribute& attribute = relation.attributes[at];
     declared.push_back(fmt::format("c{} {}", at, attribute.declared_type));
     names.push_back(quoted_name(attribute.name));
@@ -224,7 +254,7 @@ std::string sql_to_store(const Relation& relation, const std::vector<Position>& 
         same_id.push_back(fmt::format("{} = {}::text COLLATE \"C\"", attribute.operand.sql, value));
       }
     } else if (at == relation.metadata) {
-      if (are_stored) {
+      if (run.are_stored) {
         same_id.push_back(
             fmt::format("coalesce(jsonb_typeof({}::jsonb), 'null') IN ('object', 'null')", attribute.sql()));
       }
@@ -238,7 +268,7 @@ std::string sql_to_store(const Relation& relation, const std::vector<Position>& 
     }
   }
   const std::string records = fmt::format("json_to_recordset($1::json) r ({})", fmt::join(declared, ", "));
-  if (are_stored) {
+  if (run.are_stored) {
     return fmt::format("UPDATE {} t SET {} FROM {} WHERE {}", relation.sql, fmt::join(assignments, ", "),
                        records, fmt::join(same_id, " AND "));
   }
@@ -265,6 +295,68 @@ std::string rows_with_ids(const Relation& relation, std::span<const std::string>
               "forbids the change, or its metadata is JSON but no object");
 }
 
+// The order is kept, as a row may refer to one before it.
+std::vector<Run> runs_of(const Relation& relation, std::span<const RowChange> changes) {
+  std::vector<Run> runs;
+  for (const RowChange& change : changes) {
+    Record record(relation, change);
+    const bool is_stored = change.stored != nullptr;
+    if (is_stored && record.columns.size() == relation.id_columns.size() && record.defaults.empty()) {
+      continue;
+    }
+    if (runs.empty() || runs.back().are_stored != is_stored || runs.back().columns != record.columns ||
+        runs.back().defaults != record.defaults) {
+      runs.push_back({is_stored, std::move(record.columns), std::move(record.defaults)});
+    }
+    runs.back().records.push_back(std::move(record.json));
+  }
+  return runs;
+}
+
+Statement statement_to_lock(const Relation& relation, std::span<const std::string> ids,
+                            const WriteGuard& guard) {
+  const RowReader reader(relation, Fields::all());
+  Statement statement;
+  statement.sql = reader.select() + rows_with_ids(relation, ids, statement.parameters) +
+                  (relation.can_lock_rows ? " FOR NO KEY UPDATE" : "");
+  statement.on_row = [reader, &guard](const Result& result) { guard.check_old(reader.read(result)); };
+  return statement;
+}
+
+// As char(4) does with a space at the end, and numeric(6, 2) with 1.5.
+bool may_respell_ids(const Relation& relation) {
+  return std::ranges::any_of(relation.id_columns, [&](Position at) {
+    const Attribute& attribute = relation.attributes[at];
+    const Operand::Type type = attribute.operand.type;
+    return type != Operand::Type::Integer && type != Operand::Type::Uuid && attribute.type_name != "text";
+  });
+}
+
+Statement statement_to_read_back(const CollectionInfo& collection, std::span<const std::string> ids,
+                                 const WriteGuard& guard) {
+  const Relation& relation = relation_of(collection);
+  const RowReader reader(
+      relation, guard.check_stored ? Fields{.document = true, .metadata = true, .uri = true} : Fields());
+  const auto unseen = std::make_shared<std::set<std::string>>(ids.begin(), ids.end());
+  Statement statement;
+  statement.sql = reader.select() + rows_with_ids(relation, ids, statement.parameters);
+  statement.on_row = [reader, unseen, &collection, &guard](const Result& result) {
+    const Row row = reader.read(result);
+    unseen->erase(row.id);
+    if (guard.check_stored) {
+      guard.check_stored(collection, row);
+    }
+  };
+  statement.on_end = [unseen](const Result& /*end*/) {
+    if (!unseen->empty()) {
+      throw Error(ErrorCode::InvalidRow,
+                  fmt::format("the row {} would not read back under that id; spell it as the table does",
+                              shown_id(*unseen->begin())));
+    }
+  };
+  return statement;
+}
+
 }  // namespace
 
 std::optional<std::string> why_unstorable(const Relation& relation, const Row& row, const Row* updated) {
@@ -286,28 +378,23 @@ std::optional<std::string> why_unstorable(const Relation& relation, const Row& r
   return fault;
 }
 
-std::vector<Statement> statements_to_store(const Relation& relation, std::span<const RowChange> changes) {
-  // The order is kept, as a row may refer to one before it.
-  struct Run {
-    bool are_stored = false;
-    std::vector<Position> columns;
-    std::vector<std::string> records;
-  };
-  std::vector<Run> runs;
+std::vector<Statement> statements_to_store(const CollectionInfo& collection,
+                                           std::span<const RowChange> changes, const WriteGuard& guard) {
+  const Relation& relation = relation_of(collection);
+  std::vector<std::string> ids;
+  std::vector<std::string> stored_ids;
   for (const RowChange& change : changes) {
-    Record record(relation, change);
-    const bool is_stored = change.stored != nullptr;
-    if (is_stored && record.columns.size() == relation.id_columns.size()) {
-      continue;
+    ids.push_back(change.row->id);
+    if (change.stored != nullptr) {
+      stored_ids.push_back(change.row->id);
     }
-    if (runs.empty() || runs.back().are_stored != is_stored || runs.back().columns != record.columns) {
-      runs.push_back({is_stored, std::move(record.columns)});
-    }
-    runs.back().records.push_back(std::move(record.json));
   }
   std::vector<Statement> statements;
-  for (const Run& run : runs) {
-    Statement& statement = statements.emplace_back(sql_to_store(relation, run.columns, run.are_stored));
+  if (guard.check_old && !stored_ids.empty()) {
+    statements.push_back(statement_to_lock(relation, stored_ids, guard));
+  }
+  for (const Run& run : runs_of(relation, changes)) {
+    Statement& statement = statements.emplace_back(sql_to_store(relation, run));
     statement.parameters.add('[' + join(run.records, ",") + ']');
     statement.on_end = [sent = run.records.size()](const Result& end) {
       if (end.rows_affected() != sent) {
@@ -315,30 +402,27 @@ std::vector<Statement> statements_to_store(const Relation& relation, std::span<c
       }
     };
   }
+  if (guard.check_stored || may_respell_ids(relation)) {
+    statements.push_back(statement_to_read_back(collection, ids, guard));
+  }
   return statements;
 }
 
-std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const std::string> ids) {
+std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const std::string> ids,
+                                            const WriteGuard& guard) {
   if (relation.id_columns.empty()) {
     throw Error(ErrorCode::InvalidRow, why_unstorable(relation, {}, nullptr).value());
   }
   Parameters parameters;
   const std::string rows = rows_with_ids(relation, ids, parameters);
-  return {{"DELETE" + rows, parameters},
-          {"SELECT" + rows + " LIMIT 1", parameters, [](const Result&) { throw_row_skipped(); }}};
-}
-
-Statement statement_to_read_back(const Relation& relation, std::span<const RowChange> changes,
-                                 std::function<void(const Row&)> take) {
-  const RowReader reader(relation, {.document = true, .metadata = true, .uri = true});
-  std::vector<std::string> ids;
-  for (const RowChange& change : changes) {
-    ids.push_back(change.row->id);
+  Statement remove{"DELETE" + rows, parameters};
+  // A role that may delete need not be one that may lock.
+  if (guard.check_old) {
+    const RowReader reader(relation, Fields::all());
+    remove.sql += " RETURNING " + reader.columns();
+    remove.on_row = [reader, &guard](const Result& result) { guard.check_old(reader.read(result)); };
   }
-  Statement statement;
-  statement.sql = reader.select() + rows_with_ids(relation, ids, statement.parameters);
-  statement.on_row = [reader, take = std::move(take)](const Result& result) { take(reader.read(result)); };
-  return statement;
+  return {remove, {"SELECT" + rows + " LIMIT 1", parameters, [](const Result&) { throw_row_skipped(); }}};
 }
 
 Statement lock_for_changing(const Relation& relation) {

@@ -30,8 +30,7 @@ SELECT c.relname::text, json_build_object(
                  WHEN 'b' THEN true WHEN 'c' THEN datcollate IN ('C', 'POSIX') ELSE false END
                FROM pg_database d WHERE datname = current_database()),
   'pgvector', (SELECT extversion FROM pg_extension WHERE extname = 'vector'),
-  'dependent', (SELECT min(k.conrelid::regclass::text) FROM pg_trigger g JOIN pg_constraint k ON k.oid = g.tgconstraint
-                WHERE g.tgrelid = c.oid AND k.confrelid = c.oid AND k.confdeltype IN ('c', 'n', 'd')),
+  'can_lock_rows', pg_relation_is_updatable(c.oid, false) & 4 <> 0,
   'columns', ARRAY(
     SELECT json_build_object(
       'name', a.attname, 'number', a.attnum, 'oid', t.oid::int8, 'type', t.typname, 'schema', s.nspname,
@@ -177,10 +176,11 @@ class DescriptionReader {
                                           roles_.embedding, roles_.metadata);
     info_.id = fmt::format("{}-{}-{}-{:016x}", cluster, described_["database"].get<std::int64_t>(),
                            relation_.oid, hash_bytes(roles, hash_bytes(info_.name)));
+    note_paging_key();
     info_.has_unlisted_keys = relation_.metadata.has_value();
     info_.holds_any_json = true;
     info_.has_transactions = true;
-    info_.dependent = described_["dependent"].is_string() ? described_["dependent"] : "";
+    relation_.can_lock_rows = described_["can_lock_rows"];
     info_.dialect = std::make_shared<const TableDialect>(std::move(relation_), settings_.limits.max_results);
     result.info = std::move(info_);
     return result;
@@ -293,6 +293,18 @@ class DescriptionReader {
     }
     for (const Position at : keys.front()) {
       relation_.paging_key.push_back({.sql = relation_.attributes[at].sql(), .is_nullable = false});
+    }
+  }
+
+  void note_paging_key() {
+    const auto keys = unique_keys();
+    for (const Position at : keys.empty() ? std::vector<Position>() : keys.front()) {
+      if (at == relation_.document || at == relation_.uri) {
+        info_.paging_key.push_back(
+            Column::builtin(at == relation_.uri ? Column::Source::Uri : Column::Source::Document));
+      } else if (std::ranges::count(relation_.id_columns, at) == 0) {
+        info_.paging_key.push_back(Column::key(relation_.attributes[at].name));
+      }
     }
   }
 

@@ -43,9 +43,8 @@ bool fits_integer(std::string_view digits, std::int64_t& integer) {
   return error == std::errc() && end == digits.end();
 }
 
-// jsonb spells 1e30 as an integer, and the parser takes none that long.
-std::string with_long_integers_as_floats(std::string_view json) {
-  std::string out;
+// Shows `take` each number, each string, and each other character, and says which are numbers.
+void for_each_token(std::string_view json, const std::function<void(std::string_view, bool)>& take) {
   for (std::size_t at = 0, end = 0; at < json.size(); at = end) {
     end = at + 1;
     const bool is_number = json[at] == '-' || (json[at] >= '0' && json[at] <= '9');
@@ -57,14 +56,49 @@ std::string with_long_integers_as_floats(std::string_view json) {
     } else if (is_number) {
       end = std::min(json.size(), json.find_first_not_of("+-.0123456789eE", at));
     }
-    const std::string_view token = json.substr(at, end - at);
+    take(json.substr(at, end - at), is_number);
+  }
+}
+
+// jsonb spells 1e30 as an integer, and the parser takes none that long.
+std::string with_long_integers_as_floats(std::string_view json) {
+  std::string out;
+  for_each_token(json, [&](std::string_view token, bool is_number) {
     std::int64_t ignored = 0;
     out += token;
     if (is_number && token.find_first_of(".eE") == std::string_view::npos && !fits_integer(token, ignored)) {
       out += ".0";
     }
-  }
+  });
   return out;
+}
+
+std::string significant_digits(std::string_view number) {
+  std::string digits(number.substr(0, number.find_first_of("eE")));
+  std::erase_if(digits, [](char each) { return each == '-' || each == '.'; });
+  digits.erase(digits.find_last_not_of('0') + 1);
+  digits.erase(0, digits.find_first_not_of('0'));
+  return digits;
+}
+
+// A float is written in its shortest form, or in JSON by append_exact_json().
+bool is_kept_by_a_float(std::string_view number) {
+  double real = 0;
+  if (std::from_chars(number.begin(), number.end(), real).ec != std::errc()) {
+    return false;
+  }
+  const std::string digits = significant_digits(number);
+  return digits == significant_digits(fmt::format("{}", real)) ||
+         (real == std::trunc(real) && number == fmt::format("{:.1f}", real));
+}
+
+bool has_only_exact_numbers(std::string_view json) {
+  bool are_exact = true;
+  for_each_token(json, [&](std::string_view token, bool is_number) {
+    std::int64_t ignored = 0;
+    are_exact = are_exact && (!is_number || fits_integer(token, ignored) || is_kept_by_a_float(token));
+  });
+  return are_exact;
 }
 
 template <class Read>
@@ -206,6 +240,23 @@ Value Operand::read(const Result& row, int column) const {
       break;
   }
   return row.bytes(column);
+}
+
+bool Operand::is_read_exactly(const Result& row, int column, const Value& value) const {
+  if (row.is_null(column)) {
+    return true;
+  }
+  if (type == Type::Json) {
+    return has_only_exact_numbers(row.bytes(column));
+  }
+  if (stands_for_many(value)) {
+    const std::int64_t infinity = type == Type::Date ? INT32_MAX : INT64_MAX;
+    return row.integer(column) == infinity || row.integer(column) == -infinity - 1;
+  }
+  if (type == Type::Decimal && value.is_number() && !value.is_integer()) {
+    return significant_digits(row.bytes(column)) == significant_digits(to_json(value));
+  }
+  return !value.is_absent();
 }
 
 std::string Operand::is_present() const {

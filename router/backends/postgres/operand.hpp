@@ -35,6 +35,8 @@ struct Operand {
   std::string selected() const;
   // Throws a MalformedJson for a number in JSON that no 64-bit float can hold.
   Value read(const Result& row, int column) const;
+  // Whether what read() gave would be stored as the same value again.
+  bool is_read_exactly(const Result& row, int column, const Value& value) const;
 
   // Conditions: that it is a value of ours, and that it is absent.
   std::string is_present() const;

@@ -4,6 +4,7 @@
 
 #include "router/backends/postgres/changes.hpp"
 #include "router/backends/postgres/cursors.hpp"
+#include "router/backends/postgres/links.hpp"
 #include "router/backends/postgres/listing.hpp"
 #include "router/backends/postgres/records.hpp"
 #include "router/backends/postgres/schema.hpp"
@@ -99,27 +100,29 @@ class PostgresBackend final : public Backend {
 
   Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
                 const Call& call) override {
-    if (collection.is_unused()) {
-      co_await fix_dimension(collection, changes.front().row->embedding.size(), call);
-    }
-    const Encode encode = [&](std::size_t from, std::size_t count) {
-      const auto part = changes.subspan(from, count);
-      std::vector<Statement> statements = statements_to_store(relation_of(collection), part);
-      if (call.guard != nullptr && call.guard->check_stored) {
-        const auto check = [&](const Row& row) { call.guard->check_stored(collection, row); };
-        statements.push_back(statement_to_read_back(relation_of(collection), part, check));
-      }
-      return statements;
+    const Encode encode = [&](std::size_t from, std::size_t count, const WriteGuard& guard) {
+      return statements_to_store(collection, changes.subspan(from, count), guard);
     };
-    co_await change(collection, changes.size(), encode, call);
+    std::vector<Statement> statements = co_await prepare_change(collection, changes.size(), encode, call);
+    // In the same transaction, so that rows which are refused fix no dimension.
+    if (const std::size_t dimension = changes.front().row->embedding.size();
+        collection.is_unused() && dimension > 0) {
+      const CollectionInfo now = co_await describe(collection.name, call);
+      if (now.is_unused()) {
+        std::ranges::move(statements_to_index(relation_of(now), collection.space, dimension),
+                          std::back_inserter(statements));
+      }
+    }
+    co_await write(collection, statements, call);
   }
 
   Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids,
                 const Call& call) override {
-    const Encode encode = [&](std::size_t from, std::size_t count) {
-      return statements_to_remove(relation_of(collection), ids.subspan(from, count));
+    const Encode encode = [&](std::size_t from, std::size_t count, const WriteGuard& guard) {
+      return statements_to_remove(relation_of(collection), ids.subspan(from, count), guard);
     };
-    co_await change(collection, ids.size(), encode, call);
+    const std::vector<Statement> statements = co_await prepare_change(collection, ids.size(), encode, call);
+    co_await write(collection, statements, call);
   }
 
   Task<> wait_for_transactions(const CollectionInfo& collection, const Call& call) override {
@@ -130,7 +133,8 @@ class PostgresBackend final : public Backend {
   RecordStore& records() override { return *records_; }
 
  private:
-  using Encode = std::function<std::vector<Statement>(std::size_t from, std::size_t count)>;
+  using Encode =
+      std::function<std::vector<Statement>(std::size_t from, std::size_t count, const WriteGuard&)>;
 
   static constexpr std::uint64_t kCatalog = 0;
 
@@ -157,10 +161,18 @@ class PostgresBackend final : public Backend {
   Task<Listing> read_listing(std::optional<std::string> only_name, const Call& call) {
     const std::string server = co_await cluster(call);
     ByName<std::string> descriptions;
-    Statement select = descriptions_of_relations(settings_.schema, only_name);
-    select.on_row = [&](const Result& row) { descriptions[std::string(row.bytes(0))] = row.bytes(1); };
-    const std::function<void()> start_again = [&] { descriptions.clear(); };
-    co_await pool_.read(std::span(&select, 1), kCatalog, call, start_again);
+    Links links;
+    std::vector<Statement> selects;
+    selects.push_back(links.statement_to_read(settings_.schema));
+    selects.push_back(descriptions_of_relations(settings_.schema, only_name));
+    selects.back().on_row = [&](const Result& row) {
+      descriptions[std::string(row.bytes(0))] = row.bytes(1);
+    };
+    const std::function<void()> start_again = [&] {
+      descriptions.clear();
+      links = Links();
+    };
+    co_await pool_.read(selects, kCatalog, call, start_again);
     Listing listing;
     const std::function<void()> read = [&] {
       const std::scoped_lock lock(mutex_);
@@ -173,7 +185,9 @@ class PostgresBackend final : public Backend {
           described = read_description(name, description, server, settings_);
           source = server + description;
         }
-        listing.collections[name] = described.info;
+        CollectionInfo& info = listing.collections[name] = described.info;
+        info.follows = links.followed_by(relation_of(info).oid);
+        info.dependent = links.dependent_of(relation_of(info).oid);
         listing.keys[name] = described.keys;
       }
     };
@@ -208,15 +222,6 @@ class PostgresBackend final : public Backend {
     }
   }
 
-  Task<> fix_dimension(const CollectionInfo& collection, std::size_t dimension, const Call& call) {
-    const CollectionInfo now = co_await describe(collection.name, call);
-    if (now.is_unused() && dimension > 0) {
-      const std::vector<Statement> statements =
-          statements_to_index(relation_of(now), collection.space, dimension);
-      co_await write(collection, statements, call);
-    }
-  }
-
   Task<> write(const CollectionInfo& collection, const std::vector<Statement>& statements, const Call& call) {
     try {
       co_await pool_.write(statements, static_cast<std::uint64_t>(relation_of(collection).oid), call);
@@ -228,17 +233,20 @@ class PostgresBackend final : public Backend {
     }
   }
 
-  Task<> change(const CollectionInfo& collection, std::size_t rows, const Encode& encode, const Call& call) {
+  Task<std::vector<Statement>> prepare_change(const CollectionInfo& collection, std::size_t rows,
+                                              const Encode& encode, const Call& call) const {
+    static const WriteGuard kUnguarded;
+    const WriteGuard& guard = call.guard != nullptr ? *call.guard : kUnguarded;
     relation_of(collection).require_usable();
     const std::size_t most = settings_.limits.max_write_rows;
     std::vector<Statement> statements(1, lock_for_changing(relation_of(collection)));
     const std::function<void()> prepare = [&] {
       for (std::size_t from = 0; from < rows; from += most) {
-        std::ranges::move(encode(from, std::min(most, rows - from)), std::back_inserter(statements));
+        std::ranges::move(encode(from, std::min(most, rows - from), guard), std::back_inserter(statements));
       }
     };
     co_await offload(prepare);
-    co_await write(collection, statements, call);
+    co_return statements;
   }
 
   BackendSettings settings_;

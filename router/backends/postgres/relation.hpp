@@ -41,6 +41,7 @@ struct Relation {
   std::vector<Position> id_columns;  // none if the id is a hash of the row
   std::vector<Operand> id_parts;
   bool has_unique_ids = false;
+  bool can_lock_rows = false;
   // The order in which it is paged. Several rows may have one value, and if there is one column it may be
   // NULL.
   std::vector<Operand> paging_key;

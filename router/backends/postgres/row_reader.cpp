@@ -48,7 +48,36 @@ RowReader::RowReader(const Relation& relation, Fields fields) : relation_(relati
 }
 
 void RowReader::add(const std::string& sql) {
-  select_.append(width_++ == 0 ? "" : ", ").append(sql);
+  columns_.append(width_++ == 0 ? "" : ", ").append(sql);
+}
+
+std::vector<std::string> RowReader::inexact_columns(const Result& result, const Row& row) const {
+  std::vector<std::string> names;
+  int column = width_ - static_cast<int>(relation_.keys.size());
+  if (const int at = column - 1; relation_.metadata && !result.is_null(at)) {
+    const Attribute& attribute = relation_.attributes[*relation_.metadata];
+    const Value json = attribute.operand.read(result, at);
+    const Metadata all = relation_.keys.empty() ? Metadata() : metadata_in(result.bytes(at));
+    const bool hides_a_key = std::ranges::any_of(
+        all.entries(), [&](const Metadata::Entry& entry) { return relation_.keys.contains(entry.first); });
+    if (hides_a_key || (json.kind() != Kind::Object && !json.is_absent()) ||
+        !attribute.operand.is_read_exactly(result, at, json)) {
+      names.push_back(attribute.name);
+    }
+  }
+  for (const auto& [name, at] : relation_.keys) {
+    const Attribute& attribute = relation_.attributes[at];
+    if (!attribute.is_generated && !attribute.operand.is_read_exactly(result, column, row.metadata[name])) {
+      names.push_back(name);
+    }
+    ++column;
+  }
+  for (const Attribute& attribute : relation_.attributes) {
+    if (!attribute.is_readable) {
+      names.push_back(attribute.name);
+    }
+  }
+  return names;
 }
 
 Row RowReader::read(const Result& result) const {
@@ -81,6 +110,9 @@ Row RowReader::read(const Result& result) const {
         entries.emplace_back(name, relation_.attributes[at].operand.read(result, column++));
       }
       row.metadata = Metadata(std::move(entries));
+    }
+    if (fields_ == Fields::all()) {
+      row.inexact = inexact_columns(result, row);
     }
   } catch (const MalformedJson& error) {
     throw Error(ErrorCode::BackendFailed, fmt::format("a row cannot be read: {}", error.what()));

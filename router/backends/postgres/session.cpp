@@ -32,13 +32,20 @@ struct BorrowedSocket {
   asio::posix::basic_stream_descriptor<Executor> descriptor;
 };
 
-Task<> wait_until_ready(int socket, bool to_write, const Budget& budget) {
+enum class Wish : std::uint8_t { Read, Write, Either };
+
+Task<> wait_until_ready(int socket, Wish wish, const Budget& budget) {
   using Descriptor = asio::posix::descriptor_base;
   const Executor executor = co_await asio::this_coro::executor;
   const Signal ready(executor);
   BorrowedSocket borrowed{{executor, socket}};
-  borrowed.descriptor.async_wait(to_write ? Descriptor::wait_write : Descriptor::wait_read,
-                                 [ready](const boost::system::error_code&) { ready.fire(); });
+  const auto fire = [ready](const boost::system::error_code&) { ready.fire(); };
+  if (wish != Wish::Write) {
+    borrowed.descriptor.async_wait(Descriptor::wait_read, fire);
+  }
+  if (wish != Wish::Read) {
+    borrowed.descriptor.async_wait(Descriptor::wait_write, fire);
+  }
   co_await ready.wait(budget);
   budget.check();
 }
@@ -112,7 +119,8 @@ Task<> Session::connect(const std::string& url, const Budget& budget) {
   co_await offload(start);
   while (status != PGRES_POLLING_OK) {
     require(status != PGRES_POLLING_FAILED && PQstatus(connection_.get()) != CONNECTION_BAD ? 1 : 0);
-    co_await wait_until_ready(PQsocket(connection_.get()), status == PGRES_POLLING_WRITING, budget);
+    const Wish wish = status == PGRES_POLLING_WRITING ? Wish::Write : Wish::Read;
+    co_await wait_until_ready(PQsocket(connection_.get()), wish, budget);
     co_await offload(step);
   }
   const char* named = PQparameterStatus(connection_.get(), "server_encoding");
@@ -167,7 +175,7 @@ Task<> Session::receive_more(const Budget& budget) {
   // What OpenSSL has read ahead does not make the socket ready.
   const auto* tls = static_cast<const SSL*>(PQsslStruct(connection_.get(), "OpenSSL"));
   if (tls == nullptr || SSL_pending(tls) == 0) {
-    co_await wait_until_ready(PQsocket(connection_.get()), false, budget);
+    co_await wait_until_ready(PQsocket(connection_.get()), Wish::Read, budget);
   }
   require(PQconsumeInput(connection_.get()));
 }
@@ -183,10 +191,11 @@ Task<> Session::run(std::span<const Statement> statements, const Budget& budget)
     awaited.push_back(&statement);
   }
   require(PQpipelineSync(connection));
-  // Only a last statement has a long reply, so the server never stops reading to write.
+  // The server stops reading while it cannot write, as when a trigger raises notices.
   for (int unsent = PQflush(connection); unsent != 0; unsent = PQflush(connection)) {
     require(unsent < 0 ? 0 : 1);
-    co_await wait_until_ready(PQsocket(connection), true, budget);
+    co_await wait_until_ready(PQsocket(connection), Wish::Either, budget);
+    require(PQconsumeInput(connection));
   }
   std::optional<Refusal> refusal;
   PQsetSingleRowMode(connection);

@@ -66,9 +66,10 @@ std::int64_t integer_in(std::string_view bytes) {
 }
 
 ErrorCode Refusal::code_for_write() const {
-  // A view that cannot be written, one's check option, and a trigger's exception.
-  static constexpr std::array<std::string_view, 5> kRefusedByTable = {"0A000", "42809", "55000", "44000",
-                                                                      "P0001"};
+  // A view that cannot be written, one's check option, a value too long for an index, and a trigger's
+  // exception.
+  static constexpr std::array<std::string_view, 6> kRefusedByTable = {"0A000", "42809", "55000",
+                                                                      "44000", "54000", "P0001"};
   if (is_about_data() || std::ranges::count(kRefusedByTable, state_) > 0) {
     return ErrorCode::InvalidRow;
   }

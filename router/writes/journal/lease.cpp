@@ -6,6 +6,7 @@
 
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
+#include "router/writes/journal/witnesses.hpp"
 
 namespace csqld {
 namespace {
@@ -74,32 +75,28 @@ bool is_in_place(const Edit& edit) {
          });
 }
 
-// Only what restoring a backup would undo without changing the number of rows needs one.
-std::vector<JournalState::Witness> witnesses_of(const std::vector<Edit>& edits, const RowStore& rows) {
-  constexpr std::size_t kMostForOneChange = 4;
-  std::vector<JournalState::Witness> witnesses;
-  for (auto edit = edits.begin(); edit != edits.end() && witnesses.size() < kMostForOneChange; ++edit) {
-    for (const auto& [place, row] : edit->after) {
-      const Copy* old = copy_at(edit->before(), place);
-      if (rows.is_sealed(place) && (old == nullptr || old->row.fingerprint() != row.fingerprint())) {
-        witnesses.push_back({place, row.id, row.fingerprint()});
+// A table can round a value, or give a column one of its own, and a replay must not undo that.
+Task<> take_as_stored(std::vector<Edit>& edits, RowStore& rows) {
+  RowStore::Ids altered;
+  std::map<std::pair<Place, std::string>, Row*> written;
+  for (Edit& edit : edits) {
+    for (auto& [place, row] : edit.after) {
+      if (rows.has_transactions(place)) {
+        altered[place].push_back(row.id);
+        written[{place, row.id}] = &row;
       }
     }
   }
-  return witnesses;
+  if (!altered.empty()) {
+    Copies stored = co_await rows.read(altered, Fields::all());
+    for (auto& [place, row] : stored) {
+      Row& wanted = *written.at({place, row.id});
+      wanted = std::move(row);
+    }
+  }
 }
 
 }  // namespace
-
-Places Changeset::homes() const {
-  std::vector<Place> places;
-  for (const Edit& edit : edits) {
-    for (const Copy& copy : edit.after) {
-      places.push_back(copy.place);
-    }
-  }
-  return Places(std::move(places));
-}
 
 Clock::duration time_to_settle(const Journal& journal) {
   return journal.patience() + journal.options().settle;
@@ -316,10 +313,9 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
     return edit.stored.empty();
   }) && std::ranges::none_of(written.list(), [&](Place place) { return rows.is_sealed(place); });
   const bool in_place = !meets_pins && std::ranges::all_of(edits, is_in_place);
-  const bool is_transaction = !meets_pins && written.list().size() == 1 &&
-                              rows.has_transactions(written.list().front()) &&
-                              (steps.upserts.empty() || steps.removals.empty());
-  const auto witnesses = witnesses_of(edits, rows);
+  const bool is_transaction =
+      batch.transaction_place(rows) && (steps.upserts.empty() || steps.removals.empty());
+  auto witnesses = witnesses_of(edits, rows);
   // The steps point to the stored rows, which a moved vector leaves where they are.
   std::vector<Pin> pins;
   pins.reserve(edits.size());
@@ -334,13 +330,17 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
                 .claim = claim_,
                 .adds_only = adds_only,
                 .in_place = in_place,
-                .is_transaction = is_transaction});
+                .is_transaction = is_transaction,
+                .reorders = batch.reorders});
   };
   co_await commit(open);
 
   std::exception_ptr failure;
   try {
     co_await send(rows, steps, guard);
+    if (guard.in_doubt || meets_pins) {
+      co_await take_as_stored(edits, rows);
+    }
   } catch (const Error&) {
     failure = std::current_exception();
   }
@@ -349,6 +349,7 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
     std::rethrow_exception(failure);
   }
 
+  witnesses = co_await as_stored(std::move(witnesses), rows);
   EntryPtr new_rows;
   std::string held;
   if (guard.in_doubt || meets_pins) {

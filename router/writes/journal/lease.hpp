@@ -1,29 +1,10 @@
 #pragma once
 
+#include "router/writes/journal/changeset.hpp"
 #include "router/writes/journal/journal.hpp"
 #include "router/writes/journal/steps.hpp"
 
 namespace csqld {
-
-// What becomes of one id.
-struct Edit {
-  std::string id;
-  Copies stored;
-  std::optional<Copies> pinned;
-  Copies after;  // for the caller to fill in
-
-  // What readers are given for the id now.
-  const Copies& before() const { return pinned ? *pinned : stored; }
-};
-
-// Edits, and the collections in which their ids were looked for. No row may go to any other.
-struct Changeset {
-  Places searched;
-  std::vector<Edit> edits;
-
-  // The collections that hold their rows afterwards.
-  Places homes() const;
-};
 
 // The right to write to some collections, and the protocol by which they are written. It is for one task.
 //
@@ -31,8 +12,8 @@ struct Changeset {
 // old rows; closing it commits the change, and whoever finds it abandoned puts the old rows back. If a
 // request may still land late, the ids stay pinned, to the new rows, until that can no longer happen.
 //
-// A change that is one transaction of its store is pinned too, but never put back, as that could only undo
-// what other programs have written.
+// A change that is one transaction of its store is pinned only for readers that began before it. It is never
+// put back, as that could only undo what other programs have written.
 class Lease {
  public:
   explicit Lease(Journal& journal) : journal_(journal) {}

@@ -29,6 +29,7 @@ struct JournalState {
     bool in_place = false;        // no row is deleted for it, even if it is undone, so each keeps its turn
     std::uint64_t doubts = 0;     // how often requests for it were left without an answer
     bool is_transaction = false;  // the store makes all of its change or none, so it is never undone
+    bool reorders = false;        // as in Changeset
   };
 
   // While it stands, readers of these collections look at the journal after each page.

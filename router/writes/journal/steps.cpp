@@ -17,7 +17,7 @@ bool is_copy_of(const Value& a, const Value& b) {
 
 // As text, 1 and 1.0 differ.
 bool is_exactly(const Row& a, const Row& b) {
-  return a.document == b.document && a.uri == b.uri && a.embedding == b.embedding &&
+  return a.document == b.document && a.uri == b.uri && a.embedding == b.embedding && a.inexact == b.inexact &&
          a.metadata.to_json() == b.metadata.to_json();
 }
 

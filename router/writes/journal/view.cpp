@@ -35,7 +35,10 @@ JournalFeed::Subscription::Subscription(JournalFeed& feed, const Places& places)
     : feed_(feed), places_(places) {
   const std::scoped_lock lock(feed.mutex_);
   for (const auto& [listed, entry] : feed.view_->entries_over(places)) {
-    waiting_->push_back({entry, listed->adds_only});
+    // Its rows are whole whether it commits or not, and the pins would hide what other programs have written.
+    if (!listed->is_transaction || listed->reorders) {
+      waiting_->push_back({entry, listed->adds_only});
+    }
   }
   feed.subscriptions_.insert(this);
 }

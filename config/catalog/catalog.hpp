@@ -30,6 +30,18 @@ struct CollectionInfo {
     None,
   };
 
+  // How the store itself lets a write to one collection change another.
+  struct Ties {
+    std::int64_t number = 0;  // by which others know this one
+    std::vector<std::int64_t>
+        changed;                // those whose other rows a write to this can change; it may be among them
+    std::string dependent;      // a table that is changed when one of these rows is deleted
+    std::uint64_t version = 0;  // changes with any tie in the store
+
+    bool reach(std::int64_t other) const { return std::ranges::binary_search(changed, other); }
+    bool operator==(const Ties&) const = default;
+  };
+
   std::string name;
   std::string id;  // changes when the collection is made again; empty if it does not exist
   std::optional<std::size_t> dimension;
@@ -48,11 +60,10 @@ struct CollectionInfo {
   // A write is then made whole or not at all, and replaces rows. Otherwise it adds to the stored row, cannot
   // take a document or a URI away, and what it leaves is checked.
   bool has_transactions = false;
-  std::string dependent;  // a table that the store changes when one of these rows is deleted, if there is one
-  std::vector<std::string>
-      follows;                     // the collections whose writes can change its rows, even others of its own
-  std::vector<Column> paging_key;  // by which its rows are read in order, unless that is their id
-  ByName<Spelling> spellings;      // by key; the id's is under no name
+  std::vector<Column> paging_key;          // by which its rows are read in order, unless that is their id
+  std::vector<std::string> unsteady_keys;  // which can change though nobody has written to the row
+  Ties ties;
+  ByName<Spelling> spellings;  // by key; the id's is under no name
 
   // Whether it is known never to have held a row.
   bool is_unwritten() const { return vectors == Vectors::OfOneDimension && !dimension; }

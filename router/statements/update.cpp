@@ -112,18 +112,23 @@ Task<> embed_new_document(const ChangeStatement& statement, NumberedRow sample, 
 // None unless a store can check them as it changes a row.
 Premise columns_read(const Query& query) {
   using enum Column::Source;
-  Premise read;
+  std::vector<Column> columns;
   const ColumnVisitor add = [&](const Column& column) {
     const bool can_change = column.source == Key || column.source == Document || column.source == Metadata ||
                             column.source == Embedding || column.source == Uri;
-    if (can_change && std::ranges::count(read.columns, column) == 0) {
-      read.columns.push_back(column);
+    if (can_change && std::ranges::count(columns, column) == 0) {
+      columns.push_back(column);
     }
   };
   if (std::ranges::any_of(query.table->collections,
                           [](const auto& each) { return each.info.has_transactions; })) {
     for_each_input(query.predicate, add);
     query.for_each_column([&](const Column& column) { for_each_input(column, add); });
+  }
+  Premise read = Premise::about(*query.table, std::move(columns));
+  // The SELECT would give it with those keys in it.
+  if (!read.unsteady_keys.empty()) {
+    std::erase(read.columns, Column::builtin(Metadata));
   }
   return read;
 }

@@ -41,15 +41,36 @@ std::vector<std::pair<std::string, CollectionHandle>> collections_by_key(
   return {by_key.begin(), by_key.end()};
 }
 
-Places places_followed(const Catalog::Sources& sources, const BackendSettings& backend,
-                       const Listing& listing, const CollectionInfo& info) {
-  std::vector<Place> places;
-  for (const std::string& name : info.follows) {
-    if (const auto found = listing.collections.find(name); found != listing.collections.end()) {
-      places.push_back(place_of(sources, backend, found->second));
+using Visitor = std::function<void(const BackendSettings&, const CollectionInfo&)>;
+
+void for_each_listed(const Catalog::Sources& sources, const Visitor& visit) {
+  for (const auto& [name, listing] : sources.listings) {
+    const BackendSettings& backend = sources.settings->backends.at(name);
+    for (const auto& [there, info] : listing->collections) {
+      visit(backend, info);
     }
   }
-  return Places(std::move(places));
+}
+
+std::string key_of(const BackendSettings& backend, const CollectionInfo& info) {
+  return Collection{.backend = &backend, .info = {.name = info.name}}.key();
+}
+
+// The keys of the collections that the store may change when these are written.
+std::vector<std::string> followers_of(const Catalog::Sources& sources, const Places& written) {
+  std::vector<const CollectionInfo::Ties*> leaders;
+  for_each_listed(sources, [&](const BackendSettings& backend, const CollectionInfo& info) {
+    if (info.ties.number != 0 && written.contains(place_of(sources, backend, info))) {
+      leaders.push_back(&info.ties);
+    }
+  });
+  std::vector<std::string> keys;
+  for_each_listed(sources, [&](const BackendSettings& backend, const CollectionInfo& info) {
+    if (std::ranges::any_of(leaders, [&](const auto* leader) { return leader->reach(info.ties.number); })) {
+      keys.push_back(key_of(backend, info));
+    }
+  });
+  return keys;
 }
 
 std::size_t index_bytes_of(const Statistics& statistics) {
@@ -89,20 +110,30 @@ std::size_t StatisticsManager::room_for_index(const std::string& key) const {
 
 StatisticsManager::Reading StatisticsManager::begin_reading(const Collection& collection) {
   const JournalFeed::Position began = journal_.feed().position();
-  Places places({collection.place});
-  if (!collection.info.follows.empty()) {
-    const SnapshotPtr snapshot = directory_.current();
-    places = places | places_followed(snapshot->catalog->sources(), *collection.backend, *collection.listing,
-                                      collection.info);
-  }
   const std::scoped_lock lock(mutex_);
   const Entry& entry = entries_[collection.key()];
-  return {collection.key(), std::move(places), entry.version, began, entry.outdated, {}};
+  return {collection.key(),
+          collection.place,
+          collection.info.ties.number,
+          entry.version,
+          began,
+          entry.outdated,
+          {}};
 }
 
 bool StatisticsManager::is_overtaken(const Reading& reading) {
+  std::vector<Place> places = {reading.place};
+  if (reading.number != 0) {
+    const SnapshotPtr snapshot = directory_.current();
+    const Catalog::Sources& sources = snapshot->catalog->sources();
+    for_each_listed(sources, [&](const BackendSettings& backend, const CollectionInfo& info) {
+      if (info.ties.reach(reading.number)) {
+        places.push_back(place_of(sources, backend, info));
+      }
+    });
+  }
   return version(reading.key) != reading.version ||
-         journal_.feed().is_written_since(reading.began, reading.places);
+         journal_.feed().is_written_since(reading.began, Places(std::move(places)));
 }
 
 Task<> StatisticsManager::store(std::vector<Reading> readings) {
@@ -213,15 +244,11 @@ std::map<std::string, Place> StatisticsManager::keys_at(const Places* places) co
   const SnapshotPtr snapshot = directory_.current();
   const Catalog::Sources& sources = snapshot->catalog->sources();
   std::map<std::string, Place> keys;
-  for (const auto& [name, listing] : sources.listings) {
-    const BackendSettings& backend = snapshot->settings().backends.at(name);
-    for (const auto& [there, info] : listing->collections) {
-      if (const Place place = place_of(sources, backend, info);
-          places == nullptr || places->contains(place)) {
-        keys.emplace(Collection{.backend = &backend, .info = info}.key(), place);
-      }
+  for_each_listed(sources, [&](const BackendSettings& backend, const CollectionInfo& info) {
+    if (const Place place = place_of(sources, backend, info); places == nullptr || places->contains(place)) {
+      keys.emplace(key_of(backend, info), place);
     }
-  }
+  });
   return keys;
 }
 
@@ -245,14 +272,8 @@ Task<> StatisticsManager::note_writes(const Journal::Writes& writes) {
   }
   // There is no telling which rows of these have changed, so they cannot be mended.
   const SnapshotPtr snapshot = directory_.current();
-  const Catalog::Sources& sources = snapshot->catalog->sources();
-  for (const auto& [name, listing] : sources.listings) {
-    const BackendSettings& backend = snapshot->settings().backends.at(name);
-    for (const auto& [there, info] : listing->collections) {
-      if (places_followed(sources, backend, *listing, info).overlaps(written)) {
-        causes[Collection{.backend = &backend, .info = info}.key()].clear();
-      }
-    }
+  for (const std::string& key : followers_of(snapshot->catalog->sources(), written)) {
+    causes[key].clear();
   }
   co_await drop(causes);
 }

@@ -24,7 +24,8 @@ class StatisticsManager {
   // The outcome of reading one collection.
   struct Reading {
     std::string key;
-    Places places;              // its own, and those that it follows
+    Place place = 0;
+    std::int64_t number = 0;    // as in its ties
     std::uint64_t version = 0;  // changes whenever the collection's statistics are dropped
     JournalFeed::Position began = 0;
     std::optional<Outdated> outdated;

@@ -51,7 +51,7 @@ class RowChanger {
     }
     const CollectionInfo& home = lease_.table().collections[*position].info;
     return std::ranges::any_of(lease_.table().collections, [&](const Collection& other) {
-      return std::ranges::count(home.follows, other.info.name) > 0;
+      return other.info.ties.reach(home.ties.number);
     });
   }
 
@@ -81,9 +81,12 @@ class RowChanger {
     std::vector<Value> values = update_.values;
     std::copy_n(update_.computed_columns.begin(), match.computed.size(), std::back_inserter(columns));
     values.insert(values.end(), match.computed.begin(), match.computed.end());
+    const Metadata before = line.row.inexact.empty() ? Metadata() : line.row.metadata;
     assign_columns(lease_.table(), line, columns, values);
+    // An expression that gives back what it read, as CASE can, leaves the stored value whole.
     std::erase_if(line.row.inexact, [&](const std::string& name) {
-      return std::ranges::count(columns, Column::key(name)) > 0;
+      return std::ranges::count(update_.columns, Column::key(name)) > 0 ||
+             line.row.metadata[name] != before[name];
     });
   }
 
@@ -179,9 +182,10 @@ Task<> change_rows(TableLease& lease, std::span<const Spool::Item> matches, cons
   };
   Changeset batch = co_await plan_batch(lease, plan);
   // A column that is given the value that it has is not written.
-  Premise premise = update.read;
-  std::ranges::copy(update.columns, std::back_inserter(premise.columns));
-  std::ranges::copy(update.computed_columns, std::back_inserter(premise.columns));
+  std::vector<Column> assumed = update.read.columns;
+  std::ranges::copy(update.columns, std::back_inserter(assumed));
+  std::ranges::copy(update.computed_columns, std::back_inserter(assumed));
+  const Premise premise = Premise::about(lease.table(), std::move(assumed));
   // The store undoes a transaction exactly, which the journal cannot.
   std::vector<Changeset> parts = lease.split(std::move(batch));
   for (Changeset& part : parts) {

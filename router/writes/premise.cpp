@@ -7,14 +7,36 @@
 
 namespace csqld {
 
-Premise Premise::whole_row() {
-  using enum Column::Source;
-  return {{Column::builtin(Document), Column::builtin(Metadata), Column::builtin(Uri)}};
+Premise Premise::about(const Table& table, std::vector<Column> columns) {
+  std::vector<std::string> unsteady;
+  for (const Collection& collection : table.collections) {
+    std::ranges::copy(collection.info.unsteady_keys, std::back_inserter(unsteady));
+  }
+  std::erase_if(columns, [&](const Column& column) {
+    return column.source == Column::Source::Key && std::ranges::count(unsteady, column.name) > 0;
+  });
+  return {std::move(columns), std::move(unsteady)};
+}
+
+Premise Premise::whole_row(const Table& table) {
+  using Source = Column::Source;
+  return about(table, {Column::builtin(Source::Document), Column::builtin(Source::Metadata),
+                       Column::builtin(Source::Uri)});
 }
 
 std::uint64_t Premise::digest_of(const Row& row) const {
-  std::vector<Value> values(columns.size());
-  std::ranges::transform(columns, values.begin(), [&](const Column& column) { return row.get(column); });
+  std::vector<Value> values;
+  for (const Column& column : columns) {
+    if (column.source != Column::Source::Metadata || unsteady_keys.empty()) {
+      values.push_back(row.get(column));
+      continue;
+    }
+    for (const auto& [key, value] : row.metadata.entries()) {
+      if (std::ranges::count(unsteady_keys, key) == 0) {
+        values.insert(values.end(), {key, value});
+      }
+    }
+  }
   return digest_of(values);
 }
 

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "parser/values/row.hpp"
+#include "config/catalog/catalog.hpp"
 
 namespace csqld {
 
@@ -10,8 +10,10 @@ namespace csqld {
 // if that is still so.
 struct Premise {
   std::vector<Column> columns;
+  std::vector<std::string> unsteady_keys;  // nothing is assumed of these
 
-  static Premise whole_row();
+  static Premise about(const Table& table, std::vector<Column> columns);
+  static Premise whole_row(const Table& table);
   // The same for a row, and for its values in these columns.
   std::uint64_t digest_of(const Row& row) const;
   static std::uint64_t digest_of(std::span<const Value> values);

@@ -91,7 +91,7 @@ Task<Changeset> plan_batch(TableLease& lease, const std::function<Task<Changeset
   for (bool is_fresh = false;; is_fresh = true) {
     try {
       batch = co_await plan();
-      co_await lease.confirm_homes(batch);
+      co_await lease.confirm_collections(batch);
       break;
     } catch (const Error& error) {
       if (is_fresh || !may_be_stale(error)) {
@@ -136,7 +136,7 @@ Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
   };
   Changeset batch = co_await plan_batch(lease, plan);
   // Only the columns that differ are written.
-  const Premise premise = Premise::whole_row();
+  const Premise premise = Premise::whole_row(lease.table());
   co_await lease.apply(std::move(batch), premise, token_filter, last);
 }
 

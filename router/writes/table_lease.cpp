@@ -168,9 +168,17 @@ Task<> TableLease::renew(Refresher::Check check) {
   co_await lease_.close_transactions(*rows_);
 }
 
-Task<> TableLease::confirm_homes(const Changeset& batch) {
-  const Places homes = batch.homes();
-  co_await rows_->confirm_unchanged(homes);
+Task<> TableLease::confirm_collections(const Changeset& batch) {
+  std::set<Place> tied;
+  for (const Edit& edit : batch.edits) {
+    for (const Copy& copy : edit.stored) {
+      if (rows_->has_transactions(copy.place)) {
+        tied.insert(copy.place);
+      }
+    }
+  }
+  const Places places = batch.homes() | Places({tied.begin(), tied.end()});
+  co_await rows_->confirm_unchanged(places);
 }
 
 void TableLease::check_stored(const CollectionInfo& home, Row row,

@@ -54,8 +54,9 @@ class TableLease {
     return lease_.look_up(*rows_, ids, std::move(where));
   }
   std::vector<std::string> pinned_ids() const { return lease_.pinned_ids(); }
-  // Throws a StaleCatalog unless the collections that get rows are still as the catalog has them.
-  Task<> confirm_homes(const Changeset& batch);
+  // Throws a StaleCatalog unless the collections that get rows, and those with transactions that lose any,
+  // are still as the catalog has them.
+  Task<> confirm_collections(const Changeset& batch);
   std::vector<Changeset> split(Changeset batch) const { return std::move(batch).split(*rows_); }
   // See Lease::apply. Where the store alters the rows, they must still pass the rules and the filter.
   Task<> apply(Changeset batch, const Premise& premise, const std::optional<Predicate>& token_filter,

@@ -40,8 +40,8 @@ std::optional<std::string> loss_in_taking_out(const Collection& from, const Row&
   if (!row.inexact.empty()) {
     return fmt::format("csqld cannot read all that its column {} holds", row.inexact.front());
   }
-  if (!from.info.dependent.empty()) {
-    return fmt::format("a foreign key would then delete or change rows of {}", from.info.dependent);
+  if (!from.info.ties.dependent.empty()) {
+    return fmt::format("a foreign key would then delete or change rows of {}", from.info.ties.dependent);
   }
   return std::nullopt;
 }

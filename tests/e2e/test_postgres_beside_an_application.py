@@ -211,6 +211,55 @@ def test_a_cascade_within_one_table_is_counted(site: Deployment, database: Postg
     assert site.serve_postgres(database).rows("DELETE FROM t") == [{"affected": 500}]
 
 
+def test_a_statement_is_not_stopped_by_its_own_foreign_key(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, parent int4 REFERENCES t ON DELETE SET NULL);
+        INSERT INTO t SELECT id, nullif(id - 1, 0) FROM generate_series(1, 300) id""")
+    daemon = site.serve_postgres(database)
+    assert daemon.rows("DELETE FROM t WHERE parent IS NOT NULL") == [{"affected": 299}]
+
+
+@pytest.mark.parametrize(
+    "view",
+    [
+        "SELECT id, n, extract(epoch FROM clock_timestamp())::float8 age FROM t WHERE n < 9",
+        """SELECT id, n, 1 age FROM t LEFT JOIN (SELECT 1 other) o ON other = n WHERE n < 9;
+        CREATE RULE u AS ON UPDATE TO v DO INSTEAD UPDATE t SET n = NEW.n WHERE id = OLD.id;
+        CREATE RULE d AS ON DELETE TO v DO INSTEAD DELETE FROM t WHERE id = OLD.id""",
+    ],
+    ids=["computed", "rules"],
+)
+def test_a_view_can_be_written(site: Deployment, database: Postgres, view: str) -> None:
+    database.run(f"""
+        CREATE TABLE t (id varchar(9) PRIMARY KEY, n int4); INSERT INTO t VALUES ('a', 1), ('b', 2);
+        CREATE VIEW v AS {view}""")
+    daemon = site.serve_postgres(database)
+    daemon.query("UPDATE v SET n = n + 8 WHERE age > 0 AND id = 'a'")
+    daemon.query("DELETE FROM v WHERE age > 0 AND n = 2")
+    assert database.run("TABLE t") == [("a", 9)]
+
+
+def test_a_new_foreign_key_counts_at_once(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, n int4); INSERT INTO t VALUES (1, 1), (2, 2);
+        CREATE TABLE high (LIKE t INCLUDING ALL);
+        CREATE SCHEMA other;
+        CREATE TABLE other.child (id int4 PRIMARY KEY, parent int4);
+        INSERT INTO other.child TABLE t""")
+    other = database.backend_config(schema="other", expose_collections=True, sealed=["child"])
+    daemon = site.serve(
+        {"both": {"backend": "main", "writable": True, "routing": [BY_N]}},
+        backends={"main": database.backend_config(), "other": other},
+    )
+    daemon.query("ANALYZE child")
+    database.run("ALTER TABLE other.child ADD FOREIGN KEY (parent) REFERENCES t ON DELETE SET NULL")
+    assert "other.child" in daemon.error(409, "UPDATE both SET n = 100")["message"]
+    daemon.query("DELETE FROM both WHERE id = 1")
+    assert daemon.ids("SELECT id FROM child WHERE parent IS NULL") == [1]
+
+
 @pytest.mark.parametrize(
     ("sealed", "write", "orphans"),
     [

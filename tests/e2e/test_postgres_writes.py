@@ -64,6 +64,9 @@ def test_an_update_touches_only_what_it_sets(site: Deployment, database: Postgre
            '{"deep": {"a": [1]}, "none": null, "long": 1.10, "gone": 1}')""")
     daemon = site.serve_postgres(database)
     daemon.query("UPDATE t SET n = n + 1, added = 'x', gone = NULL")
+    daemon.query(
+        "UPDATE t SET exact = coalesce(exact, 0), odd = CASE WHEN n = 9 THEN 0 ELSE odd END"
+    )
     assert database.value("SELECT t::text FROM t").replace('""', '"') == (
         "(1,2,0.12345678901234567890123,NaN,4,"
         '"{"deep": {"a": [1]}, "long": 1.10, "none": null, "added": "x"}",)'
@@ -98,6 +101,16 @@ def test_an_id_must_be_spelt_as_the_table_would_keep_it(
     assert "spell it" in daemon.error(400, insert.format(given))["message"]
     daemon.query(insert.format(stored))
     assert daemon.ids("SELECT id FROM t") == [stored]
+
+
+def test_a_decimal_key_may_end_in_a_zero(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE t (price numeric(6, 2) PRIMARY KEY, n int4);
+        INSERT INTO t VALUES (1.5, 0), (5, 0)""")
+    daemon = site.serve_postgres(database)
+    daemon.query("UPDATE t SET n = n + 1")
+    assert "part of its id" in daemon.error(400, "UPDATE t SET price = 2")["message"]
+    assert database.run("SELECT t::text FROM t ORDER BY price") == [("(1.50,1)",), ("(5.00,1)",)]
 
 
 def test_a_refused_first_row_fixes_no_dimension(site: Deployment, database: Postgres) -> None:

@@ -92,7 +92,10 @@ std::optional<std::string> fault_of_id(const Relation& relation, const Row& row,
     const std::string& name = relation.attributes[relation.id_columns[at]].name;
     const Value& value = row.metadata[name];
     const std::string spelt = value.is_string() ? value.string() : to_json(value.canonical());
-    if (relation.keys.contains(name) && (is_update || !value.is_absent()) && spelt != (*parts)[at]) {
+    const bool is_decimal =
+        relation.attributes[relation.id_columns[at]].operand.type == Operand::Type::Decimal;
+    const bool agrees = spelt == (*parts)[at] || (is_decimal && value == decimal_value((*parts)[at]));
+    if (relation.keys.contains(name) && (is_update || !value.is_absent()) && !agrees) {
       return fmt::format("{} is part of its id, so it must be {}", name, abbreviate((*parts)[at]));
     }
   }
@@ -313,8 +316,8 @@ std::vector<Run> runs_of(const Relation& relation, std::span<const RowChange> ch
   return runs;
 }
 
-Statement statement_to_lock(const Relation& relation, std::span<const std::string> ids,
-                            const WriteGuard& guard) {
+Statement statement_to_check_old(const Relation& relation, std::span<const std::string> ids,
+                                 const WriteGuard& guard) {
   const RowReader reader(relation, Fields::all());
   Statement statement;
   statement.sql = reader.select() + rows_with_ids(relation, ids, statement.parameters) +
@@ -332,12 +335,19 @@ bool may_respell_ids(const Relation& relation) {
   });
 }
 
-Statement statement_to_read_back(const CollectionInfo& collection, std::span<const std::string> ids,
+Statement statement_to_read_back(const CollectionInfo& collection, std::span<const RowChange> changes,
                                  const WriteGuard& guard) {
   const Relation& relation = relation_of(collection);
   const RowReader reader(
       relation, guard.check_stored ? Fields{.document = true, .metadata = true, .uri = true} : Fields());
-  const auto unseen = std::make_shared<std::set<std::string>>(ids.begin(), ids.end());
+  const auto unseen = std::make_shared<std::set<std::string>>();
+  std::vector<std::string> ids;
+  for (const RowChange& change : changes) {
+    ids.push_back(change.row->id);
+    if (change.stored == nullptr) {
+      unseen->insert(change.row->id);
+    }
+  }
   Statement statement;
   statement.sql = reader.select() + rows_with_ids(relation, ids, statement.parameters);
   statement.on_row = [reader, unseen, &collection, &guard](const Result& result) {
@@ -349,9 +359,9 @@ Statement statement_to_read_back(const CollectionInfo& collection, std::span<con
   };
   statement.on_end = [unseen](const Result& /*end*/) {
     if (!unseen->empty()) {
-      throw Error(ErrorCode::InvalidRow,
-                  fmt::format("the row {} would not read back under that id; spell it as the table does",
-                              shown_id(*unseen->begin())));
+      throw Error(ErrorCode::InvalidRow, fmt::format("the new row {} would not be found under that id; spell "
+                                                     "it as the table does, and keep the row within any view",
+                                                     shown_id(*unseen->begin())));
     }
   };
   return statement;
@@ -381,17 +391,15 @@ std::optional<std::string> why_unstorable(const Relation& relation, const Row& r
 std::vector<Statement> statements_to_store(const CollectionInfo& collection,
                                            std::span<const RowChange> changes, const WriteGuard& guard) {
   const Relation& relation = relation_of(collection);
-  std::vector<std::string> ids;
   std::vector<std::string> stored_ids;
   for (const RowChange& change : changes) {
-    ids.push_back(change.row->id);
     if (change.stored != nullptr) {
       stored_ids.push_back(change.row->id);
     }
   }
   std::vector<Statement> statements;
   if (guard.check_old && !stored_ids.empty()) {
-    statements.push_back(statement_to_lock(relation, stored_ids, guard));
+    statements.push_back(statement_to_check_old(relation, stored_ids, guard));
   }
   for (const Run& run : runs_of(relation, changes)) {
     Statement& statement = statements.emplace_back(sql_to_store(relation, run));
@@ -402,8 +410,8 @@ std::vector<Statement> statements_to_store(const CollectionInfo& collection,
       }
     };
   }
-  if (guard.check_stored || may_respell_ids(relation)) {
-    statements.push_back(statement_to_read_back(collection, ids, guard));
+  if (guard.check_stored || (stored_ids.size() < changes.size() && may_respell_ids(relation))) {
+    statements.push_back(statement_to_read_back(collection, changes, guard));
   }
   return statements;
 }
@@ -415,14 +423,20 @@ std::vector<Statement> statements_to_remove(const Relation& relation, std::span<
   }
   Parameters parameters;
   const std::string rows = rows_with_ids(relation, ids, parameters);
-  Statement remove{"DELETE" + rows, parameters};
+  std::vector<Statement> statements;
+  if (guard.check_old && !relation.can_lock_rows) {
+    statements.push_back(statement_to_check_old(relation, ids, guard));
+  }
+  Statement& remove = statements.emplace_back("DELETE" + rows, parameters);
   // A role that may delete need not be one that may lock.
-  if (guard.check_old) {
+  if (guard.check_old && relation.can_lock_rows) {
     const RowReader reader(relation, Fields::all());
     remove.sql += " RETURNING " + reader.columns();
     remove.on_row = [reader, &guard](const Result& result) { guard.check_old(reader.read(result)); };
   }
-  return {remove, {"SELECT" + rows + " LIMIT 1", parameters, [](const Result&) { throw_row_skipped(); }}};
+  statements.emplace_back("SELECT" + rows + " LIMIT 1", parameters,
+                          [](const Result&) { throw_row_skipped(); });
+  return statements;
 }
 
 Statement lock_for_changing(const Relation& relation) {

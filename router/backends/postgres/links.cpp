@@ -1,5 +1,7 @@
 #include "router/backends/postgres/links.hpp"
 
+#include "parser/base/text.hpp"
+
 namespace csqld::postgres {
 namespace {
 
@@ -12,19 +14,13 @@ WITH links (kind, above, below) AS (
   WHERE r.ev_class >= 16384 AND d.objid >= 16384 AND v.relkind = 'v' AND d.refobjid <> r.ev_class
     AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass
   UNION SELECT CASE WHEN confdeltype IN ('c', 'n', 'd') THEN 'delete' ELSE 'update' END, conrelid, confrelid
-  FROM pg_constraint WHERE contype = 'f' AND (confdeltype IN ('c', 'n', 'd') OR confupdtype IN ('c', 'n', 'd'))),
-listed AS NOT MATERIALIZED (
-  SELECT oid, relname::text FROM pg_class
-  WHERE NOT relispartition AND relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = $1))
-SELECT kind, above::int8, below::int8, above::regclass::text,
-  (SELECT relname FROM listed WHERE oid = above), (SELECT relname FROM listed WHERE oid = below)
-FROM links)";
+  FROM pg_constraint WHERE contype = 'f' AND (confdeltype IN ('c', 'n', 'd') OR confupdtype IN ('c', 'n', 'd')))
+SELECT kind, above::int8, below::int8, above::regclass::text FROM links ORDER BY 2, 3, 1)";
 
 }  // namespace
 
-Statement Links::statement_to_read(const std::string& schema) {
+Statement Links::statement_to_read() {
   Statement statement{std::string(kLinks)};
-  statement.parameters.add(schema);
   statement.on_row = [this](const Result& link) { add(link); };
   return statement;
 }
@@ -33,19 +29,14 @@ void Links::add(const Result& link) {
   const std::string_view kind = link.bytes(0);
   const std::int64_t above = link.integer(1);
   const std::int64_t below = link.integer(2);
-  sources_.emplace(above, below);
-  (kind == "part" ? parts_ : parents_).emplace(above, below);
+  followers_.emplace(below, above);
+  (kind == "part" ? wholes_ : children_).emplace(below, above);
   if (kind == "part") {
-    wholes_.emplace(below, above);
+    parts_.emplace(above, below);
   } else if (kind == "delete") {
-    std::string& dependent = dependents_.try_emplace(below, link.bytes(3)).first->second;
-    dependent = std::min(dependent, std::string(link.bytes(3)));
+    dependents_.try_emplace(below, link.bytes(3));
   }
-  for (const auto& [table, column] : {std::pair(above, 4), std::pair(below, 5)}) {
-    if (!link.is_null(column)) {
-      names_[table] = link.bytes(column);
-    }
-  }
+  version_ = hash_bytes(link.bytes(2), hash_bytes(link.bytes(1), hash_bytes(kind, version_)));
 }
 
 Links::Tables Links::reached(Tables tables, const Edges& edges) {
@@ -61,33 +52,21 @@ Links::Tables Links::reached(Tables tables, const Edges& edges) {
   return tables;
 }
 
-// A table can be written through any view of it. It follows itself only by way of a foreign key.
-std::vector<std::string> Links::followed_by(std::int64_t table) const {
+// A write to a view is one to its tables. A table reaches itself only by way of a foreign key.
+CollectionInfo::Ties Links::ties_of(std::int64_t table) const {
   const Tables own = reached({table}, parts_);
-  Tables parents;
+  Tables children;
   for (const std::int64_t part : own) {
-    const auto [first, last] = parents_.equal_range(part);
-    std::for_each(first, last, [&](const auto& edge) { parents.insert(edge.second); });
+    const auto [first, last] = children_.equal_range(part);
+    std::for_each(first, last, [&](const auto& edge) { children.insert(edge.second); });
   }
-  Tables followed = reached(own, wholes_);
-  followed.erase(table);
-  followed.merge(reached(reached(parents, sources_), wholes_));
-  std::vector<std::string> names;
-  for (const std::int64_t other : followed) {
-    if (const auto name = names_.find(other); name != names_.end()) {
-      names.push_back(name->second);
-    }
-  }
-  return names;
-}
-
-std::string Links::dependent_of(std::int64_t table) const {
-  for (const std::int64_t part : reached({table}, parts_)) {
-    if (const auto dependent = dependents_.find(part); dependent != dependents_.end()) {
-      return dependent->second;
-    }
-  }
-  return {};
+  Tables changed = reached(own, wholes_);
+  changed.erase(table);
+  changed.merge(reached(children, followers_));
+  const auto parent =
+      std::ranges::find_if(own, [&](std::int64_t part) { return dependents_.contains(part); });
+  return {
+      table, {changed.begin(), changed.end()}, parent == own.end() ? "" : dependents_.at(*parent), version_};
 }
 
 }  // namespace csqld::postgres

@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 
+#include "config/catalog/catalog.hpp"
 #include "router/backends/postgres/statement.hpp"
 
 namespace csqld::postgres {
@@ -11,11 +12,9 @@ namespace csqld::postgres {
 class Links {
  public:
   // Running it fills this in.
-  Statement statement_to_read(const std::string& schema);
+  Statement statement_to_read();
 
-  // As in CollectionInfo.
-  std::vector<std::string> followed_by(std::int64_t table) const;
-  std::string dependent_of(std::int64_t table) const;
+  CollectionInfo::Ties ties_of(std::int64_t table) const;
 
  private:
   using Edges = std::multimap<std::int64_t, std::int64_t>;
@@ -26,10 +25,10 @@ class Links {
 
   Edges parts_;  // those of a view are the tables that it reads
   Edges wholes_;
-  Edges parents_;  // by foreign keys that act on the child
-  Edges sources_;  // parts and parents
+  Edges children_;   // by foreign keys that act on the child
+  Edges followers_;  // wholes and children
   std::map<std::int64_t, std::string> dependents_;
-  std::map<std::int64_t, std::string> names_;  // of those that are collections
+  std::uint64_t version_ = 0;
 };
 
 }  // namespace csqld::postgres

@@ -30,7 +30,8 @@ SELECT c.relname::text, json_build_object(
                  WHEN 'b' THEN true WHEN 'c' THEN datcollate IN ('C', 'POSIX') ELSE false END
                FROM pg_database d WHERE datname = current_database()),
   'pgvector', (SELECT extversion FROM pg_extension WHERE extname = 'vector'),
-  'can_lock_rows', pg_relation_is_updatable(c.oid, false) & 4 <> 0,
+  'can_lock_rows', pg_relation_is_updatable(c.oid, false) & 4 <> 0
+    AND NOT EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
   'columns', ARRAY(
     SELECT json_build_object(
       'name', a.attname, 'number', a.attnum, 'oid', t.oid::int8, 'type', t.typname, 'schema', s.nspname,
@@ -38,6 +39,9 @@ SELECT c.relname::text, json_build_object(
       'element', CASE WHEN t.typcategory = 'A' THEN (SELECT typname FROM pg_type WHERE oid = t.typelem) END,
       'not_null', a.attnotnull, 'has_default', a.atthasdef OR a.attidentity <> '',
       'is_generated', a.attgenerated <> '', 'is_readable', has_column_privilege(c.oid, a.attnum, 'SELECT'),
+      'is_unsteady', CASE WHEN c.relkind = 'v' THEN NOT pg_column_is_updatable(c.oid, a.attnum, false) ELSE EXISTS (
+        SELECT FROM pg_constraint WHERE conrelid = c.oid AND confrelid = c.oid AND a.attnum = ANY (conkey)
+          AND (confdeltype IN ('n', 'd') OR confupdtype IN ('c', 'n', 'd'))) END,
       'collation', l.collname, 'is_deterministic', l.collisdeterministic,
       'comment', CASE WHEN t.typname = 'vector' THEN col_description(c.oid, a.attnum) END)
     FROM pg_attribute a LEFT JOIN bases b ON b.oid = a.atttypid
@@ -371,6 +375,9 @@ class DescriptionReader {
           !(attribute.is_generated && attribute.type_name == "tsvector")) {
         relation_.keys[attribute.name] = at;
         kinds[attribute.name] = attribute.kinds;
+        if (described_["columns"][at]["is_unsteady"].get<bool>()) {
+          info_.unsteady_keys.push_back(attribute.name);
+        }
         note_spelling(attribute.name, attribute.operand);
       }
     }

@@ -163,7 +163,7 @@ class PostgresBackend final : public Backend {
     ByName<std::string> descriptions;
     Links links;
     std::vector<Statement> selects;
-    selects.push_back(links.statement_to_read(settings_.schema));
+    selects.push_back(links.statement_to_read());
     selects.push_back(descriptions_of_relations(settings_.schema, only_name));
     selects.back().on_row = [&](const Result& row) {
       descriptions[std::string(row.bytes(0))] = row.bytes(1);
@@ -186,8 +186,7 @@ class PostgresBackend final : public Backend {
           source = server + description;
         }
         CollectionInfo& info = listing.collections[name] = described.info;
-        info.follows = links.followed_by(relation_of(info).oid);
-        info.dependent = links.dependent_of(relation_of(info).oid);
+        info.ties = links.ties_of(relation_of(info).oid);
         listing.keys[name] = described.keys;
       }
     };

@@ -228,7 +228,7 @@ class Simulation {
       const std::optional<Places> where = places_holding(batch);
       batch = co_await lease.look_up(replica.ports, ids, where);
     }
-    std::vector<History::Write*> writes;
+    std::map<std::string, History::Write*> writes;
     for (Edit& edit : batch.edits) {
       const std::size_t id = std::stoul(edit.id);
       if (rebuilds) {
@@ -241,11 +241,30 @@ class Simulation {
       if (version != 0) {
         edit.after.push_back({home_of(version), row_of_version(id, version)});
       }
-      writes.push_back(&history_.of(id).emplace_back(History::Write{version, world_.now(), {}}));
+      writes[edit.id] = &history_.of(id).emplace_back(History::Write{version, world_.now(), {}});
     }
-    co_await lease.apply(replica.ports, std::move(batch), world_.below(2) == 0);
-    for (History::Write* done : writes) {
-      done->acknowledged = world_.now();
+    co_await apply(replica, lease, std::move(batch), writes, rebuilds);
+  }
+
+  Task<> apply(Replica& replica, Lease& lease, Changeset batch,
+               const std::map<std::string, History::Write*>& writes, bool rebuilds) {
+    // An UPDATE or a DELETE makes a transaction of whatever it can.
+    std::vector<Changeset> parts;
+    if (!rebuilds && !batch.edits.empty() && world_.below(3) > 0) {
+      parts = std::move(batch).split(replica.ports);
+    } else {
+      parts.push_back(std::move(batch));
+    }
+    for (Changeset& part : parts) {
+      std::vector<History::Write*> made;
+      for (const Edit& edit : rebuilds ? std::span<const Edit>() : std::span(part.edits)) {
+        made.push_back(writes.at(edit.id));
+      }
+      const bool last = &part == &parts.back() && world_.below(2) == 0;
+      co_await lease.apply(replica.ports, std::move(part), last);
+      for (History::Write* done : made) {
+        done->acknowledged = world_.now();
+      }
     }
   }
 

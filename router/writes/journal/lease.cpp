@@ -412,13 +412,17 @@ Task<> Lease::close_transactions(RowStore& rows) {
   const auto view = journal_.view();
   const auto held = view->entries_over(scope_);
   std::set<std::string> ended;
+  Places written;
   for (const auto& open : held) {
+    written = written | open.second->written();
     if (open.first->is_transaction) {
-      const Places places = rows.existing(open.second->written());
-      for (const Place place : places.list()) {
-        co_await rows.wait_for_transactions(place);
-      }
       ended.insert(open.first->name);
+    }
+  }
+  const Places places = rows.existing(written);
+  for (const Place place : places.list()) {
+    if (rows.has_transactions(place)) {
+      co_await rows.wait_for_transactions(place);
     }
   }
   if (!ended.empty()) {

@@ -33,7 +33,8 @@ class Lease {
   // It looks in the whole scope unless it is told where.
   Task<Changeset> look_up(RowStore& rows, const std::vector<std::string>& ids, std::optional<Places> where);
   std::vector<std::string> pinned_ids() const;
-  // Closes the entries of abandoned transactions, once these have ended. It must come before any look-up.
+  // Waits for the transactions of abandoned entries, and closes those that are one. It must come before any
+  // look-up.
   Task<> close_transactions(RowStore& rows);
   // Makes all of the edits, or none. `last` also gives the lease up, which saves a commit.
   Task<> apply(RowStore& rows, Changeset batch, bool last = false, WriteGuard guard = {});

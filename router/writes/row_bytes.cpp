@@ -33,10 +33,6 @@ void append_row(std::string& out, const Row& row) {
   append_text(out, to_json(row.uri));
   append_number(out, row.embedding.size() * sizeof(float));
   append_raw(out, row.embedding.data(), row.embedding.size() * sizeof(float));
-  append_number(out, row.inexact.size());
-  for (const std::string& column : row.inexact) {
-    append_text(out, column);
-  }
 }
 
 std::string_view ByteReader::take(std::size_t count) {
@@ -63,9 +59,6 @@ Row ByteReader::row() {
   row.embedding.resize(vector.size() / sizeof(float));
   if (!row.embedding.empty()) {
     std::memcpy(row.embedding.data(), vector.data(), row.embedding.size() * sizeof(float));
-  }
-  for (std::uint64_t left = number(); left > 0; --left) {
-    row.inexact.emplace_back(text());
   }
   return row;
 }

@@ -57,11 +57,12 @@ struct CollectionInfo {
   std::vector<std::string> id_keys;  // whose values make up the id, if any do
   bool holds_any_json = false;       // not only flat metadata
   bool has_unlisted_keys = false;    // besides those in its Listing
-  // A write is then made whole or not at all, and replaces rows. Otherwise it adds to the stored row, cannot
-  // take a document or a URI away, and what it leaves is checked.
+  // It is then written in a Transaction, which replaces rows. Otherwise a write adds to the stored row,
+  // cannot take a document or a URI away, and what it leaves is checked.
   bool has_transactions = false;
   std::vector<Column> paging_key;          // by which its rows are read in order, unless that is their id
   std::vector<std::string> unsteady_keys;  // which can change though nobody has written to the row
+  std::vector<std::string> keys_cleared_by_deletes;  // as they refer to its other rows
   Ties ties;
   ByName<Spelling> spellings;  // by key; the id's is under no name
 

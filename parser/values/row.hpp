@@ -122,8 +122,9 @@ struct Row {
   Value distance;
   std::string_view collection;  // points into the catalog that the query holds
   std::vector<Value> computed;
-  // The store's columns that hold more than these values do. It is known only if all fields were read.
-  std::vector<std::string> inexact;
+  // These two are known only if all fields were read.
+  std::vector<std::string> inexact;    // the store's columns that hold more than these values do
+  std::vector<std::string> null_keys;  // which are missing here, and JSON's null in the store
 
   // Returns a reference into the row where it can, else to `scratch`.
   const Value& at(const Column& column, Value& scratch) const;

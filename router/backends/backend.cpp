@@ -28,6 +28,11 @@ std::vector<std::string> RowChange::removed_keys() const {
   return keys;
 }
 
+void throw_changed_meanwhile(std::string_view id) {
+  throw Error(ErrorCode::Conflict,
+              "another program has just changed the row " + shown_id(id) + "; try again");
+}
+
 std::optional<std::string> Backend::refusal_to_create(const std::string& name) const {
   return name.starts_with(kStatePrefix)
              ? std::optional<std::string>("csqld keeps names that start so for its state")
@@ -47,6 +52,10 @@ Task<> Backend::upsert(const CollectionInfo& /*collection*/, std::span<const Row
 }
 Task<> Backend::remove(const CollectionInfo& /*collection*/, std::span<const std::string> /*ids*/,
                        const Call& /*call*/) {
+  refuse_write();
+}
+Task<std::unique_ptr<Transaction>> Backend::begin(std::span<const CollectionInfo* const> /*collections*/,
+                                                  const Call& /*call*/) {
   refuse_write();
 }
 RecordStore& Backend::records() {

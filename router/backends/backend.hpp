@@ -12,11 +12,12 @@
 
 namespace csqld {
 
-// A row to store, and the one that it replaces, if any.
+// A row to store, and the one that it replaces, if any. In a transaction, one with no row is a removal.
 struct RowChange {
   const Row* row = nullptr;
   const Row* stored = nullptr;
 
+  const std::string& id() const { return (row != nullptr ? row : stored)->id; }
   std::vector<std::string> removed_keys() const;
   bool keeps_vector() const { return stored != nullptr && stored->embedding == row->embedding; }
 };
@@ -25,6 +26,24 @@ struct RowChange {
 class CollectionChanged : public Error {
  public:
   using Error::Error;
+};
+
+[[noreturn]] void throw_changed_meanwhile(std::string_view id);
+
+// Changes to collections of one store, which makes all of them or none. Destroying it gives them up. Each
+// call needs a guard.
+class Transaction {
+ public:
+  virtual ~Transaction() = default;
+
+  virtual Task<> remove(const CollectionInfo& collection, std::span<const RowChange> removals,
+                        const Call& call) = 0;
+  virtual Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
+                        const Call& call) = 0;
+  // Makes the checks that the store would leave until the commit.
+  virtual Task<> check(const Call& call) = 0;
+  // Tells the guard if the fate of this is unknown.
+  virtual Task<> commit(const Call& call) = 0;
 };
 
 // All of csqld's access to a store of collections. Safe to share between loops. Arguments must live until
@@ -70,11 +89,13 @@ class Backend {
   virtual Task<> create(const std::string& name, Space space, const std::string& blueprint, const Call& call);
   // Frees the name of a collection that has never held a row. One that turns out to have is left as it is.
   virtual Task<> discard_unused(const CollectionInfo& collection, const Call& call);
-  // See CollectionInfo::has_transactions.
+  // These two are for collections without transactions, and the next two for those with them.
   virtual Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
                         const Call& call);
   virtual Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids, const Call& call);
-  // Until each write that any daemon's guard has let through has been committed or given up.
+  virtual Task<std::unique_ptr<Transaction>> begin(std::span<const CollectionInfo* const> collections,
+                                                   const Call& call);
+  // Until each transaction that any daemon has begun on it has been committed or given up.
   virtual Task<> wait_for_transactions(const CollectionInfo& /*collection*/, const Call& /*call*/) {
     co_return;
   }

@@ -17,9 +17,9 @@ struct WriteGuard {
 
   // The rest are for a store with transactions, which can give a change up until it commits.
   Budget patience;
-  // If set, these are shown each row as it is just before the change, and as the store would keep it. They
-  // throw to refuse the change.
-  std::function<void(const Row&)> check_old;
+  // These throw to refuse the change. If set, the first is shown each stored row as it was read and as it is
+  // just before the change, or null if it has gone. The second is shown each as the store would keep it.
+  std::function<void(const Row& read, const Row* now)> check_old;
   std::function<void(const CollectionInfo&, const Row&)> check_stored;
 };
 

@@ -149,8 +149,8 @@ Task<> find_matches(ChangeStatement& statement, RowSource& source, const Premise
     // After the new values come the id, the collection, and the columns that were read.
     for (std::vector<Value>& values : rows) {
       const auto rest = std::span(values).last(2 + read.columns.size());
-      Spool::Item& item = items.emplace_back(
-          Spool::Item{{.id = id_for(rest[0])}, rest[1].string(), Premise::digest_of(rest.subspan(2))});
+      Spool::Item& item = items.emplace_back(Spool::Item{{.id = id_for(rest[0])}, rest[1].string()});
+      std::ranges::transform(rest.subspan(2), std::back_inserter(item.digests), &Value::hash);
       values.resize(values.size() - rest.size());
       item.row.computed = std::move(values);
     }
@@ -182,27 +182,22 @@ Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matc
       waiting = taken;
     }
     const auto batch = waiting.first(std::min(batch_size, waiting.size()));
-    std::size_t bytes = 0;
-    const std::function<void(const Changed&)> note = [&](const Changed& changed) {
-      bytes += changed.bytes;
-      statement.note_changed(changed.rows);
-      statement.progress->add(&JobStatus::rows_moved, changed.moved);
-    };
-    const std::size_t affected_before = statement.affected;
+    Changed changed;
     try {
-      co_await change_rows(lease, batch, update, batch.size() == left, note);
+      changed = co_await change_rows(lease, batch, update, batch.size() == left);
     } catch (const Error& error) {
-      if (error.code() != ErrorCode::LimitExceeded || batch.size() == 1 ||
-          statement.affected != affected_before) {
+      if (error.code() != ErrorCode::LimitExceeded || batch.size() == 1) {
         throw;
       }
       batch_size = std::max<std::size_t>(1, batch.size() / 4);
       continue;
     }
+    statement.note_changed(changed.rows);
+    statement.progress->add(&JobStatus::rows_moved, changed.moved);
     waiting = waiting.subspan(batch.size());
     left -= batch.size();
-    batch_size = std::clamp<std::size_t>(ChangeStatement::kBytesInBatch * batch.size() / (bytes + 1), 1,
-                                         ChangeStatement::kMostRowsInBatch);
+    batch_size = std::clamp<std::size_t>(ChangeStatement::kBytesInBatch * batch.size() / (changed.bytes + 1),
+                                         1, ChangeStatement::kMostRowsInBatch);
   }
 }
 

@@ -29,10 +29,11 @@ class CollectionHandle {
   Task<> remove(std::span<const std::string> ids, WriteGuard& guard) const;
   Task<> wait_for_transactions() const;
 
- private:
+  // For any other call. It gets more time for each of the `rows` that it writes.
   using Action = std::function<Task<>(Backend&, const CollectionInfo&, const Call&)>;
   Task<> perform(const Action& action, std::size_t rows = 0, WriteGuard* guard = nullptr) const;
 
+ private:
   const Snapshot* snapshot_;
   const Table* table_;
   std::size_t position_;

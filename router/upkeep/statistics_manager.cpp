@@ -60,11 +60,14 @@ std::string key_of(const BackendSettings& backend, const CollectionInfo& info) {
 std::vector<std::string> followers_of(const Catalog::Sources& sources, const Places& written) {
   std::vector<const CollectionInfo::Ties*> leaders;
   for_each_listed(sources, [&](const BackendSettings& backend, const CollectionInfo& info) {
-    if (info.ties.number != 0 && written.contains(place_of(sources, backend, info))) {
+    if (!info.ties.changed.empty() && written.contains(place_of(sources, backend, info))) {
       leaders.push_back(&info.ties);
     }
   });
   std::vector<std::string> keys;
+  if (leaders.empty()) {
+    return keys;
+  }
   for_each_listed(sources, [&](const BackendSettings& backend, const CollectionInfo& info) {
     if (std::ranges::any_of(leaders, [&](const auto* leader) { return leader->reach(info.ties.number); })) {
       keys.push_back(key_of(backend, info));

@@ -91,9 +91,11 @@ void assign_all(const Table& table, NumberedRow& line, const std::vector<Column>
       case Source::Metadata:
         entries = entries_for(column, value);
         require_flat(table, entries);
+        row.null_keys.clear();
         break;
       default:
         keys.emplace_back(column.name, value);
+        std::erase(row.null_keys, column.name);
     }
   }
   require_flat(table, keys);

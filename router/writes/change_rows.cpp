@@ -55,6 +55,21 @@ class RowChanger {
     });
   }
 
+  bool is_as_matched(const Row& row, const CollectionInfo& home, const Spool::Item& match) const {
+    const std::vector<std::uint64_t> now = update_.read.digests_of(row);
+    for (std::size_t at = 0; at < now.size(); ++at) {
+      const Column& column = update_.read.columns[at];
+      // An earlier batch of this statement may have deleted the row that it referred to.
+      const bool is_cleared = update_.deletes && column.source == Column::Source::Key &&
+                              row.metadata[column.name].is_absent() &&
+                              std::ranges::count(home.keys_cleared_by_deletes, column.name) > 0;
+      if (now[at] != match.digests[at] && !is_cleared) {
+        return false;
+      }
+    }
+    return true;
+  }
+
   Matched matched_copies(const Copies& copies, const Matches& matches) const {
     Matched matched;
     for (const Copy& copy : copies) {
@@ -68,8 +83,8 @@ class RowChanger {
       if (match == matches.end()) {
         continue;
       }
-      if (home->info.has_transactions && (*match)->digest != update_.read.digest_of(copy.row)) {
-        throw_premise_broken(copy.row.id);
+      if (home->info.has_transactions && !is_as_matched(copy.row, home->info, **match)) {
+        throw_changed_meanwhile(copy.row.id);
       }
       matched.emplace_back(&copy, &(*match)->row);
     }
@@ -147,8 +162,8 @@ std::optional<Places> places_named(const Table& table, std::span<const Spool::It
 
 }  // namespace
 
-Task<> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
-                   bool last, const std::function<void(const Changed&)>& note) {
+Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
+                          bool last) {
   std::vector<std::string> ids;
   std::unordered_map<std::string_view, Matches> by_id;
   for (const Spool::Item& match : matches) {
@@ -157,7 +172,7 @@ Task<> change_rows(TableLease& lease, std::span<const Spool::Item> matches, cons
     }
     by_id[match.row.id].push_back(&match);
   }
-  std::unordered_map<std::string, Changed> changes;
+  Changed changed;
   Places destinations;
   const std::function<Task<Changeset>()> plan = [&]() -> Task<Changeset> {
     std::optional<Places> where = places_named(lease.table(), matches);
@@ -169,8 +184,10 @@ Task<> change_rows(TableLease& lease, std::span<const Spool::Item> matches, cons
       Changeset batch = co_await lease.look_up(ids, where);
       const std::function<void()> change = [&] {
         const RowChanger changer(lease, update);
+        changed = {};
         for (Edit& edit : batch.edits) {
-          changes[edit.id] = changer.plan(edit, by_id.at(edit.id));
+          const Changed one = changer.plan(edit, by_id.at(edit.id));
+          changed = {changed.rows + one.rows, changed.moved + one.moved, changed.bytes + one.bytes};
         }
       };
       co_await offload(change);
@@ -185,19 +202,10 @@ Task<> change_rows(TableLease& lease, std::span<const Spool::Item> matches, cons
   std::vector<Column> assumed = update.read.columns;
   std::ranges::copy(update.columns, std::back_inserter(assumed));
   std::ranges::copy(update.computed_columns, std::back_inserter(assumed));
-  const Premise premise = Premise::about(lease.table(), std::move(assumed));
-  // The store undoes a transaction exactly, which the journal cannot.
-  std::vector<Changeset> parts = lease.split(std::move(batch));
-  for (Changeset& part : parts) {
-    Changed changed;
-    for (const Edit& edit : part.edits) {
-      const Changed& one = changes.at(edit.id);
-      changed = {changed.rows + one.rows, changed.moved + one.moved, changed.bytes + one.bytes};
-    }
-    const bool ends_lease = last && &part == &parts.back();
-    co_await lease.apply(std::move(part), premise, update.token_filter, ends_lease);
-    note(changed);
-  }
+  const TableLease::Conditions conditions{Premise::about(lease.table(), std::move(assumed)),
+                                          update.token_filter, update.deletes};
+  co_await lease.apply(std::move(batch), conditions, last);
+  co_return changed;
 }
 
 }  // namespace csqld

@@ -13,7 +13,7 @@ struct RowUpdate {
   // These differ from row to row. A match has their values as its computed ones, though it may lack the last.
   std::vector<Column> computed_columns;
   std::optional<Predicate> token_filter;
-  Premise read;  // the columns by which rows were matched and their values computed; a match has its digest
+  Premise read;  // the columns by which rows were matched and their values computed; a match has digests
 };
 
 struct Changed {
@@ -22,9 +22,8 @@ struct Changed {
   std::size_t bytes = 0;  // of the rows as they were
 };
 
-// Changes the rows in one step or a few, and tells `note` of each step that has been made. Each match is an
-// id, labelled with its collection's name.
-Task<> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
-                   bool last, const std::function<void(const Changed&)>& note);
+// Changes the rows in one step. Each match is an id, labelled with its collection's name.
+Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
+                          bool last);
 
 }  // namespace csqld

@@ -53,6 +53,13 @@ Places CollectionRows::existing(const Places& places) const {
   return Places(std::move(known));
 }
 
+std::string CollectionRows::transactional_store(Place place) const {
+  const auto found = handles_.find(place);
+  return found != handles_.end() && found->second.collection().info.has_transactions
+             ? found->second.collection().backend->name
+             : std::string();
+}
+
 Task<> CollectionRows::collect(Place place, Predicate ids, Fields fields, Copies& found) {
   // As they are stored, as they will be, and in the journal.
   constexpr std::size_t kCopiesHeld = 3;
@@ -103,7 +110,7 @@ Task<Copies> CollectionRows::read(const Ids& ids, Fields fields) {
   co_return found;
 }
 
-Task<> CollectionRows::upsert(const Upserts& upserts, WriteGuard& guard) {
+Task<> CollectionRows::upsert(const Changes& upserts, WriteGuard& guard) {
   return for_each_place(upserts, [this, &guard](Place place, const std::vector<RowChange>& changes) {
     return handles_.at(place).upsert(changes, guard);
   });
@@ -113,6 +120,49 @@ Task<> CollectionRows::remove(const Ids& ids, WriteGuard& guard) {
   return for_each_place(ids, [this, &guard](Place place, const std::vector<std::string>& doomed) {
     return handles_.at(place).remove(doomed, guard);
   });
+}
+
+Task<> CollectionRows::send(Transaction& transaction, const Changes& changes, bool removals,
+                            WriteGuard& guard) const {
+  for (const auto& there : changes) {
+    std::vector<RowChange> some;
+    std::ranges::copy_if(there.second, std::back_inserter(some),
+                         [&](const RowChange& change) { return (change.row == nullptr) == removals; });
+    const CollectionHandle::Action change = [&](Backend&, const CollectionInfo& info, const Call& call) {
+      return removals ? transaction.remove(info, some, call) : transaction.upsert(info, some, call);
+    };
+    if (!some.empty()) {
+      co_await handles_.at(there.first).perform(change, some.size(), &guard);
+    }
+  }
+}
+
+Task<RowStore::Commit> CollectionRows::prepare(const Changes& changes, WriteGuard& guard) {
+  std::vector<const CollectionInfo*> collections;
+  std::size_t rows = 0;
+  for (const auto& there : changes) {
+    collections.push_back(&handles_.at(there.first).collection().info);
+    rows += there.second.size();
+  }
+  const CollectionHandle& first = handles_.at(changes.begin()->first);
+  std::shared_ptr<Transaction> transaction;
+  const CollectionHandle::Action begin = [&](Backend& backend, const CollectionInfo&,
+                                             const Call& call) -> Task<> {
+    transaction = co_await backend.begin(collections, call);
+  };
+  co_await first.perform(begin, rows, &guard);
+  // Removals go first, as two collections may be views of one table.
+  co_await send(*transaction, changes, true, guard);
+  co_await send(*transaction, changes, false, guard);
+  const CollectionHandle::Action check = [&](Backend&, const CollectionInfo&, const Call& call) {
+    return transaction->check(call);
+  };
+  co_await first.perform(check, rows, &guard);
+  const CollectionHandle::Action commit = [transaction](Backend&, const CollectionInfo&, const Call& call) {
+    return transaction->commit(call);
+  };
+  const Commit later = [commit, rows, &first, &guard] { return first.perform(commit, rows, &guard); };
+  co_return later;
 }
 
 Task<> CollectionRows::confirm_unchanged(const Places& places) const {

@@ -14,14 +14,13 @@ class CollectionRows final : public RowStore {
                  const Budget& budget);
 
   Places existing(const Places& places) const override;
-  bool has_transactions(Place place) const override {
-    return handles_.contains(place) && handles_.at(place).collection().info.has_transactions;
-  }
+  std::string transactional_store(Place place) const override;
   bool is_sealed(Place place) const override { return snapshot_->catalog->sealed_places().contains(place); }
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
   Task<Copies> read(const Ids& ids, Fields fields) override;
-  Task<> upsert(const Upserts& upserts, WriteGuard& guard) override;
+  Task<> upsert(const Changes& upserts, WriteGuard& guard) override;
   Task<> remove(const Ids& ids, WriteGuard& guard) override;
+  Task<Commit> prepare(const Changes& changes, WriteGuard& guard) override;
   Task<> wait_for_transactions(Place place) override { return handles_.at(place).wait_for_transactions(); }
 
   // Nothing if it is not the table's.
@@ -31,6 +30,7 @@ class CollectionRows final : public RowStore {
 
  private:
   Task<> collect(Place place, Predicate ids, Fields fields, Copies& found);
+  Task<> send(Transaction& transaction, const Changes& changes, bool removals, WriteGuard& guard) const;
 
   SnapshotPtr snapshot_;
   std::shared_ptr<const Table> table_;

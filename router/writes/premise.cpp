@@ -1,8 +1,5 @@
 #include "router/writes/premise.hpp"
 
-#include <fmt/core.h>
-
-#include "parser/base/error.hpp"
 #include "parser/base/text.hpp"
 
 namespace csqld {
@@ -24,33 +21,21 @@ Premise Premise::whole_row(const Table& table) {
                        Column::builtin(Source::Uri)});
 }
 
-std::uint64_t Premise::digest_of(const Row& row) const {
-  std::vector<Value> values;
+std::vector<std::uint64_t> Premise::digests_of(const Row& row) const {
+  std::vector<std::uint64_t> digests;
   for (const Column& column : columns) {
     if (column.source != Column::Source::Metadata || unsteady_keys.empty()) {
-      values.push_back(row.get(column));
+      digests.push_back(row.get(column).hash());
       continue;
     }
+    std::uint64_t& digest = digests.emplace_back();
     for (const auto& [key, value] : row.metadata.entries()) {
       if (std::ranges::count(unsteady_keys, key) == 0) {
-        values.insert(values.end(), {key, value});
+        digest = mix_hashes(hash_bytes(key, digest), value.hash());
       }
     }
   }
-  return digest_of(values);
-}
-
-std::uint64_t Premise::digest_of(std::span<const Value> values) {
-  std::uint64_t digest = 0;
-  for (const Value& value : values) {
-    digest = mix_hashes(digest, value.hash());
-  }
-  return digest;
-}
-
-void throw_premise_broken(std::string_view id) {
-  throw Error(ErrorCode::Conflict,
-              fmt::format("another program has just changed the row {}; try again", shown_id(id)));
+  return digests;
 }
 
 }  // namespace csqld

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <span>
-
 #include "config/catalog/catalog.hpp"
 
 namespace csqld {
@@ -14,11 +12,9 @@ struct Premise {
 
   static Premise about(const Table& table, std::vector<Column> columns);
   static Premise whole_row(const Table& table);
-  // The same for a row, and for its values in these columns.
-  std::uint64_t digest_of(const Row& row) const;
-  static std::uint64_t digest_of(std::span<const Value> values);
+  bool holds(const Row& read, const Row& now) const { return digests_of(read) == digests_of(now); }
+  // One for each column.
+  std::vector<std::uint64_t> digests_of(const Row& row) const;
 };
-
-[[noreturn]] void throw_premise_broken(std::string_view id);
 
 }  // namespace csqld

@@ -136,8 +136,8 @@ Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
   };
   Changeset batch = co_await plan_batch(lease, plan);
   // Only the columns that differ are written.
-  const Premise premise = Premise::whole_row(lease.table());
-  co_await lease.apply(std::move(batch), premise, token_filter, last);
+  const TableLease::Conditions conditions{Premise::whole_row(lease.table()), token_filter};
+  co_await lease.apply(std::move(batch), conditions, last);
 }
 
 }  // namespace csqld

@@ -74,10 +74,9 @@ class Rebuild {
       rest = rest.subspan(batch.size());
       Moves moves;
       const std::function<Task<Changeset>()> plan = [&] { return plan_moves(batch, source, moves); };
-      const std::optional<Predicate> no_filter;
-      const Premise none;
+      const TableLease::Conditions none;
       Changeset planned = co_await plan_batch(lease_, plan);
-      co_await lease_.apply(std::move(planned), none, no_filter, false);
+      co_await lease_.apply(std::move(planned), none, false);
       report_.rows_moved += moves.rows;
       for (const std::string& id : moves.behind) {
         report_.duplicates.see(id);

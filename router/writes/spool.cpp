@@ -45,9 +45,12 @@ void Spool::read_block() {
     }
   }
   for (ByteReader reader(bytes); !reader.done();) {
-    Row& row = ready_.emplace_back(Item{reader.row(), std::string(reader.text()), reader.number()}).row;
+    Item& item = ready_.emplace_back(Item{reader.row(), std::string(reader.text())});
     for (std::uint64_t left = reader.number(); left > 0; --left) {
-      row.computed.push_back(to_value(JsonDocument(reader.text()).root()));
+      item.digests.push_back(reader.number());
+    }
+    for (std::uint64_t left = reader.number(); left > 0; --left) {
+      item.row.computed.push_back(to_value(JsonDocument(reader.text()).root()));
     }
   }
 }
@@ -55,10 +58,13 @@ void Spool::read_block() {
 Task<> Spool::add(const std::vector<Item>& items) {
   constexpr std::size_t kBlockBytes = std::size_t{1} << 20U;
   const std::function<void()> encode = [&] {
-    for (const auto& [row, label, digest] : items) {
+    for (const auto& [row, label, digests] : items) {
       append_row(block_, row);
       append_text(block_, label);
-      append_number(block_, digest);
+      append_number(block_, digests.size());
+      for (const std::uint64_t digest : digests) {
+        append_number(block_, digest);
+      }
       append_number(block_, row.computed.size());
       for (const Value& value : row.computed) {
         append_text(block_, to_json(value));

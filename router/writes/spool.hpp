@@ -12,11 +12,11 @@ namespace csqld {
 // before any is taken. It is for one task.
 class Spool {
  public:
-  // The spool only hands the label and the digest back.
+  // The spool only hands the label and the digests back.
   struct Item {
     Row row;
     std::string label;
-    std::uint64_t digest = 0;
+    std::vector<std::uint64_t> digests;
   };
 
   std::size_t size() const { return size_; }

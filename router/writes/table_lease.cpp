@@ -16,6 +16,11 @@ bool is_unused(const Collection& collection) {
   return collection.info.is_unused() && !collection.retired;
 }
 
+bool is_untouched(const Premise& whole, const Row& read, const Row& now) {
+  return whole.holds(read, now) && read.embedding == now.embedding && read.inexact == now.inexact &&
+         read.null_keys == now.null_keys;
+}
+
 }  // namespace
 
 void require_writable(const Table& table) {
@@ -165,7 +170,7 @@ Task<> TableLease::renew(Refresher::Check check) {
   const Budget uninterrupted{.memory = terms_.budget.memory};
   const bool by_rules = !terms_.rebuilds && !table().integrity.needs_repartition();
   rows_.emplace(fresh_.snapshot, fresh_.table, lease_.scope(), by_rules, uninterrupted);
-  co_await lease_.close_transactions(*rows_);
+  co_await lease_.conclude_transactions(*rows_);
 }
 
 Task<> TableLease::confirm_collections(const Changeset& batch) {
@@ -202,61 +207,57 @@ void TableLease::check_stored(const CollectionInfo& home, Row row,
   }
 }
 
-void TableLease::require_reversible(const Changeset& batch) const {
+// Those that leave a collection with transactions. Throws if one would not arrive whole.
+std::set<const Row*> TableLease::rows_that_move(const Changeset& batch) const {
+  std::set<const Row*> moving;
   for (const Edit& edit : batch.edits) {
     for (const auto& [place, row] : edit.stored) {
       const Collection* from = collection_at(place);
-      const Copy* kept = copy_at(edit.after, place);
-      if (from == nullptr || (kept != nullptr && kept->row.inexact == row.inexact)) {
+      if (from == nullptr || !from->info.has_transactions || copy_at(edit.after, place) != nullptr) {
         continue;
       }
       if (const auto loss = loss_in_taking_out(*from, row)) {
-        const bool moves = kept == nullptr && !edit.after.empty();
         throw TableError(
             {table().name(), {from->name}}, ErrorCode::Conflict,
-            fmt::format("the row {} cannot {} {}, as {}", shown_id(edit.id),
-                        moves ? "move out of" : "be changed together with rows outside", from->name, *loss));
+            fmt::format("the row {} cannot move out of {}, as {}", shown_id(edit.id), from->name, *loss));
+      }
+      moving.insert(&row);
+    }
+  }
+  return moving;
+}
+
+bool TableLease::reorders(const Changeset& batch) const {
+  for (const Edit& edit : batch.edits) {
+    for (const Copy& old : edit.stored) {
+      const Collection* home = collection_at(old.place);
+      const Copy* kept = copy_at(edit.after, old.place);
+      const auto differs = [&](const Column& column) { return old.row.get(column) != kept->row.get(column); };
+      if (home != nullptr && kept != nullptr && std::ranges::any_of(home->info.paging_key, differs)) {
+        return true;
       }
     }
   }
+  return false;
 }
 
-bool TableLease::reorders(const Changeset& batch, Place place) const {
-  const Collection* home = collection_at(place);
-  const Premise key{home != nullptr ? home->info.paging_key : std::vector<Column>()};
-  return std::ranges::any_of(batch.edits, [&](const Edit& edit) {
-    return !edit.stored.empty() && !edit.after.empty() &&
-           key.digest_of(edit.stored.front().row) != key.digest_of(edit.after.front().row);
-  });
-}
-
-Task<> TableLease::apply(Changeset batch, const Premise& premise,
-                         const std::optional<Predicate>& token_filter, bool last) {
+Task<> TableLease::apply(Changeset batch, const Conditions& conditions, bool last) {
+  batch.reorders = reorders(batch);
+  const std::set<const Row*> moving = conditions.deletes ? std::set<const Row*>() : rows_that_move(batch);
+  const Premise whole = moving.empty() ? Premise() : Premise::whole_row(table());
   WriteGuard guard{.patience = patience()};
-  std::unordered_map<std::string, std::uint64_t> digests;
-  const std::function<void()> note_premises = [&] {
-    for (const Edit& edit : batch.edits) {
-      if (!edit.stored.empty()) {
-        digests[edit.id] = premise.digest_of(edit.stored.front().row);
-      }
-    }
-  };
-  const auto only_place = batch.transaction_place(*rows_);
-  batch.reorders = only_place && reorders(batch, *only_place);
-  if (!only_place) {
-    require_reversible(batch);
-  } else if (!premise.columns.empty()) {
-    co_await offload(note_premises);
-    guard.check_old = [&](const Row& row) {
-      if (const auto known = digests.find(row.id);
-          known == digests.end() || known->second != premise.digest_of(row)) {
-        throw_premise_broken(row.id);
+  if (!conditions.premise.columns.empty() || !moving.empty()) {
+    guard.check_old = [&](const Row& read, const Row* now) {
+      const bool holds = moving.contains(&read) ? now != nullptr && is_untouched(whole, read, *now)
+                                                : now == nullptr || conditions.premise.holds(read, *now);
+      if (!holds) {
+        throw_changed_meanwhile(read.id);
       }
     };
   }
-  if (token_filter || !table().rules.empty()) {
+  if (conditions.token_filter || !table().rules.empty()) {
     guard.check_stored = [&](const CollectionInfo& home, const Row& row) {
-      check_stored(home, row, token_filter);
+      check_stored(home, row, conditions.token_filter);
     };
   }
   const bool fills = std::ranges::any_of(batch.homes().list(), [&](Place place) {

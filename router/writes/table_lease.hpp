@@ -21,6 +21,15 @@ class TableLease {
     Clock::time_point end_of_work = Clock::time_point::max();
   };
 
+  // What a store with transactions checks as it makes a change. A row that moves must be wholly as it was
+  // read.
+  struct Conditions {
+    Premise premise;
+    std::optional<Predicate>
+        token_filter;      // the rows must pass it, and the rules, as the store would keep them
+    bool deletes = false;  // otherwise a row that leaves its collection lives on elsewhere
+  };
+
   TableLease(Directory& directory, Discovery& discovery, Refresher& refresher, StateManager& state,
              Journal& journal, Terms terms)
       : directory_(directory),
@@ -57,16 +66,14 @@ class TableLease {
   // Throws a StaleCatalog unless the collections that get rows, and those with transactions that lose any,
   // are still as the catalog has them.
   Task<> confirm_collections(const Changeset& batch);
-  std::vector<Changeset> split(Changeset batch) const { return std::move(batch).split(*rows_); }
-  // See Lease::apply. Where the store alters the rows, they must still pass the rules and the filter.
-  Task<> apply(Changeset batch, const Premise& premise, const std::optional<Predicate>& token_filter,
-               bool last);
+  // See Lease::apply.
+  Task<> apply(Changeset batch, const Conditions& conditions, bool last);
 
  private:
   Task<> wait_for_lease();
   void check_stored(const CollectionInfo& home, Row row, const std::optional<Predicate>& token_filter) const;
-  void require_reversible(const Changeset& batch) const;
-  bool reorders(const Changeset& batch, Place place) const;
+  std::set<const Row*> rows_that_move(const Changeset& batch) const;
+  bool reorders(const Changeset& batch) const;
   Task<bool> measure_spaces();
   Task<bool> remake_plain_collections();
 

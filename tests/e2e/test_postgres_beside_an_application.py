@@ -7,21 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support import wire
-from tests.support.application import CONTENTS, TABLE
-from tests.support.daemon import Daemon
+from tests.support.application import CONTENTS, TABLE, wait_for_a_lock, wait_for_rest
 from tests.support.deployment import Deployment
 from tests.support.postgres import CSQLD_SESSIONS, Postgres
 from tests.support.process import wait_for
-
-
-def wait_for_a_lock(database: Postgres) -> None:
-    waiting = f"SELECT pid {CSQLD_SESSIONS} AND wait_event_type = 'Lock'"
-    wait_for(lambda: database.run(waiting), "csqld to wait for the application")
-
-
-def wait_for_rest(daemon: Daemon, database: Postgres) -> None:
-    wait_for(lambda: not database.statements_running(), "csqld's statements to end")
-    wait_for(lambda: "journal" not in str(daemon.plan("SELECT * FROM t")), "the entry to be closed")
 
 
 @pytest.mark.parametrize(
@@ -152,6 +141,46 @@ def test_a_change_is_made_only_if_what_it_read_still_holds(
         ("theirs", afterwards or 1),
         ("old", 2),
     ]
+
+
+@pytest.mark.parametrize(
+    ("setup", "ours"),
+    [
+        (
+            "CREATE VIEW v AS SELECT id, who, n + 1 above FROM t",
+            "UPDATE v SET who = 'ours' WHERE above = 2",
+        ),
+        (
+            """CREATE VIEW v AS SELECT id, who, n FROM t LEFT JOIN (SELECT 1 other) o ON other = n;
+            CREATE RULE u AS ON UPDATE TO v DO INSTEAD UPDATE t SET n = NEW.n WHERE id = OLD.id""",
+            "UPDATE v SET n = n + 6 WHERE id = 1",
+        ),
+        (
+            """CREATE VIEW v AS SELECT id, who, n FROM t LEFT JOIN (SELECT 1 other) o ON other = n;
+            CREATE FUNCTION put() RETURNS trigger LANGUAGE plpgsql
+              AS 'BEGIN UPDATE t SET n = NEW.n WHERE id = OLD.id; RETURN NEW; END';
+            CREATE TRIGGER put INSTEAD OF UPDATE ON v FOR EACH ROW EXECUTE FUNCTION put()""",
+            "UPDATE v SET n = n + 6 WHERE id = 1",
+        ),
+        (
+            """INSERT INTO t VALUES (5);
+            ALTER TABLE t ADD FOREIGN KEY (n) REFERENCES t ON DELETE SET NULL""",
+            "UPDATE t SET who = 'ours' WHERE n = 1",
+        ),
+    ],
+    ids=["computed column", "rule", "trigger", "key to itself"],
+)
+def test_that_is_so_through_a_view_or_a_foreign_key(
+    site: Deployment, database: Postgres, background: ThreadPoolExecutor, setup: str, ours: str
+) -> None:
+    database.run(f"{TABLE}; {setup}")
+    daemon = site.serve_postgres(database)
+    with database.connect() as application, application.transaction():
+        application.execute("UPDATE t SET n = 5 WHERE id = 1")
+        refused = background.submit(daemon.error, 409, ours)
+        wait_for_a_lock(database)
+    refused.result()
+    assert database.run("SELECT who, n FROM t WHERE id = 1") == [("old", 5)]
 
 
 def test_that_is_so_for_a_later_batch_too(

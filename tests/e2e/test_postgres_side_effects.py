@@ -22,7 +22,7 @@ def serve_by_n(site: Deployment, database: Postgres, **backend: Json) -> Daemon:
 
 
 @pytest.mark.parametrize("refusing", ["a", "b"])
-def test_a_delete_from_two_tables_puts_no_row_back(
+def test_a_delete_from_two_tables_is_one_transaction(
     site: Deployment, database: Postgres, refusing: str
 ) -> None:
     for number, name in enumerate("ab"):
@@ -34,8 +34,8 @@ def test_a_delete_from_two_tables_puts_no_row_back(
     tables = {"both": {"writable": True, "collections": ["a", "b"]}}
     daemon = site.serve(tables, backends={"main": database.backend_config()})
     daemon.error(400, "DELETE FROM both")
-    assert [database.ids(name) for name in "ab"] == [database.ids(f"under_{name}") for name in "ab"]
-    assert len(database.ids(refusing)) == 1
+    left = [database.ids(name) for name in ("a", "under_a", "b", "under_b")]
+    assert left == [[0], [0], [1], [1]]
 
 
 def test_a_cascade_within_one_table_is_counted(site: Deployment, database: Postgres) -> None:
@@ -212,9 +212,10 @@ def test_a_move_that_would_cascade_is_refused(
         ("x timestamptz", "-infinity", "0044-03-15 BC"),
         ("x date", "infinity", "12000-01-01"),
         ("x numeric[]", "{0.1,9007199254740993}", "{0.10000000000000000001}"),
+        ("x int4[]", "{1,2}", "[0:1]={1,2}"),
         ("x jsonb", '{"a": ["1.00000000000000000001", 1e-7]}', '{"a": [12345678901234567890123]}'),
         ("metadata jsonb", '{"a": 0.30000000000000004}', '{"a": 0.300000000000000041}'),
-        ("metadata jsonb", '{"m": 1}', '{"n": "hidden"}'),
+        ("metadata jsonb", '{"a": null, "m": 1}', '{"n": "hidden"}'),
         ("metadata jsonb", "{}", "[1]"),
     ],
 )
@@ -231,11 +232,17 @@ def test_a_row_moves_only_if_it_arrives_whole(
     daemon = serve_by_n(site, database)
     daemon.query("UPDATE both SET n = 100 WHERE id = 1")
     assert f"column {name}" in daemon.error(409, "UPDATE both SET n = 100")["message"]
-    two_tables = "INSERT INTO both (id, n) VALUES (2, 2), (3, 100)"
-    assert f"column {name}" in daemon.error(409, two_tables)["message"]
     database.run("UPDATE t SET n = 100")
     assert daemon.rows("REBUILD TABLE both WITH repartition = TRUE")[0]["rows_left"] == 1
     assert (database.run(values.format(name)), database.ids("high")) == (before, [1])
+
+
+def test_an_insert_into_two_tables_replaces_what_could_not_be_read(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run(f"{TABLE}; CREATE TABLE high (LIKE t INCLUDING ALL)")
+    serve_by_n(site, database).query("INSERT INTO both (id, n) VALUES (2, 2), (3, 100)")
+    assert (database.run(CONTENTS)[1], database.ids("high")) == (("(2,,2,)", 1), [3])
 
 
 def test_a_row_is_routed_by_the_value_that_is_stored(site: Deployment, database: Postgres) -> None:

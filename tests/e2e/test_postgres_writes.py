@@ -7,28 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support import notes
-from tests.support.daemon import Daemon
+from tests.support.application import SHARED, SPLIT, serve_both
 from tests.support.deployment import Deployment, row
-from tests.support.http_client import Json, JsonObject
+from tests.support.http_client import Json
 from tests.support.load import repeating
 from tests.support.postgres import Postgres
 from tests.support.process import wait_for
 
 EVERYTHING = "SELECT id, document, metadata, embedding, _uri FROM {} ORDER BY id"
-SHARED = {"backend": "pg", "lease_ms": 200, "settle_ms": 300}
-SPLIT = {"type": "map", "key": "home", "values": {"chroma": ["hot"], "postgres": ["pg/cold"]}}
-
-
-def serve_both(
-    site: Deployment, database: Postgres, tables: JsonObject, **settings: Json
-) -> Daemon:
-    exposed = {"expose_collections": True, "writable": True}
-    backends = {"main": site.backend(**exposed), "pg": database.backend_config(**exposed)}
-    return site.serve(
-        {name: {"backend": "main", **table} for name, table in tables.items()},
-        backends=backends,
-        **settings,
-    )
 
 
 @pytest.mark.parametrize("space", ["l2", "ip", "cosine"])

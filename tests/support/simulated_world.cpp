@@ -24,6 +24,30 @@ void store_in(World::Collection& collection, const Row& row, const std::vector<s
   stored->second.document = row.document.is_absent() ? stored->second.document : row.document;
 }
 
+std::optional<Row> copy_of(const Row* row) {
+  return row != nullptr ? std::optional(*row) : std::nullopt;
+}
+
+struct PlannedChange {
+  Place place = 0;
+  std::string id;
+  std::optional<Row> before;
+  std::optional<Row> after;
+
+  bool fits(World& world) const {
+    const World::Collection& rows = world.collections[place];
+    return rows.contains(id) ? before && before->metadata == rows.at(id).metadata : !before;
+  }
+
+  void make(World& world) const {
+    if (after) {
+      world.collections[place][id] = *after;
+    } else {
+      world.collections[place].erase(id);
+    }
+  }
+};
+
 }  // namespace
 
 // Now and then a process stalls for longer than its claims last.
@@ -93,7 +117,11 @@ Task<JournalStore::Log> SimulatedPorts::read_from(std::uint64_t number, const Bu
 }
 
 Task<> SimulatedPorts::append(const JournalState& state, const Budget& /*budget*/) {
-  return world_.request(process, [&world = world_, copy = std::make_shared<const JournalState>(state)] {
+  const auto copy = std::make_shared<JournalState>(state);
+  for (JournalState::Entry& entry : copy->entries) {
+    entry.outcome = world_.flaw == Flaw::OutcomeIsForgotten ? "" : entry.outcome;
+  }
+  return world_.request(process, [&world = world_, copy] {
     if (world.flaw == Flaw::LogOverwrites || !world.log.contains(copy->number)) {
       world.log[copy->number] = copy;
     }
@@ -166,9 +194,33 @@ Task<Copies> SimulatedPorts::read(const Ids& ids, Fields fields) {
   co_return found;
 }
 
-Task<> SimulatedPorts::change(Place place, std::function<void()> effect, WriteGuard& guard) {
-  const auto mark = has_transactions(place) ? world_.transactions : nullptr;
-  return world_.request(process, [effect = std::move(effect), mark] { effect(); }, &guard);
+std::string SimulatedPorts::transactional_store(Place place) const {
+  return world_.transactional_stores.contains(place) ? world_.transactional_stores.at(place) : "";
+}
+
+Task<RowStore::Commit> SimulatedPorts::prepare(const Changes& changes, WriteGuard& guard) {
+  const auto planned = std::make_shared<std::vector<PlannedChange>>();
+  for (const auto& [place, there] : changes) {
+    for (const RowChange& change : there) {
+      planned->push_back({place, change.id(), copy_of(change.stored), copy_of(change.row)});
+    }
+  }
+  const std::shared_ptr<void> lock = world_.transactions;
+  const std::function<bool()> check = [&world = world_, planned] {
+    return world.flaw == Flaw::OldRowsGoUnchecked ||
+           std::ranges::all_of(*planned, [&](const PlannedChange& change) { return change.fits(world); });
+  };
+  const bool fits = co_await ask(check);
+  if (!fits) {
+    throw Error(ErrorCode::Conflict, "a row has changed");
+  }
+  const std::function<void()> make = [&world = world_, planned, lock] {
+    for (const PlannedChange& change : *planned) {
+      change.make(world);
+    }
+  };
+  const Commit commit = [this, make, &guard] { return world_.request(process, make, &guard); };
+  co_return commit;
 }
 
 Task<> SimulatedPorts::wait_for_transactions(Place /*place*/) {
@@ -180,7 +232,7 @@ Task<> SimulatedPorts::wait_for_transactions(Place /*place*/) {
   }
 }
 
-Task<> SimulatedPorts::upsert(const Upserts& upserts, WriteGuard& guard) {
+Task<> SimulatedPorts::upsert(const Changes& upserts, WriteGuard& guard) {
   for (const auto& there : upserts) {
     std::vector<std::tuple<Row, std::vector<std::string>, bool>> changes;
     for (const RowChange& change : there.second) {
@@ -188,14 +240,12 @@ Task<> SimulatedPorts::upsert(const Upserts& upserts, WriteGuard& guard) {
     }
     const std::function<void()> store = [&world = world_, place = there.first, changes] {
       for (const auto& [row, removed_keys, keeps_vector] : changes) {
-        if (world.with_transactions.contains(place)) {
-          world.collections[place][row.id] = row;
-        } else if (!keeps_vector || world.collections[place].contains(row.id)) {
+        if (!keeps_vector || world.collections[place].contains(row.id)) {
           store_in(world.collections[place], row, removed_keys, world.below(10) == 0);
         }
       }
     };
-    co_await change(there.first, store, guard);
+    co_await world_.request(process, store, &guard);
   }
 }
 
@@ -206,7 +256,7 @@ Task<> SimulatedPorts::remove(const Ids& ids, WriteGuard& guard) {
         world.collections[there.first].erase(id);
       }
     };
-    co_await change(there.first, erase, guard);
+    co_await world_.request(process, erase, &guard);
   }
 }
 

@@ -22,6 +22,8 @@ enum class Flaw : std::uint8_t {
   NoReadBack,            // an inherited list is not seen
   NoReplay,
   TransactionsAreNotAwaited,
+  OutcomeIsForgotten,  // so a move that was committed is taken for one that was not
+  OldRowsGoUnchecked,  // a transaction overwrites what the application has just written
 };
 
 // Collections, a journal's store and a clock, all in memory and driven by one seed. A request takes a random
@@ -54,7 +56,7 @@ class World {
   JournalStore::Log log;
   std::map<std::string, EntryPtr> entries;
   std::size_t signals = 0;
-  Places with_transactions;
+  std::map<Place, std::string> transactional_stores;
   const std::shared_ptr<void> transactions = std::make_shared<int>();  // each one under way has a copy
 
  private:
@@ -92,12 +94,13 @@ class SimulatedPorts final : public Timekeeper, public JournalStore, public RowS
   Task<bool> has_ended(const std::string& /*instance*/) override { co_return false; }
 
   Places existing(const Places& places) const override { return places; }
-  bool has_transactions(Place place) const override { return world_.with_transactions.contains(place); }
+  std::string transactional_store(Place place) const override;
   bool is_sealed(Place /*place*/) const override { return false; }
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
   Task<Copies> read(const Ids& ids, Fields fields) override;
-  Task<> upsert(const Upserts& upserts, WriteGuard& guard) override;
+  Task<> upsert(const Changes& upserts, WriteGuard& guard) override;
   Task<> remove(const Ids& ids, WriteGuard& guard) override;
+  Task<Commit> prepare(const Changes& changes, WriteGuard& guard) override;
   Task<> wait_for_transactions(Place place) override;
 
   World::Process process;
@@ -105,7 +108,6 @@ class SimulatedPorts final : public Timekeeper, public JournalStore, public RowS
  private:
   template <class T>
   Task<T> ask(std::function<T()> answer);
-  Task<> change(Place place, std::function<void()> effect, WriteGuard& guard);
 
   World& world_;
 };

@@ -80,14 +80,17 @@ class BorrowedRows final : public RowStore {
   explicit BorrowedRows(RowStore& rows) : rows_(rows) {}
 
   Places existing(const Places& places) const override { return rows_.existing(places); }
-  bool has_transactions(Place place) const override { return rows_.has_transactions(place); }
+  std::string transactional_store(Place place) const override { return rows_.transactional_store(place); }
   bool is_sealed(Place place) const override { return rows_.is_sealed(place); }
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override {
     return rows_.find(places, ids);
   }
   Task<Copies> read(const Ids& ids, Fields fields) override { return rows_.read(ids, fields); }
-  Task<> upsert(const Upserts& upserts, WriteGuard& guard) override { return rows_.upsert(upserts, guard); }
+  Task<> upsert(const Changes& upserts, WriteGuard& guard) override { return rows_.upsert(upserts, guard); }
   Task<> remove(const Ids& ids, WriteGuard& guard) override { return rows_.remove(ids, guard); }
+  Task<Commit> prepare(const Changes& changes, WriteGuard& guard) override {
+    return rows_.prepare(changes, guard);
+  }
   Task<> wait_for_transactions(Place place) override { return rows_.wait_for_transactions(place); }
 
  private:
@@ -100,10 +103,20 @@ class Simulation {
 
   SimulationReport run() {
     world_.failures_in_100 = std::array<std::size_t, 3>{0, 2, 6}.at(world_.below(3));
-    world_.with_transactions = std::array{Places(), Places({0}), everywhere_}.at(world_.below(3));
+    using Stores = std::map<Place, std::string>;
+    world_.transactional_stores = std::array{Stores(),
+                                             Stores{{0, "a"}},
+                                             Stores{{0, "a"}, {1, "a"}},
+                                             Stores{{0, "a"}, {1, "b"}},
+                                             Stores{{0, "b"}, {1, "a"}},
+                                             Stores{{0, "a"}, {1, "a"}, {2, "a"}}}
+                                      .at(world_.below(6));
     places_in_use_ = world_.below(3) == 0 ? 1 : kSimulatedPlaces;
     for (std::size_t i = 0; i < replica_count_; ++i) {
       start_replica();
+    }
+    if (world_.transactional_stores.contains(0) && world_.below(2) == 0) {
+      spawn(world_.loop.get_executor(), run_application(), [](const std::exception_ptr& /*none*/) {});
     }
     world_.run_until([&] { return writes_left_ == 0 && writing_ == 0; });
 
@@ -160,6 +173,20 @@ class Simulation {
     co_await for_each_concurrently(kDuties.size(), kDuties.size(), duty);
   }
 
+  // It updates rows of one collection with transactions, unless they may be locked.
+  Task<> run_application() {
+    const World::Process process;
+    while (!calm_) {
+      const std::size_t id = world_.below(kSimulatedIds);
+      const auto row = world_.collections[0].find(std::to_string(id));
+      if (row != world_.collections[0].end() && world_.transactions.use_count() == 1) {
+        row->second = row_of_version(id, ++versions_);
+        by_application_.push_back(&history_.of(id).emplace_back(History::Write{versions_, world_.now(), {}}));
+      }
+      co_await world_.sleep(process, std::chrono::milliseconds(world_.below(100)));
+    }
+  }
+
   // Goes on after an Error, as a daemon does. False after one.
   static Task<bool> attempt(Task<> work) {
     try {
@@ -213,7 +240,7 @@ class Simulation {
   Task<> write(Replica& replica, Lease& lease) {
     const bool rebuilds = world_.below(6) == 0;
     co_await lease.acquire(everywhere_, rebuilds, unlimited_);
-    co_await lease.close_transactions(replica.ports);
+    co_await lease.conclude_transactions(replica.ports);
     rules_ += rebuilds ? 1 : 0;
     std::vector<std::string> ids;
     for (std::size_t id = 0; id < kSimulatedIds; ++id) {
@@ -228,7 +255,7 @@ class Simulation {
       const std::optional<Places> where = places_holding(batch);
       batch = co_await lease.look_up(replica.ports, ids, where);
     }
-    std::map<std::string, History::Write*> writes;
+    std::vector<History::Write*> writes;
     for (Edit& edit : batch.edits) {
       const std::size_t id = std::stoul(edit.id);
       if (rebuilds) {
@@ -241,30 +268,12 @@ class Simulation {
       if (version != 0) {
         edit.after.push_back({home_of(version), row_of_version(id, version)});
       }
-      writes[edit.id] = &history_.of(id).emplace_back(History::Write{version, world_.now(), {}});
+      writes.push_back(&history_.of(id).emplace_back(History::Write{version, world_.now(), {}}));
     }
-    co_await apply(replica, lease, std::move(batch), writes, rebuilds);
-  }
-
-  Task<> apply(Replica& replica, Lease& lease, Changeset batch,
-               const std::map<std::string, History::Write*>& writes, bool rebuilds) {
-    // An UPDATE or a DELETE makes a transaction of whatever it can.
-    std::vector<Changeset> parts;
-    if (!rebuilds && !batch.edits.empty() && world_.below(3) > 0) {
-      parts = std::move(batch).split(replica.ports);
-    } else {
-      parts.push_back(std::move(batch));
-    }
-    for (Changeset& part : parts) {
-      std::vector<History::Write*> made;
-      for (const Edit& edit : rebuilds ? std::span<const Edit>() : std::span(part.edits)) {
-        made.push_back(writes.at(edit.id));
-      }
-      const bool last = &part == &parts.back() && world_.below(2) == 0;
-      co_await lease.apply(replica.ports, std::move(part), last);
-      for (History::Write* done : made) {
-        done->acknowledged = world_.now();
-      }
+    const bool last = world_.below(2) == 0;
+    co_await lease.apply(replica.ports, std::move(batch), last);
+    for (History::Write* done : writes) {
+      done->acknowledged = world_.now();
     }
   }
 
@@ -344,6 +353,10 @@ class Simulation {
     if (!is_at_rest()) {
       fault("the journal never came to rest");
     }
+    // Pins can hide these from a reader for a moment, but nothing may undo them.
+    for (History::Write* write : by_application_) {
+      write->acknowledged = write->began;
+    }
     Rows stored;
     for (const auto& [place, collection] : world_.collections) {
       for (const auto& [id, row] : collection) {
@@ -359,6 +372,7 @@ class Simulation {
   const Budget unlimited_;
   std::list<Replica> replicas_;
   History history_;
+  std::vector<History::Write*> by_application_;
   SimulationReport report_;
   std::size_t writes_left_ = 10;
   std::size_t writing_ = 0;

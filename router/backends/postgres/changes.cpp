@@ -209,6 +209,10 @@ class Record {
         entries.push_back(to_json(key) + ':' + exact_json(value));
       }
     }
+    for (const std::string& key :
+         change.stored == nullptr ? std::span(change.row->null_keys) : std::span<const std::string>()) {
+      entries.push_back(to_json(key) + ":null");
+    }
     Value::Array removed;
     for (std::string& key : change.removed_keys()) {
       if (!relation_.keys.contains(key)) {
@@ -281,8 +285,10 @@ std::string sql_to_store(const Relation& relation, const Run& run) {
       relation.sql, fmt::join(names, ", "), fmt::join(values, ", "), records, fmt::join(same_id, " AND "));
 }
 
-std::string rows_with_ids(const Relation& relation, std::span<const std::string> ids,
+std::string rows_with_ids(const Relation& relation, std::span<const RowChange> changes,
                           Parameters& parameters) {
+  std::vector<std::string> ids;
+  std::ranges::transform(changes, std::back_inserter(ids), &RowChange::id);
   std::vector<Predicate> leftover;
   const std::string where = translate(Predicate::among_ids(ids), relation, parameters, leftover);
   if (!leftover.empty()) {
@@ -299,7 +305,8 @@ std::string rows_with_ids(const Relation& relation, std::span<const std::string>
 }
 
 // The order is kept, as a row may refer to one before it.
-std::vector<Run> runs_of(const Relation& relation, std::span<const RowChange> changes) {
+std::vector<Run> runs_of(const Relation& relation, std::span<const RowChange> changes,
+                         std::size_t most_rows) {
   std::vector<Run> runs;
   for (const RowChange& change : changes) {
     Record record(relation, change);
@@ -308,7 +315,7 @@ std::vector<Run> runs_of(const Relation& relation, std::span<const RowChange> ch
       continue;
     }
     if (runs.empty() || runs.back().are_stored != is_stored || runs.back().columns != record.columns ||
-        runs.back().defaults != record.defaults) {
+        runs.back().defaults != record.defaults || runs.back().records.size() == most_rows) {
       runs.push_back({is_stored, std::move(record.columns), std::move(record.defaults)});
     }
     runs.back().records.push_back(std::move(record.json));
@@ -316,13 +323,35 @@ std::vector<Run> runs_of(const Relation& relation, std::span<const RowChange> ch
   return runs;
 }
 
-Statement statement_to_check_old(const Relation& relation, std::span<const std::string> ids,
+// Shows the guard the stored rows that the statement gives, and then those that it did not.
+void check_old_rows(Statement& statement, const RowReader& reader, std::span<const RowChange> changes,
+                    const WriteGuard& guard) {
+  const auto unseen = std::make_shared<std::unordered_map<std::string_view, const Row*>>();
+  for (const RowChange& change : changes) {
+    unseen->emplace(change.id(), change.stored);
+  }
+  statement.on_row = [reader, unseen, &guard](const Result& result) {
+    const Row now = reader.read(result);
+    const auto read = unseen->extract(now.id);
+    if (!read) {
+      throw_changed_meanwhile(now.id);
+    }
+    guard.check_old(*read.mapped(), &now);
+  };
+  statement.on_end = [unseen, &guard](const Result& /*end*/) {
+    for (const auto& [id, read] : *unseen) {
+      guard.check_old(*read, nullptr);
+    }
+  };
+}
+
+Statement statement_to_check_old(const Relation& relation, std::span<const RowChange> changes,
                                  const WriteGuard& guard) {
   const RowReader reader(relation, Fields::all());
   Statement statement;
-  statement.sql = reader.select() + rows_with_ids(relation, ids, statement.parameters) +
+  statement.sql = reader.select() + rows_with_ids(relation, changes, statement.parameters) +
                   (relation.can_lock_rows ? " FOR NO KEY UPDATE" : "");
-  statement.on_row = [reader, &guard](const Result& result) { guard.check_old(reader.read(result)); };
+  check_old_rows(statement, reader, changes, guard);
   return statement;
 }
 
@@ -341,15 +370,13 @@ Statement statement_to_read_back(const CollectionInfo& collection, std::span<con
   const RowReader reader(
       relation, guard.check_stored ? Fields{.document = true, .metadata = true, .uri = true} : Fields());
   const auto unseen = std::make_shared<std::set<std::string>>();
-  std::vector<std::string> ids;
   for (const RowChange& change : changes) {
-    ids.push_back(change.row->id);
     if (change.stored == nullptr) {
       unseen->insert(change.row->id);
     }
   }
   Statement statement;
-  statement.sql = reader.select() + rows_with_ids(relation, ids, statement.parameters);
+  statement.sql = reader.select() + rows_with_ids(relation, changes, statement.parameters);
   statement.on_row = [reader, unseen, &collection, &guard](const Result& result) {
     const Row row = reader.read(result);
     unseen->erase(row.id);
@@ -389,19 +416,17 @@ std::optional<std::string> why_unstorable(const Relation& relation, const Row& r
 }
 
 std::vector<Statement> statements_to_store(const CollectionInfo& collection,
-                                           std::span<const RowChange> changes, const WriteGuard& guard) {
+                                           std::span<const RowChange> changes, std::size_t most_rows,
+                                           const WriteGuard& guard) {
   const Relation& relation = relation_of(collection);
-  std::vector<std::string> stored_ids;
-  for (const RowChange& change : changes) {
-    if (change.stored != nullptr) {
-      stored_ids.push_back(change.row->id);
-    }
-  }
+  std::vector<RowChange> updates;
+  std::ranges::copy_if(changes, std::back_inserter(updates),
+                       [](const RowChange& change) { return change.stored != nullptr; });
   std::vector<Statement> statements;
-  if (guard.check_old && !stored_ids.empty()) {
-    statements.push_back(statement_to_check_old(relation, stored_ids, guard));
+  if (guard.check_old && !updates.empty()) {
+    statements.push_back(statement_to_check_old(relation, updates, guard));
   }
-  for (const Run& run : runs_of(relation, changes)) {
+  for (const Run& run : runs_of(relation, changes, most_rows)) {
     Statement& statement = statements.emplace_back(sql_to_store(relation, run));
     statement.parameters.add('[' + join(run.records, ",") + ']');
     statement.on_end = [sent = run.records.size()](const Result& end) {
@@ -410,41 +435,33 @@ std::vector<Statement> statements_to_store(const CollectionInfo& collection,
       }
     };
   }
-  if (guard.check_stored || (stored_ids.size() < changes.size() && may_respell_ids(relation))) {
+  if (guard.check_stored || (updates.size() < changes.size() && may_respell_ids(relation))) {
     statements.push_back(statement_to_read_back(collection, changes, guard));
   }
   return statements;
 }
 
-std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const std::string> ids,
+std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const RowChange> removals,
                                             const WriteGuard& guard) {
   if (relation.id_columns.empty()) {
     throw Error(ErrorCode::InvalidRow, why_unstorable(relation, {}, nullptr).value());
   }
   Parameters parameters;
-  const std::string rows = rows_with_ids(relation, ids, parameters);
+  const std::string rows = rows_with_ids(relation, removals, parameters);
   std::vector<Statement> statements;
   if (guard.check_old && !relation.can_lock_rows) {
-    statements.push_back(statement_to_check_old(relation, ids, guard));
+    statements.push_back(statement_to_check_old(relation, removals, guard));
   }
   Statement& remove = statements.emplace_back("DELETE" + rows, parameters);
   // A role that may delete need not be one that may lock.
   if (guard.check_old && relation.can_lock_rows) {
     const RowReader reader(relation, Fields::all());
     remove.sql += " RETURNING " + reader.columns();
-    remove.on_row = [reader, &guard](const Result& result) { guard.check_old(reader.read(result)); };
+    check_old_rows(remove, reader, removals, guard);
   }
   statements.emplace_back("SELECT" + rows + " LIMIT 1", parameters,
                           [](const Result&) { throw_row_skipped(); });
   return statements;
-}
-
-Statement lock_for_changing(const Relation& relation) {
-  Statement statement;
-  statement.sql =
-      fmt::format("SELECT pg_advisory_xact_lock(hashtext('csqld changes a table'), {}::oid::int4)",
-                  statement.parameters.add(std::to_string(relation.oid), "int8"));
-  return statement;
 }
 
 }  // namespace csqld::postgres

@@ -11,13 +11,11 @@ std::optional<std::string> why_unstorable(const Relation& relation, const Row& r
 
 // A stored row keeps every column and key that does not change, even one that does not read back exactly.
 // These throw if the server passes over a row in silence, as a policy or a trigger can make it do. They show
-// the rows to the guard's checks, so the guard and the collection must outlive them.
+// the rows to the guard's checks, so the arguments must outlive them.
 std::vector<Statement> statements_to_store(const CollectionInfo& collection,
-                                           std::span<const RowChange> changes, const WriteGuard& guard);
-std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const std::string> ids,
+                                           std::span<const RowChange> changes, std::size_t most_rows,
+                                           const WriteGuard& guard);
+std::vector<Statement> statements_to_remove(const Relation& relation, std::span<const RowChange> removals,
                                             const WriteGuard& guard);
-
-// Each of csqld's transactions that change the table holds this, so whoever gets it has seen the others end.
-Statement lock_for_changing(const Relation& relation);
 
 }  // namespace csqld::postgres

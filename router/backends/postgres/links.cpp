@@ -29,7 +29,6 @@ void Links::add(const Result& link) {
   const std::string_view kind = link.bytes(0);
   const std::int64_t above = link.integer(1);
   const std::int64_t below = link.integer(2);
-  followers_.emplace(below, above);
   (kind == "part" ? wholes_ : children_).emplace(below, above);
   if (kind == "part") {
     parts_.emplace(above, below);
@@ -39,13 +38,16 @@ void Links::add(const Result& link) {
   version_ = hash_bytes(link.bytes(2), hash_bytes(link.bytes(1), hash_bytes(kind, version_)));
 }
 
-Links::Tables Links::reached(Tables tables, const Edges& edges) {
+Links::Tables Links::reached(Tables tables, std::initializer_list<const Edges*> ways) {
   for (std::vector<std::int64_t> waiting(tables.begin(), tables.end()); !waiting.empty();) {
-    const auto [first, last] = edges.equal_range(waiting.back());
+    const std::int64_t from = waiting.back();
     waiting.pop_back();
-    for (auto edge = first; edge != last; ++edge) {
-      if (tables.insert(edge->second).second) {
-        waiting.push_back(edge->second);
+    for (const Edges* edges : ways) {
+      const auto [first, last] = edges->equal_range(from);
+      for (auto edge = first; edge != last; ++edge) {
+        if (tables.insert(edge->second).second) {
+          waiting.push_back(edge->second);
+        }
       }
     }
   }
@@ -54,15 +56,15 @@ Links::Tables Links::reached(Tables tables, const Edges& edges) {
 
 // A write to a view is one to its tables. A table reaches itself only by way of a foreign key.
 CollectionInfo::Ties Links::ties_of(std::int64_t table) const {
-  const Tables own = reached({table}, parts_);
+  const Tables own = reached({table}, {&parts_});
   Tables children;
   for (const std::int64_t part : own) {
     const auto [first, last] = children_.equal_range(part);
     std::for_each(first, last, [&](const auto& edge) { children.insert(edge.second); });
   }
-  Tables changed = reached(own, wholes_);
+  Tables changed = reached(own, {&wholes_});
   changed.erase(table);
-  changed.merge(reached(children, followers_));
+  changed.merge(reached(children, {&wholes_, &children_}));
   const auto parent =
       std::ranges::find_if(own, [&](std::int64_t part) { return dependents_.contains(part); });
   return {

@@ -20,13 +20,12 @@ class Links {
   using Edges = std::multimap<std::int64_t, std::int64_t>;
   using Tables = std::set<std::int64_t>;
 
-  static Tables reached(Tables tables, const Edges& edges);
+  static Tables reached(Tables tables, std::initializer_list<const Edges*> ways);
   void add(const Result& link);
 
   Edges parts_;  // those of a view are the tables that it reads
   Edges wholes_;
-  Edges children_;   // by foreign keys that act on the child
-  Edges followers_;  // wholes and children
+  Edges children_;  // by foreign keys that act on the child
   std::map<std::int64_t, std::string> dependents_;
   std::uint64_t version_ = 0;
 };

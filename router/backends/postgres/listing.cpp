@@ -30,8 +30,15 @@ SELECT c.relname::text, json_build_object(
                  WHEN 'b' THEN true WHEN 'c' THEN datcollate IN ('C', 'POSIX') ELSE false END
                FROM pg_database d WHERE datname = current_database()),
   'pgvector', (SELECT extversion FROM pg_extension WHERE extname = 'vector'),
-  'can_lock_rows', pg_relation_is_updatable(c.oid, false) & 4 <> 0
-    AND NOT EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
+  'can_lock_rows', c.relkind IN ('r', 'p') AND NOT EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid),
+  'is_unsteady', c.relkind = 'v' AND EXISTS (
+    SELECT FROM pg_rewrite r WHERE r.ev_class = c.oid AND r.ev_type = '1' AND (
+      r.ev_action::text ~ '{(SQLVALUEFUNCTION|WINDOWFUNC|AGGREF) '
+      OR EXISTS (SELECT FROM regexp_matches(r.ev_action::text, 'funcid ([0-9]+)', 'g') called
+                 JOIN pg_proc p ON p.oid = called[1]::oid WHERE p.provolatile <> 'i')
+      OR EXISTS (SELECT FROM pg_depend d JOIN pg_class v ON v.oid = d.refobjid
+                 WHERE d.classid = 'pg_rewrite'::regclass AND d.objid = r.oid
+                   AND d.refclassid = 'pg_class'::regclass AND v.relkind = 'v' AND v.oid <> c.oid))),
   'columns', ARRAY(
     SELECT json_build_object(
       'name', a.attname, 'number', a.attnum, 'oid', t.oid::int8, 'type', t.typname, 'schema', s.nspname,
@@ -39,9 +46,10 @@ SELECT c.relname::text, json_build_object(
       'element', CASE WHEN t.typcategory = 'A' THEN (SELECT typname FROM pg_type WHERE oid = t.typelem) END,
       'not_null', a.attnotnull, 'has_default', a.atthasdef OR a.attidentity <> '',
       'is_generated', a.attgenerated <> '', 'is_readable', has_column_privilege(c.oid, a.attnum, 'SELECT'),
-      'is_unsteady', CASE WHEN c.relkind = 'v' THEN NOT pg_column_is_updatable(c.oid, a.attnum, false) ELSE EXISTS (
-        SELECT FROM pg_constraint WHERE conrelid = c.oid AND confrelid = c.oid AND a.attnum = ANY (conkey)
-          AND (confdeltype IN ('n', 'd') OR confupdtype IN ('c', 'n', 'd'))) END,
+      'is_computed', c.relkind = 'v' AND NOT pg_column_is_updatable(c.oid, a.attnum, false),
+      'is_cleared_by_deletes', EXISTS (
+        SELECT FROM pg_constraint
+        WHERE conrelid = c.oid AND confrelid = c.oid AND a.attnum = ANY (conkey) AND confdeltype = 'n'),
       'collation', l.collname, 'is_deterministic', l.collisdeterministic,
       'comment', CASE WHEN t.typname = 'vector' THEN col_description(c.oid, a.attnum) END)
     FROM pg_attribute a LEFT JOIN bases b ON b.oid = a.atttypid
@@ -180,7 +188,7 @@ class DescriptionReader {
                                           roles_.embedding, roles_.metadata);
     info_.id = fmt::format("{}-{}-{}-{:016x}", cluster, described_["database"].get<std::int64_t>(),
                            relation_.oid, hash_bytes(roles, hash_bytes(info_.name)));
-    note_paging_key();
+    choose_paging_key();
     info_.has_unlisted_keys = relation_.metadata.has_value();
     info_.holds_any_json = true;
     info_.has_transactions = true;
@@ -287,22 +295,16 @@ class DescriptionReader {
       info_.id_kinds = kinds_of(id) | (id.is_nullable ? only(Kind::Absent) : Kinds());
       note_spelling({}, id);
     }
-    choose_paging_key(keys);
   }
 
-  void choose_paging_key(const std::vector<std::vector<Position>>& keys) {
+  void choose_paging_key() {
+    const auto keys = unique_keys();
     if (keys.empty()) {
       relation_.paging_key = {relation_.id_parts.front()};
       return;
     }
     for (const Position at : keys.front()) {
       relation_.paging_key.push_back({.sql = relation_.attributes[at].sql(), .is_nullable = false});
-    }
-  }
-
-  void note_paging_key() {
-    const auto keys = unique_keys();
-    for (const Position at : keys.empty() ? std::vector<Position>() : keys.front()) {
       if (at == relation_.document || at == relation_.uri) {
         info_.paging_key.push_back(
             Column::builtin(at == relation_.uri ? Column::Source::Uri : Column::Source::Document));
@@ -375,8 +377,12 @@ class DescriptionReader {
           !(attribute.is_generated && attribute.type_name == "tsvector")) {
         relation_.keys[attribute.name] = at;
         kinds[attribute.name] = attribute.kinds;
-        if (described_["columns"][at]["is_unsteady"].get<bool>()) {
+        const Description& column = described_["columns"][at];
+        if (described_["is_unsteady"].get<bool>() && column["is_computed"].get<bool>()) {
           info_.unsteady_keys.push_back(attribute.name);
+        }
+        if (column["is_cleared_by_deletes"].get<bool>()) {
+          info_.keys_cleared_by_deletes.push_back(attribute.name);
         }
         note_spelling(attribute.name, attribute.operand);
       }

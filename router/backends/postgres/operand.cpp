@@ -92,15 +92,6 @@ bool is_kept_by_a_float(std::string_view number) {
          (real == std::trunc(real) && number == fmt::format("{:.1f}", real));
 }
 
-bool has_only_exact_numbers(std::string_view json) {
-  bool are_exact = true;
-  for_each_token(json, [&](std::string_view token, bool is_number) {
-    std::int64_t ignored = 0;
-    are_exact = are_exact && (!is_number || fits_integer(token, ignored) || is_kept_by_a_float(token));
-  });
-  return are_exact;
-}
-
 template <class Read>
 auto read_json(std::string_view bytes, Read read) {
   // jsonb begins with the version of its binary form.
@@ -169,6 +160,27 @@ Value decimal_value(std::string_view text) {
 
 Metadata metadata_in(std::string_view json) {
   return read_json(json, [](JsonElement root) { return root.is_object() ? to_metadata(root) : Metadata(); });
+}
+
+std::optional<std::vector<std::pair<std::string, bool>>> keys_in(std::string_view json) {
+  return read_json(json, [](JsonElement root) {
+    std::vector<std::pair<std::string, bool>> keys;
+    if (root.is_object()) {
+      for (const auto [key, value] : object_of(root, "metadata")) {
+        keys.emplace_back(key, value.is_null());
+      }
+    }
+    return root.is_object() || root.is_null() ? std::optional(std::move(keys)) : std::nullopt;
+  });
+}
+
+bool has_only_exact_numbers(std::string_view json) {
+  bool are_exact = true;
+  for_each_token(json, [&](std::string_view token, bool is_number) {
+    std::int64_t ignored = 0;
+    are_exact = are_exact && (!is_number || fits_integer(token, ignored) || is_kept_by_a_float(token));
+  });
+  return are_exact;
 }
 
 void append_exact_json(std::string& out, const Value& value) {

@@ -15,36 +15,42 @@ std::size_t length_of_round(std::span<const Statement> statements) {
   return length;
 }
 
-Task<> run_transaction(Session& session, std::span<const Statement> statements, WriteGuard& guard,
-                       const Budget& budget) {
-  // A daemon that hangs must not keep its locks.
-  static const std::vector<Statement> kBegin = {{"BEGIN"},
-                                                {"SET LOCAL idle_in_transaction_session_timeout = '30s'"}};
-  static const std::vector<Statement> kCommit = {{"COMMIT"}};
-  const Budget patience{std::min(budget.deadline, guard.patience.deadline),
-                        guard.patience.stop.stop_possible() ? guard.patience.stop : budget.stop};
-  co_await session.run(kBegin, patience);
-  while (!statements.empty()) {
-    const std::size_t length = length_of_round(statements);
-    co_await session.run(statements.first(length), patience);
-    statements = statements.subspan(length);
+// Until its commit, a change can be given up at any moment.
+Call with_patience(Call call) {
+  if (call.guard != nullptr) {
+    const Budget& patience = call.guard->patience;
+    call.budget = {std::min(call.budget.deadline, patience.deadline),
+                   patience.stop.stop_possible() ? patience.stop : call.budget.stop};
   }
-  guard.before_send();
-  try {
-    co_await session.run(kCommit, budget);
-  } catch (const Error&) {
-    guard.in_doubt = guard.in_doubt || session.is_busy();
-    throw;
-  }
+  return call;
 }
 
-}  // namespace
-
 // A statement that is being cancelled keeps its place, and may outlive the pool.
-struct Pool::Loan {
+struct Seat {
   std::shared_ptr<Gate> gate;
   Gate::Permit permit;
   std::unique_ptr<Session> session;
+};
+
+}  // namespace
+
+struct Pool::Loan {
+  explicit Loan(Pool& from) : pool(from), seat{from.gate_} {}
+  Loan(const Loan&) = delete;
+  Loan& operator=(const Loan&) = delete;
+
+  ~Loan() {
+    if (seat.session && seat.session->is_idle()) {
+      const std::scoped_lock lock(pool.mutex_);
+      pool.idle_.push_back(std::move(seat.session));
+    } else if (seat.session) {
+      // Closing it also ends its transaction.
+      release_off_loop(std::make_shared<Seat>(std::move(seat)));
+    }
+  }
+
+  Pool& pool;
+  Seat seat;
 };
 
 Pool::Pool(std::string url, std::size_t size, CallCounts& counts)
@@ -66,50 +72,41 @@ std::unique_ptr<Session> Pool::take_idle() {
   }
 }
 
-Task<> Pool::run_on(Loan& loan, const Work& work, const Call& call) {
-  loan.session = take_idle();
-  if (!loan.session) {
-    loan.session = std::make_unique<Session>();
-    co_await loan.session->connect(url_, call.budget);
+Task<> Pool::counting_failure(Task<> work) {
+  try {
+    co_await std::move(work);
+  } catch (const Error& error) {
+    counts_.errors += error.code() == ErrorCode::Cancelled ? 0 : 1;
+    counts_.unanswered += dynamic_cast<const Disconnected*>(&error) != nullptr ? 1 : 0;
+    throw;
+  }
+}
+
+Task<> Pool::borrow(Loan& loan, std::uint64_t subject, const Call& call) {
+  Seat& seat = loan.seat;
+  seat.permit = co_await gate_->enter(call.budget, subject);
+  seat.session = take_idle();
+  if (!seat.session) {
+    seat.session = std::make_unique<Session>();
+    co_await counting_failure(seat.session->connect(url_, call.budget));
   }
   call.budget.check();
   ++counts_.calls;
   if (call.requests != nullptr) {
     ++*call.requests;
   }
-  co_await work(*loan.session);
 }
 
-Task<> Pool::run(const Work& work, std::uint64_t subject, const Call& call) {
-  Loan loan{gate_};
-  loan.permit = co_await gate_->enter(call.budget, subject);
-  std::exception_ptr failure;
-  try {
-    co_await run_on(loan, work, call);
-  } catch (const Error& error) {
-    counts_.errors += error.code() == ErrorCode::Cancelled ? 0 : 1;
-    counts_.unanswered += dynamic_cast<const Disconnected*>(&error) != nullptr ? 1 : 0;
-    failure = std::current_exception();
-  } catch (...) {
-    failure = std::current_exception();
-  }
-  if (loan.session && loan.session->is_idle()) {
-    const std::scoped_lock lock(mutex_);
-    idle_.push_back(std::move(loan.session));
-  } else if (loan.session) {
-    // Closing it also ends its transaction.
-    release_off_loop(std::make_shared<Loan>(std::move(loan)));
-  }
-  if (failure) {
-    std::rethrow_exception(failure);
-  }
+Task<> Pool::read_once(std::span<const Statement> statements, std::uint64_t subject, const Call& call) {
+  Loan loan(*this);
+  co_await borrow(loan, subject, call);
+  co_await counting_failure(loan.seat.session->run(statements, call.budget));
 }
 
 Task<> Pool::read(std::span<const Statement> statements, std::uint64_t subject, const Call& call,
                   const std::function<void()>& start_again) {
-  const Work work = [&](Session& session) { return session.run(statements, call.budget); };
   try {
-    co_await run(work, subject, call);
+    co_await read_once(statements, subject, call);
     co_return;
   } catch (const Disconnected&) {
     // The idle ones may be as dead, with nothing to show it.
@@ -117,16 +114,53 @@ Task<> Pool::read(std::span<const Statement> statements, std::uint64_t subject, 
     idle_.clear();
   }
   start_again();
-  co_await run(work, subject, call);
+  co_await read_once(statements, subject, call);
 }
 
 Task<> Pool::write(std::span<const Statement> statements, std::uint64_t subject, const Call& call) {
-  WriteGuard unguarded{[] {}};
-  WriteGuard& guard = call.guard != nullptr ? *call.guard : unguarded;
-  const Work work = [&](Session& session) {
-    return run_transaction(session, statements, guard, call.budget);
-  };
-  co_await run(work, subject, call);
+  OpenTransaction transaction(*this);
+  co_await transaction.begin(subject, false, call);
+  co_await transaction.run(statements, call);
+  co_await transaction.commit(call);
+}
+
+Pool::OpenTransaction::OpenTransaction(Pool& pool) : pool_(pool), loan_(std::make_unique<Loan>(pool)) {}
+
+Pool::OpenTransaction::~OpenTransaction() = default;
+
+Task<> Pool::OpenTransaction::begin(std::uint64_t subject, bool one_snapshot, const Call& call) {
+  const Call patient = with_patience(call);
+  co_await pool_.borrow(*loan_, subject, patient);
+  std::vector<Statement> statements;
+  statements.emplace_back(one_snapshot ? "BEGIN ISOLATION LEVEL REPEATABLE READ" : "BEGIN");
+  // A daemon that hangs must not keep its locks.
+  statements.emplace_back("SET LOCAL idle_in_transaction_session_timeout = '30s'");
+  co_await run(statements, call);
+}
+
+Task<> Pool::OpenTransaction::run(std::span<const Statement> statements, const Call& call) {
+  const Call patient = with_patience(call);
+  while (!statements.empty()) {
+    const std::size_t length = length_of_round(statements);
+    co_await pool_.counting_failure(loan_->seat.session->run(statements.first(length), patient.budget));
+    statements = statements.subspan(length);
+  }
+}
+
+Task<> Pool::OpenTransaction::commit(const Call& call) {
+  static const std::vector<Statement> kCommit = {{"COMMIT"}};
+  Session& session = *loan_->seat.session;
+  if (call.guard != nullptr) {
+    call.guard->before_send();
+  }
+  try {
+    co_await pool_.counting_failure(session.run(kCommit, call.budget));
+  } catch (const Error&) {
+    if (call.guard != nullptr && session.is_busy()) {
+      call.guard->in_doubt = true;
+    }
+    throw;
+  }
 }
 
 }  // namespace csqld::postgres

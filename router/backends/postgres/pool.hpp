@@ -8,10 +8,31 @@
 
 namespace csqld::postgres {
 
-// A bounded set of connections to one database. None is held between two calls, so no task can wait for one
-// while it keeps another. Safe to share between loops.
+// A bounded set of connections to one database. Only an OpenTransaction holds one between two calls, and its
+// task must not wait for another. Safe to share between loops.
 class Pool {
+  struct Loan;
+
  public:
+  // Its statements are sent at most once. Destroying it before the commit rolls them back.
+  class OpenTransaction {
+   public:
+    explicit OpenTransaction(Pool& pool);
+    OpenTransaction(const OpenTransaction&) = delete;
+    OpenTransaction& operator=(const OpenTransaction&) = delete;
+    ~OpenTransaction();
+
+    // With `one_snapshot`, it fails if it changes a row that another has changed since it began.
+    Task<> begin(std::uint64_t subject, bool one_snapshot, const Call& call);
+    Task<> run(std::span<const Statement> statements, const Call& call);
+    // Only if the call's guard agrees, and it tells the guard if the fate of that is unknown.
+    Task<> commit(const Call& call);
+
+   private:
+    Pool& pool_;
+    std::unique_ptr<Loan> loan_;
+  };
+
   Pool(std::string url, std::size_t size, CallCounts& counts);
 
   // Both run the statements as one transaction. Those of one `subject` get at most half of the connections,
@@ -20,17 +41,14 @@ class Pool {
   // If the connection is lost, this calls `start_again` and tries once more.
   Task<> read(std::span<const Statement> statements, std::uint64_t subject, const Call& call,
               const std::function<void()>& start_again);
-  // This sends them at most once. It commits only if no reader of theirs throws and the call's guard agrees,
-  // and tells the guard if the fate of that is unknown.
+  // This sends them at most once, and commits only if no reader of theirs throws.
   Task<> write(std::span<const Statement> statements, std::uint64_t subject, const Call& call);
 
  private:
-  struct Loan;
-  using Work = std::function<Task<>(Session&)>;
-
   std::unique_ptr<Session> take_idle();
-  Task<> run_on(Loan& loan, const Work& work, const Call& call);
-  Task<> run(const Work& work, std::uint64_t subject, const Call& call);
+  Task<> borrow(Loan& loan, std::uint64_t subject, const Call& call);
+  Task<> counting_failure(Task<> work);
+  Task<> read_once(std::span<const Statement> statements, std::uint64_t subject, const Call& call);
 
   std::string url_;
   CallCounts& counts_;

@@ -2,12 +2,12 @@
 
 #include <fmt/core.h>
 
-#include "router/backends/postgres/changes.hpp"
 #include "router/backends/postgres/cursors.hpp"
 #include "router/backends/postgres/links.hpp"
 #include "router/backends/postgres/listing.hpp"
 #include "router/backends/postgres/records.hpp"
 #include "router/backends/postgres/schema.hpp"
+#include "router/backends/postgres/transaction.hpp"
 #include "router/io/workers.hpp"
 
 namespace csqld::postgres {
@@ -98,31 +98,9 @@ class PostgresBackend final : public Backend {
     }
   }
 
-  Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
-                const Call& call) override {
-    const Encode encode = [&](std::size_t from, std::size_t count, const WriteGuard& guard) {
-      return statements_to_store(collection, changes.subspan(from, count), guard);
-    };
-    std::vector<Statement> statements = co_await prepare_change(collection, changes.size(), encode, call);
-    // In the same transaction, so that rows which are refused fix no dimension.
-    if (const std::size_t dimension = changes.front().row->embedding.size();
-        collection.is_unused() && dimension > 0) {
-      const CollectionInfo now = co_await describe(collection.name, call);
-      if (now.is_unused()) {
-        std::ranges::move(statements_to_index(relation_of(now), collection.space, dimension),
-                          std::back_inserter(statements));
-      }
-    }
-    co_await write(collection, statements, call);
-  }
-
-  Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids,
-                const Call& call) override {
-    const Encode encode = [&](std::size_t from, std::size_t count, const WriteGuard& guard) {
-      return statements_to_remove(relation_of(collection), ids.subspan(from, count), guard);
-    };
-    const std::vector<Statement> statements = co_await prepare_change(collection, ids.size(), encode, call);
-    co_await write(collection, statements, call);
+  Task<std::unique_ptr<Transaction>> begin(std::span<const CollectionInfo* const> collections,
+                                           const Call& call) override {
+    return begin_transaction(pool_, collections, settings_.limits.max_write_rows, call);
   }
 
   Task<> wait_for_transactions(const CollectionInfo& collection, const Call& call) override {
@@ -133,9 +111,6 @@ class PostgresBackend final : public Backend {
   RecordStore& records() override { return *records_; }
 
  private:
-  using Encode =
-      std::function<std::vector<Statement>(std::size_t from, std::size_t count, const WriteGuard&)>;
-
   static constexpr std::uint64_t kCatalog = 0;
 
   Task<std::optional<std::string>> first_value(Statement& select, const Call& call,
@@ -219,33 +194,6 @@ class PostgresBackend final : public Backend {
         std::rethrow_exception(failure);
       }
     }
-  }
-
-  Task<> write(const CollectionInfo& collection, const std::vector<Statement>& statements, const Call& call) {
-    try {
-      co_await pool_.write(statements, static_cast<std::uint64_t>(relation_of(collection).oid), call);
-    } catch (const Refusal& refusal) {
-      if (refusal.is_missing_table() || refusal.is_missing_column()) {
-        throw CollectionChanged(ErrorCode::BackendFailed, refusal.what());
-      }
-      throw Error(refusal.code_for_write(), refusal.what());
-    }
-  }
-
-  Task<std::vector<Statement>> prepare_change(const CollectionInfo& collection, std::size_t rows,
-                                              const Encode& encode, const Call& call) const {
-    static const WriteGuard kUnguarded;
-    const WriteGuard& guard = call.guard != nullptr ? *call.guard : kUnguarded;
-    relation_of(collection).require_usable();
-    const std::size_t most = settings_.limits.max_write_rows;
-    std::vector<Statement> statements(1, lock_for_changing(relation_of(collection)));
-    const std::function<void()> prepare = [&] {
-      for (std::size_t from = 0; from < rows; from += most) {
-        std::ranges::move(encode(from, std::min(most, rows - from), guard), std::back_inserter(statements));
-      }
-    };
-    co_await offload(prepare);
-    co_return statements;
   }
 
   BackendSettings settings_;

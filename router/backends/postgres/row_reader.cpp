@@ -20,6 +20,10 @@ Vector vector_in(std::string_view bytes) {
   return vector;
 }
 
+bool is_array(const Attribute& attribute) {
+  return !attribute.operand.element_cast.empty();
+}
+
 }  // namespace
 
 RowReader::RowReader(const Relation& relation, Fields fields) : relation_(relation), fields_(fields) {
@@ -45,39 +49,53 @@ RowReader::RowReader(const Relation& relation, Fields fields) : relation_(relati
   for (const auto& [name, at] : relation.keys) {
     add(attributes[at].operand.selected());
   }
+  keys_end_ = width_;
+  for (const auto& [name, at] : relation.keys) {
+    if (fields == Fields::all() && is_array(attributes[at])) {
+      add(fmt::format("coalesce(array_dims({}) ~ '[[](?!1:)', false)", attributes[at].sql()));
+    }
+  }
 }
 
 void RowReader::add(const std::string& sql) {
   columns_.append(width_++ == 0 ? "" : ", ").append(sql);
 }
 
-std::vector<std::string> RowReader::inexact_columns(const Result& result, const Row& row) const {
-  std::vector<std::string> names;
-  int column = width_ - static_cast<int>(relation_.keys.size());
-  if (const int at = column - 1; relation_.metadata && !result.is_null(at)) {
-    const Attribute& attribute = relation_.attributes[*relation_.metadata];
-    const Value json = attribute.operand.read(result, at);
-    const Metadata all = relation_.keys.empty() ? Metadata() : metadata_in(result.bytes(at));
-    const bool hides_a_key = std::ranges::any_of(
-        all.entries(), [&](const Metadata::Entry& entry) { return relation_.keys.contains(entry.first); });
-    if (hides_a_key || (json.kind() != Kind::Object && !json.is_absent()) ||
-        !attribute.operand.is_read_exactly(result, at, json)) {
-      names.push_back(attribute.name);
+void RowReader::note_unread_metadata(std::string_view json, const std::string& column, Row& row) const {
+  auto keys = keys_in(json);
+  bool is_exact = keys && has_only_exact_numbers(json);
+  for (auto& [key, is_null] : std::move(keys).value_or(decltype(keys)::value_type())) {
+    if (relation_.keys.contains(key)) {
+      is_exact = is_exact && is_null;
+    } else if (is_null && row.metadata[key].is_absent()) {
+      row.null_keys.push_back(std::move(key));
     }
   }
+  if (!is_exact) {
+    row.inexact.push_back(column);
+  }
+}
+
+void RowReader::note_unread(const Result& result, Row& row) const {
+  int column = keys_end_ - static_cast<int>(relation_.keys.size());
+  if (relation_.metadata && !result.is_null(column - 1)) {
+    note_unread_metadata(result.bytes(column - 1), relation_.attributes[*relation_.metadata].name, row);
+  }
+  int bounds = keys_end_;
   for (const auto& [name, at] : relation_.keys) {
     const Attribute& attribute = relation_.attributes[at];
-    if (!attribute.is_generated && !attribute.operand.is_read_exactly(result, column, row.metadata[name])) {
-      names.push_back(name);
+    const bool is_shifted = is_array(attribute) && result.integer(bounds++) != 0;
+    if (!attribute.is_generated &&
+        (is_shifted || !attribute.operand.is_read_exactly(result, column, row.metadata[name]))) {
+      row.inexact.push_back(name);
     }
     ++column;
   }
   for (const Attribute& attribute : relation_.attributes) {
     if (!attribute.is_readable) {
-      names.push_back(attribute.name);
+      row.inexact.push_back(attribute.name);
     }
   }
-  return names;
 }
 
 Row RowReader::read(const Result& result) const {
@@ -112,7 +130,7 @@ Row RowReader::read(const Result& result) const {
       row.metadata = Metadata(std::move(entries));
     }
     if (fields_ == Fields::all()) {
-      row.inexact = inexact_columns(result, row);
+      note_unread(result, row);
     }
   } catch (const MalformedJson& error) {
     throw Error(ErrorCode::BackendFailed, fmt::format("a row cannot be read: {}", error.what()));

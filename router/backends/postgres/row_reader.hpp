@@ -17,13 +17,16 @@ class RowReader {
 
  private:
   void add(const std::string& sql);
-  std::vector<std::string> inexact_columns(const Result& result, const Row& row) const;
+  // Fills in the row's `inexact` and `null_keys`.
+  void note_unread(const Result& result, Row& row) const;
+  void note_unread_metadata(std::string_view json, const std::string& column, Row& row) const;
 
   const Relation& relation_;
   Fields fields_;
   std::optional<Operand> document_;
   std::optional<Operand> uri_;
   std::string columns_;
+  int keys_end_ = 0;  // what follows tells of each array if it starts elsewhere than at 1
   int width_ = 0;
 };
 

@@ -23,10 +23,10 @@ struct Changeset {
 
   // The collections that hold their rows afterwards.
   Places homes() const;
-  // The collection in which it is one transaction, if it is.
-  std::optional<Place> transaction_place(const RowStore& rows) const;
-  // One part for each collection that can make its edits in a transaction, and then one for the other edits.
-  std::vector<Changeset> split(const RowStore& rows) &&;
 };
+
+// One edit for each id, in their order.
+std::vector<Edit> edits_of(const std::vector<std::string>& ids, Copies stored);
+RowStore::Ids in_each(const Places& places, const std::vector<std::string>& ids);
 
 }  // namespace csqld

@@ -74,6 +74,16 @@ Task<std::string> Journal::store_entry(EntryPtr entry) {
   co_return name;
 }
 
+Task<EntryPtr> Journal::stored_entry(const std::string& name) {
+  const Budget unlimited;
+  co_return co_await store_.get_entry(name, unlimited);
+}
+
+void Journal::report_damaged_entry(const std::string& name) {
+  spdlog::error("the journal's entry {} is missing or damaged, so its write cannot be undone", name);
+  damaged_ = true;
+}
+
 Task<std::optional<std::string>> Journal::replace_table(const std::string& table, const std::string& expected,
                                                         const std::string& text, const Budget& budget) {
   const std::string name = unique_name();
@@ -130,9 +140,8 @@ Task<bool> Journal::load_stored(JournalView& next, const Budget& budget) {
   }
   const JournalStore::Log newer = co_await store_.read_from(next.state.number + 1, budget);
   for (const std::string& name : newer.empty() ? missing : std::set<std::string>()) {
-    spdlog::error("the journal's entry {} is missing or damaged, so its write cannot be undone", name);
+    report_damaged_entry(name);
     unreadable_.insert(name);
-    damaged_ = true;
   }
   co_return newer.empty();
 }

@@ -52,6 +52,9 @@ class Journal {
   Task<> commit(const Transition& transition, const Budget& budget);
   // Stores an entry for a transition to open, and gives its name.
   Task<std::string> store_entry(EntryPtr entry);
+  // Null if it is missing or damaged.
+  Task<EntryPtr> stored_entry(const std::string& name);
+  void report_damaged_entry(const std::string& name);
   // Replaces a table's shared state, if that is still the one stored under `expected`. Gives its new
   // name, or none.
   Task<std::optional<std::string>> replace_table(const std::string& table, const std::string& expected,

@@ -12,8 +12,9 @@ namespace csqld {
 // old rows; closing it commits the change, and whoever finds it abandoned puts the old rows back. If a
 // request may still land late, the ids stay pinned, to the new rows, until that can no longer happen.
 //
-// A change that is one transaction of its store is pinned only for readers that began before it. It is never
-// put back, as that could only undo what other programs have written.
+// Collections with transactions are changed after the others have got their new rows, and before those lose
+// their old ones. That commit decides the change, and is never undone, as that could undo what other programs
+// have written.
 class Lease {
  public:
   explicit Lease(Journal& journal) : journal_(journal) {}
@@ -33,9 +34,9 @@ class Lease {
   // It looks in the whole scope unless it is told where.
   Task<Changeset> look_up(RowStore& rows, const std::vector<std::string>& ids, std::optional<Places> where);
   std::vector<std::string> pinned_ids() const;
-  // Waits for the transactions of abandoned entries, and closes those that are one. It must come before any
-  // look-up.
-  Task<> close_transactions(RowStore& rows);
+  // Waits for the transactions of abandoned entries, and leaves only other collections pinned. It must come
+  // before any look-up.
+  Task<> conclude_transactions(RowStore& rows);
   // Makes all of the edits, or none. `last` also gives the lease up, which saves a commit.
   Task<> apply(RowStore& rows, Changeset batch, bool last = false, WriteGuard guard = {});
   // Makes the collections agree with the entries that are held, and closes those that no request can reach.
@@ -45,10 +46,19 @@ class Lease {
   Task<> wait_until_granted(const Budget& budget);
   Task<> commit(const std::function<void(JournalState&)>& change);
   Task<> warn_readers();
-  Task<> send(RowStore& rows, const Steps& steps, WriteGuard& guard);
   Task<> confirm();
   void require_held() const;
+  Task<> watch_over(WriteGuard& guard);
+
+  Task<> store_rows(RowStore& rows, const Steps& steps, WriteGuard& guard);
+  Task<> transact(RowStore& rows, const Steps& steps, WriteGuard& guard,
+                  const std::function<void(JournalState&)>& announce);
+  Task<bool> make_or_undo(RowStore& rows, const Steps& steps, const std::string& name,
+                          const EntryPtr& outcome, WriteGuard& guard);
   Task<> undo(RowStore& rows, bool in_doubt);
+
+  Task<> conclude_transaction(RowStore& rows, const JournalState::Entry& listed, const EntryPtr& old_rows);
+  Task<EntryPtr> rows_that_stand(RowStore& rows, const JournalEntry& old_rows, const JournalEntry& new_rows);
   // For each id, the later entries that pin it.
   using Replayed = std::unordered_map<std::string_view, std::vector<const JournalEntry*>>;
   Task<> replay_entry(RowStore& rows, const std::string& name, const JournalEntry& entry, Replayed& replayed,

@@ -50,22 +50,30 @@ class JournalStore {
 class RowStore {
  public:
   using Ids = std::map<Place, std::vector<std::string>>;
-  using Upserts = std::map<Place, std::vector<RowChange>>;
+  using Changes = std::map<Place, std::vector<RowChange>>;
+  // Commits a transaction. If it is dropped uncalled, the transaction is given up.
+  using Commit = std::function<Task<>()>;
 
   virtual ~RowStore() = default;
 
   // Those that have not been dropped. Throws if there is no telling.
   virtual Places existing(const Places& places) const = 0;
   virtual bool is_sealed(Place place) const = 0;
-  // As in CollectionInfo.
-  virtual bool has_transactions(Place place) const = 0;
+  // Names the store in whose transactions the collection is changed. Empty if that has none.
+  virtual std::string transactional_store(Place place) const = 0;
+  bool has_transactions(Place place) const { return !transactional_store(place).empty(); }
 
   // The rows there with one of the ids, whole. It need not look where the rules allow no such id.
   virtual Task<Copies> find(const Places& places, const std::vector<std::string>& ids) = 0;
   virtual Task<Copies> read(const Ids& ids, Fields fields) = 0;
-  virtual Task<> upsert(const Upserts& upserts, WriteGuard& guard) = 0;
+
+  // These are for collections without transactions.
+  virtual Task<> upsert(const Changes& upserts, WriteGuard& guard) = 0;
   virtual Task<> remove(const Ids& ids, WriteGuard& guard) = 0;
-  // Until each transaction that any daemon has been let commit there has ended.
+
+  // Does all of one store's transaction but its commit. The guard must outlive that.
+  virtual Task<Commit> prepare(const Changes& changes, WriteGuard& guard) = 0;
+  // Until each transaction that any daemon has prepared there has ended.
   virtual Task<> wait_for_transactions(Place place) = 0;
 };
 

@@ -33,6 +33,11 @@ std::set<std::string> JournalState::stored_names() const {
       names.insert(entry.name);
     }
   }
+  for (const Entry& entry : entries) {
+    if (!entry.outcome.empty()) {
+      names.insert(entry.outcome);
+    }
+  }
   for (const auto& [table, name] : tables) {
     names.insert(name);
   }
@@ -42,6 +47,14 @@ std::set<std::string> JournalState::stored_names() const {
 void JournalState::open(Entry entry) {
   entry.serial = ++last_serial;
   entries.push_back(std::move(entry));
+}
+
+void JournalState::announce_commit(std::string_view name, const std::string& outcome) {
+  for (Entry& entry : entries) {
+    if (entry.name == name) {
+      entry.outcome = outcome;
+    }
+  }
 }
 
 void JournalState::attach(std::string_view name, const std::string& claim) {
@@ -76,6 +89,10 @@ void JournalState::close(const std::set<std::string>& names) {
 void JournalState::end_claim(const std::string& name) {
   detach(name, true);
   std::erase_if(claims, [&](const Claim& claim) { return claim.name == name; });
+}
+
+void JournalState::drop_witnesses(const JournalEntry& of) {
+  std::erase_if(witnesses, [&](const Witness& witness) { return of.find(witness.id) != nullptr; });
 }
 
 void JournalState::add_witnesses(const std::vector<Witness>& more) {

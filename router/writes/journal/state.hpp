@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "config/catalog/places.hpp"
+#include "router/writes/journal/entry.hpp"
 
 namespace csqld {
 
@@ -28,8 +28,10 @@ struct JournalState {
     bool adds_only = false;       // its rows are new, so only their metadata can be seen half written
     bool in_place = false;        // no row is deleted for it, even if it is undone, so each keeps its turn
     std::uint64_t doubts = 0;     // how often requests for it were left without an answer
-    bool is_transaction = false;  // the store makes all of its change or none, so it is never undone
-    bool reorders = false;        // as in Changeset
+    bool is_transaction = false;  // some of its change is a transaction, and that part is never undone
+    bool reorders = false;  // though it is one, a reader without its pins could meet a row twice or never
+    // From just before a commit that leaves more to do: the name of a stored entry with the new rows.
+    std::string outcome;
   };
 
   // While it stands, readers of these collections look at the journal after each page.
@@ -66,6 +68,7 @@ struct JournalState {
 
   // Gives it its serial.
   void open(Entry entry);
+  void announce_commit(std::string_view name, const std::string& outcome);
   // Says that the claim is about to send requests for an entry that was only held.
   void attach(std::string_view name, const std::string& claim);
   // The claim sends no more for its entries, and they are held until someone finds them true.
@@ -73,6 +76,7 @@ struct JournalState {
   void close(const std::set<std::string>& names);
   // There is no knowing what became of the requests for any entries that it still had.
   void end_claim(const std::string& name);
+  void drop_witnesses(const JournalEntry& of);
   void add_witnesses(const std::vector<Witness>& more);
 };
 

@@ -21,6 +21,11 @@ bool is_exactly(const Row& a, const Row& b) {
          a.metadata.to_json() == b.metadata.to_json();
 }
 
+bool loses_text(const Row& stored, const Row& wanted) {
+  return (wanted.document.is_absent() && !stored.document.is_absent()) ||
+         (wanted.uri.is_absent() && !stored.uri.is_absent());
+}
+
 bool has_foreign_list(const Row& stored, const Row& wanted) {
   return std::ranges::any_of(stored.metadata.entries(), [&](const Metadata::Entry& entry) {
     return entry.second.is_array() && !is_copy_of(entry.second, wanted.metadata[entry.first]);
@@ -45,30 +50,33 @@ bool is_copy_of(const Row& a, const Row& b) {
 
 void Steps::add(const Copies& stored, const Copies& wanted, Likeness likeness, const RowStore& rows) {
   for (const auto& [place, row] : stored) {
-    if (copy_at(wanted, place) == nullptr) {
+    if (copy_at(wanted, place) != nullptr) {
+      continue;
+    }
+    if (rows.has_transactions(place)) {
+      transactions[rows.transactional_store(place)][place].push_back({nullptr, &row});
+    } else {
       removals[place].push_back(row.id);
     }
   }
   for (const auto& [place, row] : wanted) {
     const Copy* there = copy_at(stored, place);
-    if (there == nullptr) {
-      upserts[place].push_back({&row, {}});
-      if (!rows.has_transactions(place)) {
-        added[{place, row.id}] = &row;
-      }
+    const Row* old = there != nullptr ? &there->row : nullptr;
+    if (old != nullptr && (likeness == Likeness::Exact ? is_exactly(*old, row) : is_copy_of(*old, row))) {
       continue;
     }
-    const Row& old = there->row;
-    if (likeness == Likeness::Exact ? is_exactly(old, row) : is_copy_of(old, row)) {
+    if (rows.has_transactions(place)) {
+      transactions[rows.transactional_store(place)][place].push_back({&row, old});
       continue;
     }
     // Also for a row that is to be stripped, so that it is not deleted if the store will refuse it.
-    upserts[place].push_back({&row, &old});
-    const bool loses_text = (row.document.is_absent() && !old.document.is_absent()) ||
-                            (row.uri.is_absent() && !old.uri.is_absent());
-    if (loses_text && !rows.has_transactions(place)) {
+    upserts[place].push_back({&row, old});
+    const bool is_stripped = old != nullptr && loses_text(*old, row);
+    if (is_stripped) {
       stripped[place].push_back(row.id);
       stored_again[place].push_back({&row, {}});
+    }
+    if (is_stripped || old == nullptr) {
       added[{place, row.id}] = &row;
     }
   }
@@ -82,8 +90,8 @@ RowStore::Ids Steps::added_ids() const {
   return ids;
 }
 
-RowStore::Upserts Steps::corrections(const Copies& read_back) const {
-  RowStore::Upserts again;
+RowStore::Changes Steps::corrections(const Copies& read_back) const {
+  RowStore::Changes again;
   auto missing = added;
   for (const auto& [place, row] : read_back) {
     if (const auto wanted = missing.extract({place, row.id});

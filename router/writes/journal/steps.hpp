@@ -13,22 +13,24 @@ bool is_copy_of(const Row& a, const Row& b);
 struct Steps {
   enum class Likeness : std::uint8_t { Exact, Copy };
 
-  RowStore::Upserts upserts;
+  RowStore::Changes upserts;
   // A store that merges rows cannot take a document or a URI away, so such a row is deleted and stored again.
   RowStore::Ids stripped;
-  RowStore::Upserts stored_again;
-  // The rows that are new to such a store. They are read back, and only then are `removals` sent.
+  RowStore::Changes stored_again;
+  // The rows that are new to such a store. They are read back before anything else is sent.
   std::map<std::pair<Place, std::string_view>, const Row*> added;
+  // All that concerns collections with transactions, by their store.
+  std::map<std::string, RowStore::Changes> transactions;
   RowStore::Ids removals;
 
   // For one id. A row that has this likeness to the wanted one is left alone.
   void add(const Copies& stored, const Copies& wanted, Likeness likeness, const RowStore& rows);
-  bool empty() const { return upserts.empty() && removals.empty(); }
+  bool empty() const { return upserts.empty() && transactions.empty() && removals.empty(); }
 
   RowStore::Ids added_ids() const;
   // What to send for added rows that did not read back as they were written. A new row can inherit lists from
   // a collection that was dropped.
-  RowStore::Upserts corrections(const Copies& read_back) const;
+  RowStore::Changes corrections(const Copies& read_back) const;
 };
 
 }  // namespace csqld

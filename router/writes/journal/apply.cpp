@@ -1,0 +1,228 @@
+// How a lease's holder makes a change.
+
+#include <fmt/core.h>
+#include <spdlog/spdlog.h>
+
+#include "router/writes/journal/lease.hpp"
+#include "router/writes/journal/outcome.hpp"
+#include "router/writes/journal/witnesses.hpp"
+
+namespace csqld {
+namespace {
+
+Places places_touched(const std::vector<Edit>& edits, const JournalView& view, const Places& scope) {
+  std::set<Place> places;
+  for (const Edit& edit : edits) {
+    for (const Copies* copies : {&edit.stored, &edit.after}) {
+      for (const Copy& copy : *copies) {
+        places.insert(copy.place);
+      }
+    }
+  }
+  Places touched({places.begin(), places.end()});
+  // A late request of an earlier change can put one of these ids wherever that change wrote.
+  for (const auto& open : view.entries_over(scope)) {
+    if (std::ranges::any_of(edits,
+                            [&](const Edit& edit) { return edit.pinned && open.second->find(edit.id); })) {
+      touched = touched | open.second->written();
+    }
+  }
+  return touched;
+}
+
+// Whether it can be made, and undone, without deleting a row.
+bool is_in_place(const Edit& edit) {
+  return edit.stored.size() == edit.after.size() && std::ranges::all_of(edit.after, [&](const Copy& copy) {
+           const Copy* old = copy_at(edit.stored, copy.place);
+           return old != nullptr && old->row.document.is_absent() == copy.row.document.is_absent() &&
+                  old->row.uri.is_absent() == copy.row.uri.is_absent();
+         });
+}
+
+bool meets_pins(const Changeset& batch) {
+  return std::ranges::any_of(batch.edits, [](const Edit& edit) { return edit.pinned.has_value(); });
+}
+
+// Whether one commit is all of the change, so that the journal never needs to know if it was made.
+bool is_one_commit(const Changeset& batch, const Steps& steps) {
+  return steps.transactions.size() == 1 && steps.upserts.empty() && steps.removals.empty() &&
+         !meets_pins(batch);
+}
+
+bool changes_collection(const Edit& edit) {
+  return !edit.stored.empty() && std::ranges::any_of(edit.after, [&](const Copy& copy) {
+    return copy_at(edit.stored, copy.place) == nullptr;
+  });
+}
+
+// All but its name and its claim.
+JournalState::Entry listing_for(const Changeset& batch, const Steps& steps, const Places& written,
+                                const RowStore& rows) {
+  const bool all_are_new =
+      std::ranges::all_of(batch.edits, [](const Edit& edit) { return edit.stored.empty(); });
+  // Statistics would not show a new row.
+  const bool is_sealed = std::ranges::any_of(written.list(), [&](Place at) { return rows.is_sealed(at); });
+  const bool is_transaction = !steps.transactions.empty();
+  return {.adds_only = !meets_pins(batch) && all_are_new && !is_sealed,
+          .in_place = !meets_pins(batch) && std::ranges::all_of(batch.edits, is_in_place),
+          .is_transaction = is_transaction,
+          .reorders = is_transaction && (batch.reorders || !is_one_commit(batch, steps) ||
+                                         std::ranges::any_of(batch.edits, changes_collection))};
+}
+
+// These two move rows out of the batch, but a moved vector leaves them where steps point to them.
+EntryPtr take_old_rows(Changeset& batch, const Places& written) {
+  std::vector<Pin> pins;
+  pins.reserve(batch.edits.size());
+  for (Edit& edit : batch.edits) {
+    pins.push_back({edit.id, std::move(edit.pinned ? *edit.pinned : edit.stored)});
+  }
+  return std::make_shared<const JournalEntry>(batch.searched, written, std::move(pins));
+}
+
+EntryPtr take_new_rows(Changeset& batch, const Places& written) {
+  std::vector<Pin> pins;
+  pins.reserve(batch.edits.size());
+  for (Edit& edit : batch.edits) {
+    pins.push_back({edit.id, std::move(edit.after)});
+  }
+  return std::make_shared<const JournalEntry>(batch.searched, written, std::move(pins));
+}
+
+}  // namespace
+
+Task<> Lease::store_rows(RowStore& rows, const Steps& steps, WriteGuard& guard) {
+  constexpr int kMostCorrections = 2;
+  constexpr Fields kOnlyMetadata{.metadata = true};
+  co_await watch_over(guard);
+  co_await rows.upsert(steps.upserts, guard);
+  co_await rows.remove(steps.stripped, guard);
+  co_await rows.upsert(steps.stored_again, guard);
+  const RowStore::Ids added = steps.added_ids();
+  for (int corrections = 0; !added.empty(); ++corrections) {
+    const Copies read_back = co_await rows.read(added, kOnlyMetadata);
+    const RowStore::Changes again = steps.corrections(read_back);
+    if (again.empty()) {
+      break;
+    }
+    if (corrections == kMostCorrections) {
+      throw Error(ErrorCode::BackendFailed, fmt::format("the row {} did not read back as it was written",
+                                                        shown_id(again.begin()->second.front().row->id)));
+    }
+    co_await rows.upsert(again, guard);
+  }
+}
+
+Task<> Lease::transact(RowStore& rows, const Steps& steps, WriteGuard& guard,
+                       const std::function<void(JournalState&)>& announce) {
+  std::vector<RowStore::Commit> commits;
+  for (const auto& in_store : steps.transactions) {
+    RowStore::Commit prepared = co_await rows.prepare(in_store.second, guard);
+    commits.push_back(std::move(prepared));
+  }
+  // Whoever takes the lease after this look at the journal will wait for these transactions.
+  if (announce) {
+    co_await commit(announce);
+  } else if (!commits.empty()) {
+    const Budget unlimited;
+    co_await journal_.sync(unlimited);
+  }
+  for (const RowStore::Commit& commit_one : commits) {
+    co_await commit_one();
+  }
+}
+
+// The entry stays open whatever happens here, so readers go on seeing the old rows.
+Task<> Lease::undo(RowStore& rows, bool in_doubt) {
+  const std::function<void(JournalState&)> hold = [&](JournalState& state) {
+    state.detach(claim_, in_doubt);
+  };
+  try {
+    co_await commit(hold);
+    // A store that does not answer would only keep the client waiting.
+    if (!in_doubt) {
+      co_await replay(rows);
+    }
+  } catch (const Error& error) {
+    spdlog::warn("a write that failed will be undone later: {}", error.what());
+  }
+}
+
+// False if the change is made, but some old copies are still to be removed.
+Task<bool> Lease::make_or_undo(RowStore& rows, const Steps& steps, const std::string& name,
+                               const EntryPtr& outcome, WriteGuard& guard) {
+  std::exception_ptr failure;
+  bool has_committed = false;
+  try {
+    std::function<void(JournalState&)> announce;
+    std::string stored;
+    if (outcome) {
+      stored = co_await journal_.store_entry(outcome);
+      announce = [&](JournalState& state) { state.announce_commit(name, stored); };
+    }
+    co_await store_rows(rows, steps, guard);
+    co_await transact(rows, steps, guard, announce);
+    has_committed = !steps.transactions.empty();
+    co_await rows.remove(steps.removals, guard);
+    co_return true;
+  } catch (const Error& error) {
+    if (has_committed) {
+      spdlog::warn("what a write has left behind will be removed later: {}", error.what());
+      co_return false;
+    }
+    failure = std::current_exception();
+  }
+  co_await undo(rows, guard.in_doubt);
+  std::rethrow_exception(failure);
+}
+
+Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard) {
+  if (!batch.searched.covers(batch.homes())) {
+    throw std::logic_error("a row was to go where its id had not been looked for");
+  }
+  Steps steps;
+  for (const Edit& edit : batch.edits) {
+    steps.add(edit.stored, edit.after, Steps::Likeness::Exact, rows);
+  }
+  if (steps.empty() && !meets_pins(batch)) {
+    // The rows may be as wanted only because another writer has taken over, and made the same change.
+    co_await confirm();
+    co_return;
+  }
+  const Places written = places_touched(batch.edits, *journal_.view(), scope_);
+  JournalState::Entry listed = listing_for(batch, steps, written, rows);
+  auto witnesses = witnesses_of(batch.edits, rows);
+  const EntryPtr old_rows = take_old_rows(batch, written);
+  const EntryPtr outcome =
+      listed.is_transaction && !is_one_commit(batch, steps) ? take_new_rows(batch, written) : nullptr;
+  const EntryPtr pinned = listed.is_transaction ? old_rows : outside_transactions(old_rows, rows);
+  co_await warn_readers();
+  listed.name = co_await journal_.store_entry(pinned);
+  listed.claim = claim_;
+  const std::function<void(JournalState&)> open = [&](JournalState& state) { state.open(listed); };
+  co_await commit(open);
+
+  const bool is_complete = co_await make_or_undo(rows, steps, listed.name, outcome, guard);
+
+  witnesses = co_await as_stored(std::move(witnesses), rows);
+  EntryPtr still_pinned;
+  std::string held;
+  if (!is_complete || guard.in_doubt || meets_pins(batch)) {
+    still_pinned = outside_transactions(outcome ? outcome : take_new_rows(batch, written), rows);
+    held = co_await journal_.store_entry(still_pinned);
+  }
+  const std::function<void(JournalState&)> close = [&](JournalState& state) {
+    state.close({listed.name});
+    if (still_pinned) {
+      state.open({.name = held, .doubts = guard.in_doubt ? 1U : 0U});
+    }
+    state.drop_witnesses(*old_rows);
+    state.add_witnesses(witnesses);
+    if (last) {
+      state.end_claim(claim_);
+    }
+  };
+  co_await commit(close);
+}
+
+}  // namespace csqld

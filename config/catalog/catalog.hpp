@@ -34,9 +34,8 @@ struct CollectionInfo {
   struct Ties {
     std::int64_t number = 0;  // by which others know this one
     std::vector<std::int64_t>
-        changed;                // those whose other rows a write to this can change; it may be among them
-    std::string dependent;      // a table that is changed when one of these rows is deleted
-    std::uint64_t version = 0;  // changes with any tie in the store
+        changed;            // those whose other rows a write to this can change; it may be among them
+    std::string dependent;  // a table that is changed when one of these rows is deleted
 
     bool reach(std::int64_t other) const { return std::ranges::binary_search(changed, other); }
     bool operator==(const Ties&) const = default;
@@ -64,6 +63,7 @@ struct CollectionInfo {
   std::vector<std::string> unsteady_keys;  // which can change though nobody has written to the row
   std::vector<std::string> keys_cleared_by_deletes;  // as they refer to its other rows
   Ties ties;
+  std::string hidden_column;   // one of another table that is deleted with a row, and that this does not show
   ByName<Spelling> spellings;  // by key; the id's is under no name
 
   // Whether it is known never to have held a row.

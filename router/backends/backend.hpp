@@ -40,8 +40,8 @@ class Transaction {
                         const Call& call) = 0;
   virtual Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
                         const Call& call) = 0;
-  // Makes the checks that the store would leave until the commit.
-  virtual Task<> check(const Call& call) = 0;
+  // Makes the checks that the store would leave until the commit. Gives a receipt for was_committed().
+  virtual Task<std::string> check(const Call& call) = 0;
   // Tells the guard if the fate of this is unknown.
   virtual Task<> commit(const Call& call) = 0;
 };
@@ -89,7 +89,7 @@ class Backend {
   virtual Task<> create(const std::string& name, Space space, const std::string& blueprint, const Call& call);
   // Frees the name of a collection that has never held a row. One that turns out to have is left as it is.
   virtual Task<> discard_unused(const CollectionInfo& collection, const Call& call);
-  // These two are for collections without transactions, and the next two for those with them.
+  // These two are for collections without transactions, and the next three for those with them.
   virtual Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
                         const Call& call);
   virtual Task<> remove(const CollectionInfo& collection, std::span<const std::string> ids, const Call& call);
@@ -98,6 +98,10 @@ class Backend {
   // Until each transaction that any daemon has begun on it has been committed or given up.
   virtual Task<> wait_for_transactions(const CollectionInfo& /*collection*/, const Call& /*call*/) {
     co_return;
+  }
+  // Of a transaction that has ended. Nothing if the store cannot be sure.
+  virtual Task<std::optional<bool>> was_committed(const std::string& /*receipt*/, const Call& /*call*/) {
+    co_return std::nullopt;
   }
   virtual RecordStore& records();
 

@@ -22,7 +22,8 @@ Task<> CollectionHandle::perform(const Action& action, std::size_t rows, WriteGu
 Task<> CollectionHandle::confirm_unchanged() const {
   const Action confirm = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> {
     const CollectionInfo now = co_await backend.describe(info.name, call);
-    if (now.id != info.id || now.dimension != info.dimension || now.ties.version != info.ties.version) {
+    if (now.id != info.id || now.dimension != info.dimension || now.ties != info.ties ||
+        now.hidden_column != info.hidden_column) {
       throw CollectionChanged(ErrorCode::BackendFailed, "it has just been changed; try again");
     }
   };

@@ -42,19 +42,20 @@ class RowChanger {
     return changed;
   }
 
- private:
-  // Whether an earlier batch of this statement can have taken the row with it.
-  bool may_have_cascaded(const Spool::Item& match) const {
+  // Whether an earlier part of this statement can have taken the row with it. Within a batch, the rows of one
+  // collection go at once.
+  bool may_have_cascaded(const Spool::Item& match, bool within_batch = false) const {
     const auto position = lease_.table().position_of(match.label);
     if (!update_.deletes || !position) {
       return false;
     }
     const CollectionInfo& home = lease_.table().collections[*position].info;
     return std::ranges::any_of(lease_.table().collections, [&](const Collection& other) {
-      return other.info.ties.reach(home.ties.number);
+      return other.info.ties.reach(home.ties.number) && !(within_batch && &other.info == &home);
     });
   }
 
+ private:
   bool is_as_matched(const Row& row, const CollectionInfo& home, const Spool::Item& match) const {
     const std::vector<std::uint64_t> now = update_.read.digests_of(row);
     for (std::size_t at = 0; at < now.size(); ++at) {
@@ -204,7 +205,10 @@ Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matche
   std::ranges::copy(update.computed_columns, std::back_inserter(assumed));
   const TableLease::Conditions conditions{Premise::about(lease.table(), std::move(assumed)),
                                           update.token_filter, update.deletes};
-  co_await lease.apply(std::move(batch), conditions, last);
+  const std::vector<std::string> gone = co_await lease.apply(std::move(batch), conditions, last);
+  for (const std::string& id : gone) {
+    changed.rows -= RowChanger(lease, update).may_have_cascaded(*by_id.at(id).front(), true) ? 0 : 1;
+  }
   co_return changed;
 }
 

@@ -55,9 +55,21 @@ Places CollectionRows::existing(const Places& places) const {
 
 std::string CollectionRows::transactional_store(Place place) const {
   const auto found = handles_.find(place);
-  return found != handles_.end() && found->second.collection().info.has_transactions
-             ? found->second.collection().backend->name
-             : std::string();
+  if (found == handles_.end() || !found->second.collection().info.has_transactions) {
+    return {};
+  }
+  // Backends that are two schemas of one database share a transaction, as two could wait for each other.
+  const BackendSettings& own = *found->second.collection().backend;
+  for (const auto& [name, backend] : snapshot_->settings().backends) {
+    if (backend.type == own.type && backend.connection == own.connection) {
+      return name;
+    }
+  }
+  return own.name;
+}
+
+bool CollectionRows::cascades(Place place) const {
+  return !handles_.at(place).collection().info.ties.dependent.empty();
 }
 
 Task<> CollectionRows::collect(Place place, Predicate ids, Fields fields, Copies& found) {
@@ -137,7 +149,7 @@ Task<> CollectionRows::send(Transaction& transaction, const Changes& changes, bo
   }
 }
 
-Task<RowStore::Commit> CollectionRows::prepare(const Changes& changes, WriteGuard& guard) {
+Task<RowStore::Pending> CollectionRows::prepare(const Changes& changes, WriteGuard& guard) {
   std::vector<const CollectionInfo*> collections;
   std::size_t rows = 0;
   for (const auto& there : changes) {
@@ -154,15 +166,26 @@ Task<RowStore::Commit> CollectionRows::prepare(const Changes& changes, WriteGuar
   // Removals go first, as two collections may be views of one table.
   co_await send(*transaction, changes, true, guard);
   co_await send(*transaction, changes, false, guard);
-  const CollectionHandle::Action check = [&](Backend&, const CollectionInfo&, const Call& call) {
-    return transaction->check(call);
+  Pending pending;
+  const CollectionHandle::Action check = [&](Backend&, const CollectionInfo&, const Call& call) -> Task<> {
+    pending.receipt = co_await transaction->check(call);
   };
   co_await first.perform(check, rows, &guard);
   const CollectionHandle::Action commit = [transaction](Backend&, const CollectionInfo&, const Call& call) {
     return transaction->commit(call);
   };
-  const Commit later = [commit, rows, &first, &guard] { return first.perform(commit, rows, &guard); };
-  co_return later;
+  pending.commit = [commit, rows, &first, &guard] { return first.perform(commit, rows, &guard); };
+  co_return pending;
+}
+
+Task<std::optional<bool>> CollectionRows::was_committed(Place place, const std::string& receipt) {
+  std::optional<bool> answer;
+  const CollectionHandle::Action ask = [&](Backend& backend, const CollectionInfo&,
+                                           const Call& call) -> Task<> {
+    answer = co_await backend.was_committed(receipt, call);
+  };
+  co_await handles_.at(place).perform(ask);
+  co_return answer;
 }
 
 Task<> CollectionRows::confirm_unchanged(const Places& places) const {

@@ -16,12 +16,14 @@ class CollectionRows final : public RowStore {
   Places existing(const Places& places) const override;
   std::string transactional_store(Place place) const override;
   bool is_sealed(Place place) const override { return snapshot_->catalog->sealed_places().contains(place); }
+  bool cascades(Place place) const override;
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
   Task<Copies> read(const Ids& ids, Fields fields) override;
   Task<> upsert(const Changes& upserts, WriteGuard& guard) override;
   Task<> remove(const Ids& ids, WriteGuard& guard) override;
-  Task<Commit> prepare(const Changes& changes, WriteGuard& guard) override;
+  Task<Pending> prepare(const Changes& changes, WriteGuard& guard) override;
   Task<> wait_for_transactions(Place place) override { return handles_.at(place).wait_for_transactions(); }
+  Task<std::optional<bool>> was_committed(Place place, const std::string& receipt) override;
 
   // Nothing if it is not the table's.
   std::optional<std::size_t> position_of(Place place) const;

@@ -19,7 +19,7 @@ void from_json(const nlohmann::json& json, Places& places) {
 }
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Claim, name, scope, rebuilds, beat)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(JournalState::Entry, name, claim, serial, adds_only, in_place,
-                                                doubts, is_transaction, reorders, outcome)
+                                                doubts, is_transaction, reorders, outcome, receipts, repairs)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Notice, name, scope)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Witness, place, id, fingerprint)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState, number, author, claims, entries, closed, last_serial,

@@ -21,6 +21,16 @@ bool is_untouched(const Premise& whole, const Row& read, const Row& now) {
          read.null_keys == now.null_keys;
 }
 
+[[noreturn]] void rethrow_as_undecided(const Error& error, std::size_t rows) {
+  const std::string message =
+      fmt::format("{}; the change to {} {} that was being committed may have been made", error.what(), rows,
+                  rows == 1 ? "row" : "rows");
+  if (const auto* about_table = dynamic_cast<const TableError*>(&error)) {
+    throw TableError(about_table->subject(), error.code(), message);
+  }
+  throw Error(error.code(), message);
+}
+
 }  // namespace
 
 void require_writable(const Table& table) {
@@ -241,17 +251,23 @@ bool TableLease::reorders(const Changeset& batch) const {
   return false;
 }
 
-Task<> TableLease::apply(Changeset batch, const Conditions& conditions, bool last) {
+Task<std::vector<std::string>> TableLease::apply(Changeset batch, const Conditions& conditions, bool last) {
   batch.reorders = reorders(batch);
   const std::set<const Row*> moving = conditions.deletes ? std::set<const Row*>() : rows_that_move(batch);
   const Premise whole = moving.empty() ? Premise() : Premise::whole_row(table());
-  WriteGuard guard{.patience = patience()};
-  if (!conditions.premise.columns.empty() || !moving.empty()) {
+  WriteGuard guard{.patience = patience(),
+                   .relies_on_old = !conditions.premise.columns.empty() || !moving.empty(),
+                   .moves_rows = !moving.empty()};
+  std::vector<std::string> gone;
+  if (conditions.deletes || guard.relies_on_old) {
     guard.check_old = [&](const Row& read, const Row* now) {
       const bool holds = moving.contains(&read) ? now != nullptr && is_untouched(whole, read, *now)
                                                 : now == nullptr || conditions.premise.holds(read, *now);
       if (!holds) {
         throw_changed_meanwhile(read.id);
+      }
+      if (now == nullptr) {
+        gone.push_back(read.id);
       }
     };
   }
@@ -265,7 +281,16 @@ Task<> TableLease::apply(Changeset batch, const Conditions& conditions, bool las
   });
   filled_a_collection_ = filled_a_collection_ || fills;
   is_stale_ = fills;
-  co_await lease_.apply(*rows_, std::move(batch), last, std::move(guard));
+  const std::size_t size = batch.edits.size();
+  try {
+    co_await lease_.apply(*rows_, std::move(batch), last, std::move(guard));
+  } catch (const Error& error) {
+    if (lease_.is_undecided()) {
+      rethrow_as_undecided(error, size);
+    }
+    throw;
+  }
+  co_return gone;
 }
 
 Task<> TableLease::release() {

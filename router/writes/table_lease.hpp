@@ -66,8 +66,8 @@ class TableLease {
   // Throws a StaleCatalog unless the collections that get rows, and those with transactions that lose any,
   // are still as the catalog has them.
   Task<> confirm_collections(const Changeset& batch);
-  // See Lease::apply.
-  Task<> apply(Changeset batch, const Conditions& conditions, bool last);
+  // See Lease::apply. Gives the ids of the rows that it was to delete, and that had gone by then.
+  Task<std::vector<std::string>> apply(Changeset batch, const Conditions& conditions, bool last);
 
  private:
   Task<> wait_for_lease();

@@ -40,6 +40,9 @@ std::optional<std::string> loss_in_taking_out(const Collection& from, const Row&
   if (!row.inexact.empty()) {
     return fmt::format("csqld cannot read all that its column {} holds", row.inexact.front());
   }
+  if (!from.info.hidden_column.empty()) {
+    return fmt::format("it may not show all of the column {}, which is under it", from.info.hidden_column);
+  }
   if (!from.info.ties.dependent.empty()) {
     return fmt::format("a foreign key would then delete or change rows of {}", from.info.ties.dependent);
   }

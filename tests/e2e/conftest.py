@@ -11,10 +11,12 @@ import pytest
 
 from tests.support import pets, shop
 from tests.support.chroma import Chroma, chroma_executable, running_chroma
+from tests.support.commit_relay import relaying
 from tests.support.daemon import Daemon, running_subcommand
 from tests.support.deployment import Deployment, deployed
 from tests.support.postgres import Postgres, postgres_programs, running_postgres
 from tests.support.process import REPOSITORY
+from tests.support.split_table import Stores
 
 
 def unavailable(reason: str) -> NoReturn:
@@ -115,3 +117,10 @@ def background() -> Iterator[ThreadPoolExecutor]:
     pool = ThreadPoolExecutor(16)
     yield pool
     pool.shutdown(wait=False)
+
+
+@pytest.fixture
+def stores(site: Deployment, database: Postgres) -> Iterator[Stores]:
+    far = database.new_database()
+    with relaying(database) as near_relay, relaying(far) as far_relay:
+        yield Stores(site, database, far, near_relay, far_relay)

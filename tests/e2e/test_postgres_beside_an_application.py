@@ -197,3 +197,35 @@ def test_that_is_so_for_a_later_batch_too(
         wait_for_a_lock(database)
     assert "changed the row 150" in refused.result()["message"]
     assert database.value("SELECT metadata FROM t WHERE id = 150") == {"a.n": 10}
+
+
+@pytest.mark.parametrize("condition", ["", "WHERE who = 'old'"])
+def test_a_row_that_they_delete_first_is_not_counted(
+    site: Deployment, database: Postgres, background: ThreadPoolExecutor, condition: str
+) -> None:
+    database.run(f"{TABLE}; ALTER TABLE t ADD parent int4 REFERENCES t ON DELETE CASCADE")
+    daemon = site.serve_postgres(database)
+    with database.connect() as application, application.transaction():
+        application.execute("DELETE FROM t WHERE id = 1")
+        answer = background.submit(daemon.rows, f"DELETE FROM t {condition}")
+        wait_for_a_lock(database)
+    assert answer.result() == [{"affected": 1}]
+
+
+@pytest.mark.parametrize("theirs", ["UPDATE base SET n = 1", "CREATE VIEW report AS TABLE base"])
+def test_a_delete_by_id_from_a_view_asks_no_more_than_postgres_does(
+    site: Deployment, database: Postgres, background: ThreadPoolExecutor, theirs: str
+) -> None:
+    role = f"deleter_{database.database}"
+    database.run(f"""
+        CREATE TABLE base (id int4 PRIMARY KEY, n int4); INSERT INTO base VALUES (1, 0);
+        CREATE TABLE allowed AS SELECT id FROM base;
+        CREATE VIEW t WITH (security_invoker) AS SELECT * FROM base WHERE id IN (TABLE allowed);
+        CREATE ROLE {role} LOGIN; GRANT SELECT, DELETE ON base, t TO {role};
+        GRANT SELECT ON allowed TO {role}""")
+    daemon = site.serve_postgres(database, url=database.url_for(role))
+    with database.connect() as application, application.transaction():
+        application.execute(f"SELECT FROM base FOR UPDATE; {theirs}".encode())
+        answer = background.submit(daemon.rows, "DELETE FROM t WHERE id = 1")
+        wait_for_a_lock(database)
+    assert (answer.result(), database.ids("base")) == ([{"affected": 1}], [])

@@ -1,82 +1,17 @@
 """A row that enters or leaves PostgreSQL, while other programs write and things fail."""
 
-import signal
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 import pytest
 
 from tests.support.application import wait_for_a_lock, wait_for_rest
-from tests.support.daemon import Daemon
-from tests.support.deployment import Deployment, row
 from tests.support.http_client import Json
-from tests.support.postgres import CSQLD_SESSIONS, Postgres
+from tests.support.postgres import CSQLD_SESSIONS
 from tests.support.process import wait_for
 from tests.support.proxy import Call, Response
+from tests.support.split_table import Stores, kill, seen_by
 
-# Each collection holds the rows whose `home` is its name.
-HOMES = {"hot": ["hot"], "cold": ["pg/cold"], "warm": ["pg/warm"], "far": ["pg2/far"]}
-BRIEF = {"lease_ms": 200, "settle_ms": 300}
 REBUILD = "REBUILD TABLE t WITH repartition = TRUE"
-
-
-@dataclass(frozen=True)
-class Stores:
-    """The table `t`, over one collection of Chroma and three tables in two databases."""
-
-    site: Deployment
-    near: Postgres
-    far: Postgres
-
-    def database_of(self, home: str) -> Postgres:
-        return self.far if home == "far" else self.near
-
-    def fill(self, where: str, home: str | None = None) -> None:
-        """With the rows `a` and `b`, which belong where they are unless `home` says otherwise."""
-        rows = [row(name, document="old", home=home or where) for name in "ab"]
-        for name in HOMES:
-            own = rows if name == where else []
-            if name == "hot":
-                self.site.chroma.fill(name, own, "l2")
-            else:
-                self.database_of(name).fill(name, own)
-
-    def serve(self, **state: Json) -> Daemon:
-        rule = {"type": "map", "key": "home", "values": HOMES}
-        return self.site.serve(
-            {"t": {"backend": "main", "writable": True, "routing": [rule]}},
-            backends={
-                "main": self.site.backend(),
-                "pg": self.near.backend_config(space="l2"),
-                "pg2": self.far.backend_config(space="l2"),
-            },
-            state=BRIEF | (state or {"path": "state"}),
-        )
-
-    def held(self) -> list[tuple[str, str, str]]:
-        rows = [(r["id"], r["document"], "hot") for r in self.site.chroma.collection("hot").rows()]
-        for name in ("cold", "warm", "far"):
-            rows += self.database_of(name).run(f"SELECT id, document, '{name}' FROM {name}")
-        return sorted(rows)
-
-    def expect_at_rest(self, daemon: Daemon, *rows: tuple[str, str, str]) -> None:
-        wait_for_rest(daemon, self.near)
-        assert (self.held(), seen_by(daemon)) == (list(rows), list(rows))
-
-
-def seen_by(daemon: Daemon) -> list[tuple[str, str, str]]:
-    rows = daemon.rows("SELECT id, document, _collection AS at FROM t ORDER BY id")
-    return [(each["id"], each["document"], each["at"].rpartition("/")[2]) for each in rows]
-
-
-def kill(daemon: Daemon) -> None:
-    daemon.server.process.send_signal(signal.SIGKILL)
-    daemon.server.process.wait()
-
-
-@pytest.fixture
-def stores(site: Deployment, database: Postgres) -> Stores:
-    return Stores(site, database, database.new_database())
 
 
 @pytest.mark.parametrize("target", ["hot", "warm", "far"])
@@ -190,7 +125,7 @@ def test_a_row_is_there_once_if_one_of_two_commits_fails(
 ) -> None:
     stores.fill(source)
     daemon = stores.serve(backend="main")
-    prepared = f"{CSQLD_SESSIONS} AND query LIKE 'SET CONSTRAINTS%'"
+    prepared = f"{CSQLD_SESSIONS} AND query LIKE '%pg_current_xact_id%'"
     ended: list[Json] = []
 
     def end_a_transaction(call: Call) -> None:
@@ -202,3 +137,24 @@ def test_a_row_is_there_once_if_one_of_two_commits_fails(
     with stores.site.proxy.intercepting(end_a_transaction):
         daemon.error(502, f"UPDATE t SET home = '{target}'")
     stores.expect_at_rest(daemon, ("a", "old", home), ("b", "old", home))
+
+
+@pytest.mark.parametrize(
+    "migration",
+    [
+        "ALTER TABLE cold ADD note text; UPDATE cold SET note = 'theirs'",
+        "CREATE TABLE child (id text REFERENCES cold ON DELETE CASCADE)",
+    ],
+    ids=["column", "foreign key"],
+)
+def test_a_migration_stops_a_move_that_is_under_way(
+    stores: Stores, background: ThreadPoolExecutor, migration: str
+) -> None:
+    stores.fill("cold")
+    daemon = stores.serve()
+    with stores.site.proxy.holding(lambda call: call.operation == "upsert") as held:
+        refused = background.submit(daemon.error, 409, "UPDATE t SET home = 'hot'")
+        wait_for(lambda: held, "the upsert")
+        stores.near.run(migration)
+    assert "have just been changed" in refused.result()["message"]
+    stores.expect_at_rest(daemon, ("a", "old", "cold"), ("b", "old", "cold"))

@@ -2,23 +2,10 @@
 
 import pytest
 
-from tests.support.application import CONTENTS, TABLE
-from tests.support.daemon import Daemon
+from tests.support.application import BY_N, CONTENTS, TABLE, serve_by_n
 from tests.support.deployment import Deployment
-from tests.support.http_client import Json
 from tests.support.postgres import Postgres
 from tests.support.process import wait_for
-
-BY_N = {
-    "type": "range",
-    "key": "n",
-    "ranges": [{"collection": "t", "to": 100}, {"collection": "high", "from": 100}],
-}
-
-
-def serve_by_n(site: Deployment, database: Postgres, **backend: Json) -> Daemon:
-    tables = {"both": {"writable": True, "routing": [BY_N]}}
-    return site.serve(tables, backends={"main": database.backend_config(**backend)})
 
 
 @pytest.mark.parametrize("refusing", ["a", "b"])
@@ -172,69 +159,6 @@ def test_an_insert_into_two_tables_is_undone_if_one_refuses(
     daemon.error(400, "INSERT INTO both (id, who, n) VALUES (4, 'new', 4), (3, 'new', 100)")
     assert daemon.rows("SELECT DISTINCT who FROM both") == [{"who": "old"}]
     assert database.run(CONTENTS) == before
-
-
-@pytest.mark.parametrize(
-    "tables",
-    [
-        """CREATE TABLE t (LIKE high INCLUDING ALL); INSERT INTO t VALUES (1, 1);
-        CREATE TABLE child (id int4 REFERENCES t ON DELETE CASCADE)""",
-        """CREATE TABLE base (LIKE high INCLUDING ALL); INSERT INTO base VALUES (1, 1);
-        CREATE VIEW t AS TABLE base;
-        CREATE TABLE child (id int4 REFERENCES base ON DELETE CASCADE)""",
-        """CREATE TABLE t (LIKE high INCLUDING ALL) PARTITION BY RANGE (id);
-        CREATE TABLE part PARTITION OF t DEFAULT; INSERT INTO t VALUES (1, 1);
-        CREATE TABLE child (id int4 REFERENCES part ON DELETE CASCADE)""",
-    ],
-    ids=["table", "view", "partition"],
-)
-def test_a_move_that_would_cascade_is_refused(
-    site: Deployment, database: Postgres, tables: str
-) -> None:
-    database.run(f"CREATE TABLE high (id int4 PRIMARY KEY, n int4); {tables}")
-    database.run("INSERT INTO child VALUES (1)")
-    daemon = serve_by_n(site, database)
-    for sql in ("UPDATE both SET n = 100 WHERE id = 1", "INSERT INTO both (id, n) VALUES (1, 100)"):
-        assert "rows of child" in daemon.error(409, sql)["message"]
-    database.run("UPDATE t SET n = 100")
-    answer = daemon.query("REBUILD TABLE both WITH repartition = TRUE")
-    assert (answer["rows"][0]["rows_left"], "rows of child" in str(answer["warnings"])) == (1, True)
-    assert [database.ids(table) for table in ("t", "child", "high")] == [[1], [1], []]
-    assert daemon.rows("DELETE FROM both WHERE id = 1") == [{"affected": 1}]
-
-
-@pytest.mark.parametrize(
-    ("column", "kept", "lost"),
-    [
-        ("x numeric(30, 10)", "1234567890.012345", "1234567890.0123456789"),
-        ("x numeric", "9007199254740993", "NaN"),
-        ("x float8", "0.1234567890123456", "Infinity"),
-        ("x timestamptz", "-infinity", "0044-03-15 BC"),
-        ("x date", "infinity", "12000-01-01"),
-        ("x numeric[]", "{0.1,9007199254740993}", "{0.10000000000000000001}"),
-        ("x int4[]", "{1,2}", "[0:1]={1,2}"),
-        ("x jsonb", '{"a": ["1.00000000000000000001", 1e-7]}', '{"a": [12345678901234567890123]}'),
-        ("metadata jsonb", '{"a": 0.30000000000000004}', '{"a": 0.300000000000000041}'),
-        ("metadata jsonb", '{"a": null, "m": 1}', '{"n": "hidden"}'),
-        ("metadata jsonb", "{}", "[1]"),
-    ],
-)
-def test_a_row_moves_only_if_it_arrives_whole(
-    site: Deployment, database: Postgres, column: str, kept: str, lost: str
-) -> None:
-    database.run(f"""
-        CREATE TABLE t (id int4 PRIMARY KEY, n int4, {column});
-        CREATE TABLE high (LIKE t INCLUDING ALL);
-        INSERT INTO t VALUES (1, 1, '{kept}'), (2, 2, '{lost}')""")
-    name = column.split()[0]
-    values = "SELECT id, {0}::text FROM t UNION ALL SELECT id, {0}::text FROM high ORDER BY 1"
-    before = database.run(values.format(name))
-    daemon = serve_by_n(site, database)
-    daemon.query("UPDATE both SET n = 100 WHERE id = 1")
-    assert f"column {name}" in daemon.error(409, "UPDATE both SET n = 100")["message"]
-    database.run("UPDATE t SET n = 100")
-    assert daemon.rows("REBUILD TABLE both WITH repartition = TRUE")[0]["rows_left"] == 1
-    assert (database.run(values.format(name)), database.ids("high")) == (before, [1])
 
 
 def test_an_insert_into_two_tables_replaces_what_could_not_be_read(

@@ -359,3 +359,10 @@ def test_a_table_of_llamaindex(site: Deployment, database: Postgres, options: Js
     check_library_table(site, database, "data_docs", document="text", metadata="metadata_")
     found = store.query(VectorStoreQuery(vectors[1], similarity_top_k=5))
     assert [node.get_content() for node in found.nodes or []] == TEXTS[1:]
+
+
+def test_a_schema_may_have_many_views(site: Deployment, database: Postgres) -> None:
+    columns = ", ".join(f"{n} AS c{n}" for n in range(20))
+    views = "; ".join(f"CREATE VIEW v{n} AS TABLE t" for n in range(300))
+    database.run(f"CREATE TABLE t AS SELECT 'a' AS id, {columns}; {views}")
+    assert site.serve_postgres(database).ids("SELECT id FROM v299") == ["a"]

@@ -22,10 +22,10 @@ TEST_CASE("no schedule of writes, failures and kills loses, doubles or tears a r
 }
 
 TEST_CASE("the simulation catches each flaw that is planted in it") {
-  const Flaw flaw =
-      GENERATE(Flaw::DoubtsGoUnnoticed, Flaw::NoTimeToSettle, Flaw::LogOverwrites, Flaw::ReadersIgnoreNotice,
-               Flaw::ReadersIgnorePins, Flaw::ReadersIgnoreNewRows, Flaw::NoReadBack, Flaw::NoReplay,
-               Flaw::TransactionsAreNotAwaited, Flaw::OutcomeIsForgotten, Flaw::OldRowsGoUnchecked);
+  const Flaw flaw = GENERATE(Flaw::DoubtsGoUnnoticed, Flaw::NoTimeToSettle, Flaw::LogOverwrites,
+                             Flaw::ReadersIgnoreNotice, Flaw::ReadersIgnorePins, Flaw::ReadersIgnoreNewRows,
+                             Flaw::NoReadBack, Flaw::NoReplay, Flaw::TransactionsAreNotAwaited,
+                             Flaw::OutcomeIsForgotten, Flaw::ReceiptsAreIgnored, Flaw::OldRowsGoUnchecked);
   std::uint64_t seed = 0;
   while (seed < 500 && simulate_writes(seed, flaw).fault.empty()) {
     ++seed;

@@ -15,6 +15,11 @@ INSERT INTO child VALUES (1), (2)"""
 CONTENTS = "SELECT t::text, (SELECT count(*) FROM child c WHERE c.id = t.id) FROM t ORDER BY id"
 SHARED = {"backend": "pg", "lease_ms": 200, "settle_ms": 300}
 SPLIT = {"type": "map", "key": "home", "values": {"chroma": ["hot"], "postgres": ["pg/cold"]}}
+BY_N = {
+    "type": "range",
+    "key": "n",
+    "ranges": [{"collection": "t", "to": 100}, {"collection": "high", "from": 100}],
+}
 
 
 def serve_both(
@@ -37,3 +42,8 @@ def wait_for_a_lock(database: Postgres) -> None:
 def wait_for_rest(daemon: Daemon, database: Postgres) -> None:
     wait_for(lambda: not database.statements_running(), "csqld's statements to end")
     wait_for(lambda: "journal" not in str(daemon.plan("SELECT * FROM t")), "the entry to be closed")
+
+
+def serve_by_n(site: Deployment, database: Postgres, **backend: Json) -> Daemon:
+    tables = {"both": {"writable": True, "routing": [BY_N]}}
+    return site.serve(tables, backends={"main": database.backend_config(**backend)})

@@ -5,6 +5,9 @@ namespace {
 
 using std::chrono::microseconds;
 
+// Commits are few, and most of the recovery is about them.
+constexpr std::size_t kRiskOfCommit = 12;
+
 enum Fate : std::uint8_t { Refused, Lost, AnswerLost, Late, Answered };
 
 // As Chroma does it: metadata is merged, a document stays, and a new row may inherit a list.
@@ -66,14 +69,14 @@ Task<> World::sleep(const Process& process, Clock::duration time) {
   }
 }
 
-Task<> World::request(Process& process, std::function<void()> effect, WriteGuard* guard) {
+Task<> World::request(Process& process, std::function<void()> effect, WriteGuard* guard, std::size_t risk) {
   if (process.killed) {
     throw Killed();
   }
   if (guard != nullptr) {
     guard->before_send();
   }
-  const auto fate = below(100) < failures_in_100 ? static_cast<Fate>(below(Answered)) : Answered;
+  const auto fate = below(100) < risk * failures_in_100 ? static_cast<Fate>(below(Answered)) : Answered;
   const Clock::duration there = fate == Late ? microseconds(below(microseconds(kLatest).count())) : latency();
   if (fate != Refused && fate != Lost) {
     after(there, std::move(effect));
@@ -198,7 +201,7 @@ std::string SimulatedPorts::transactional_store(Place place) const {
   return world_.transactional_stores.contains(place) ? world_.transactional_stores.at(place) : "";
 }
 
-Task<RowStore::Commit> SimulatedPorts::prepare(const Changes& changes, WriteGuard& guard) {
+Task<RowStore::Pending> SimulatedPorts::prepare(const Changes& changes, WriteGuard& guard) {
   const auto planned = std::make_shared<std::vector<PlannedChange>>();
   for (const auto& [place, there] : changes) {
     for (const RowChange& change : there) {
@@ -214,13 +217,30 @@ Task<RowStore::Commit> SimulatedPorts::prepare(const Changes& changes, WriteGuar
   if (!fits) {
     throw Error(ErrorCode::Conflict, "a row has changed");
   }
-  const std::function<void()> make = [&world = world_, planned, lock] {
+  Pending pending{std::to_string(world_.commits.size())};
+  world_.commits[pending.receipt] = false;
+  for (const PlannedChange& change : *planned) {
+    if (change.after && !is_rebuilding) {
+      world_.receipts.try_emplace(change.after->metadata["version"].integer(), pending.receipt);
+    }
+  }
+  const std::function<void()> make = [&world = world_, planned, lock, receipt = pending.receipt] {
+    world.commits[receipt] = true;
     for (const PlannedChange& change : *planned) {
       change.make(world);
     }
   };
-  const Commit commit = [this, make, &guard] { return world_.request(process, make, &guard); };
-  co_return commit;
+  pending.commit = [this, make, &guard] { return world_.request(process, make, &guard, kRiskOfCommit); };
+  co_return pending;
+}
+
+// As after a restart, the store is at times not sure of a commit.
+Task<std::optional<bool>> SimulatedPorts::was_committed(Place /*place*/, const std::string& receipt) {
+  return ask<std::optional<bool>>([&world = world_, receipt] {
+    const bool committed = world.commits.at(receipt);
+    const bool is_unsure = world.flaw == Flaw::ReceiptsAreIgnored || (committed && world.below(4) == 0);
+    return is_unsure ? std::nullopt : std::optional(committed);
+  });
 }
 
 Task<> SimulatedPorts::wait_for_transactions(Place /*place*/) {

@@ -23,6 +23,7 @@ enum class Flaw : std::uint8_t {
   NoReplay,
   TransactionsAreNotAwaited,
   OutcomeIsForgotten,  // so a move that was committed is taken for one that was not
+  ReceiptsAreIgnored,  // so what the application writes is taken for a sign of the commit
   OldRowsGoUnchecked,  // a transaction overwrites what the application has just written
 };
 
@@ -44,8 +45,9 @@ class World {
   Clock::time_point now() const { return now_; }
   std::size_t below(std::size_t bound) { return random_() % bound; }
   Task<> sleep(const Process& process, Clock::duration time);
-  // `effect` happens at most once, perhaps after this has thrown.
-  Task<> request(Process& process, std::function<void()> effect, WriteGuard* guard = nullptr);
+  // `effect` happens at most once, perhaps after this has thrown. It is `risk` times as likely to fail.
+  Task<> request(Process& process, std::function<void()> effect, WriteGuard* guard = nullptr,
+                 std::size_t risk = 1);
   // Runs the loop's tasks and the events until `done`, or until there are none.
   void run_until(const std::function<bool()>& done);
 
@@ -58,6 +60,8 @@ class World {
   std::size_t signals = 0;
   std::map<Place, std::string> transactional_stores;
   const std::shared_ptr<void> transactions = std::make_shared<int>();  // each one under way has a copy
+  std::map<std::string, bool> commits;                                 // by receipt
+  std::map<std::int64_t, std::string> receipts;  // by the versions that they were to store
 
  private:
   void after(Clock::duration time, std::function<void()> event) {
@@ -100,10 +104,12 @@ class SimulatedPorts final : public Timekeeper, public JournalStore, public RowS
   Task<Copies> read(const Ids& ids, Fields fields) override;
   Task<> upsert(const Changes& upserts, WriteGuard& guard) override;
   Task<> remove(const Ids& ids, WriteGuard& guard) override;
-  Task<Commit> prepare(const Changes& changes, WriteGuard& guard) override;
+  Task<Pending> prepare(const Changes& changes, WriteGuard& guard) override;
   Task<> wait_for_transactions(Place place) override;
+  Task<std::optional<bool>> was_committed(Place place, const std::string& receipt) override;
 
   World::Process process;
+  bool is_rebuilding = false;  // so its transactions carry rows that others have written
 
  private:
   template <class T>

@@ -88,10 +88,13 @@ class BorrowedRows final : public RowStore {
   Task<Copies> read(const Ids& ids, Fields fields) override { return rows_.read(ids, fields); }
   Task<> upsert(const Changes& upserts, WriteGuard& guard) override { return rows_.upsert(upserts, guard); }
   Task<> remove(const Ids& ids, WriteGuard& guard) override { return rows_.remove(ids, guard); }
-  Task<Commit> prepare(const Changes& changes, WriteGuard& guard) override {
+  Task<Pending> prepare(const Changes& changes, WriteGuard& guard) override {
     return rows_.prepare(changes, guard);
   }
   Task<> wait_for_transactions(Place place) override { return rows_.wait_for_transactions(place); }
+  Task<std::optional<bool>> was_committed(Place place, const std::string& receipt) override {
+    return rows_.was_committed(place, receipt);
+  }
 
  private:
   RowStore& rows_;
@@ -106,16 +109,17 @@ class Simulation {
     using Stores = std::map<Place, std::string>;
     world_.transactional_stores = std::array{Stores(),
                                              Stores{{0, "a"}},
+                                             Stores{{0, "a"}},
                                              Stores{{0, "a"}, {1, "a"}},
                                              Stores{{0, "a"}, {1, "b"}},
                                              Stores{{0, "b"}, {1, "a"}},
                                              Stores{{0, "a"}, {1, "a"}, {2, "a"}}}
-                                      .at(world_.below(6));
+                                      .at(world_.below(7));
     places_in_use_ = world_.below(3) == 0 ? 1 : kSimulatedPlaces;
     for (std::size_t i = 0; i < replica_count_; ++i) {
       start_replica();
     }
-    if (world_.transactional_stores.contains(0) && world_.below(2) == 0) {
+    if (world_.transactional_stores.contains(0) && world_.below(4) > 0) {
       spawn(world_.loop.get_executor(), run_application(), [](const std::exception_ptr& /*none*/) {});
     }
     world_.run_until([&] { return writes_left_ == 0 && writing_ == 0; });
@@ -173,17 +177,26 @@ class Simulation {
     co_await for_each_concurrently(kDuties.size(), kDuties.size(), duty);
   }
 
-  // It updates rows of one collection with transactions, unless they may be locked.
+  // It updates rows of one collection with transactions. Updates pile up while those may be locked.
   Task<> run_application() {
     const World::Process process;
     while (!calm_) {
-      const std::size_t id = world_.below(kSimulatedIds);
-      const auto row = world_.collections[0].find(std::to_string(id));
-      if (row != world_.collections[0].end() && world_.transactions.use_count() == 1) {
-        row->second = row_of_version(id, ++versions_);
-        by_application_.push_back(&history_.of(id).emplace_back(History::Write{versions_, world_.now(), {}}));
+      std::set<std::size_t> ids = {world_.below(kSimulatedIds)};
+      while (world_.transactions.use_count() > 1) {
+        ids.insert(world_.below(kSimulatedIds));
+        co_await world_.sleep(process, std::chrono::milliseconds(2));
       }
-      co_await world_.sleep(process, std::chrono::milliseconds(world_.below(100)));
+      for (const std::size_t id : ids) {
+        if (const auto row = world_.collections[0].find(std::to_string(id));
+            row != world_.collections[0].end()) {
+          row->second = row_of_version(id, ++versions_);
+          by_application_.push_back(
+              &history_.of(id).emplace_back(History::Write{versions_, world_.now(), {}}));
+        }
+      }
+      for (auto ticks = 1 + world_.below(60); ticks > 0 && world_.transactions.use_count() == 1; --ticks) {
+        co_await world_.sleep(process, std::chrono::milliseconds(10));
+      }
     }
   }
 
@@ -241,6 +254,7 @@ class Simulation {
     const bool rebuilds = world_.below(6) == 0;
     co_await lease.acquire(everywhere_, rebuilds, unlimited_);
     co_await lease.conclude_transactions(replica.ports);
+    replica.ports.is_rebuilding = rebuilds;
     rules_ += rebuilds ? 1 : 0;
     std::vector<std::string> ids;
     for (std::size_t id = 0; id < kSimulatedIds; ++id) {
@@ -255,7 +269,8 @@ class Simulation {
       const std::optional<Places> where = places_holding(batch);
       batch = co_await lease.look_up(replica.ports, ids, where);
     }
-    std::vector<History::Write*> writes;
+    const bool moves_nothing = world_.below(2) == 0;
+    std::vector<History::Write*>& writes = batches_.emplace_back();
     for (Edit& edit : batch.edits) {
       const std::size_t id = std::stoul(edit.id);
       if (rebuilds) {
@@ -266,7 +281,9 @@ class Simulation {
       }
       const int version = deletes ? 0 : ++versions_;
       if (version != 0) {
-        edit.after.push_back({home_of(version), row_of_version(id, version)});
+        const bool stays = moves_nothing && !edit.before().empty();
+        edit.after.push_back(
+            {stays ? edit.before().front().place : home_of(version), row_of_version(id, version)});
       }
       writes.push_back(&history_.of(id).emplace_back(History::Write{version, world_.now(), {}}));
     }
@@ -331,12 +348,30 @@ class Simulation {
     ++report_.reads;
   }
 
+  bool has_two_stores() const {
+    return std::ranges::count(std::views::values(world_.transactional_stores), "b") > 0;
+  }
+
+  bool lacks_its_commit(int version) const {
+    const auto is_uncommitted = [&](const History::Write* write) {
+      const auto receipt = world_.receipts.find(write->version);
+      return receipt != world_.receipts.end() && !world_.commits.at(receipt->second);
+    };
+    return std::ranges::any_of(batches_, [&](const std::vector<History::Write*>& writes) {
+      return std::ranges::count(writes, version, &History::Write::version) > 0 &&
+             std::ranges::any_of(writes, is_uncommitted);
+    });
+  }
+
   void check(const Rows& rows, Clock::time_point began, std::string_view what) {
     std::array<int, kSimulatedIds> versions{};
     for (const Row& row : rows) {
       const std::size_t id = std::stoul(row.id);
       if (std::exchange(versions.at(id), version_of(row)) != 0) {
         fault(fmt::format("{} has row {} twice", what, id));
+      }
+      if (!has_two_stores() && lacks_its_commit(version_of(row))) {
+        fault(fmt::format("{} has row {} from a batch that was not committed", what, id));
       }
       if (!is_copy_of(row, row_of_version(id, version_of(row)))) {
         fault(fmt::format("{} has row {} as no one wrote it: {}", what, id, row.metadata.to_json()));
@@ -363,7 +398,24 @@ class Simulation {
         stored.push_back(row);
       }
     }
+    expect_whole_batches(stored);
     check(stored, world_.now(), "the store");
+  }
+
+  // If one row of a batch that failed has been stored, all have, unless it took two commits.
+  void expect_whole_batches(const Rows& stored) {
+    if (has_two_stores()) {
+      return;
+    }
+    const auto is_stored = [&](const History::Write* write) {
+      return std::ranges::count(stored, write->version, version_of) > 0;
+    };
+    for (const auto& writes : batches_) {
+      const bool was_made = std::ranges::any_of(writes, is_stored);
+      for (History::Write* write : writes) {
+        write->acknowledged = was_made ? write->began : write->acknowledged;
+      }
+    }
   }
 
   World world_;
@@ -373,6 +425,7 @@ class Simulation {
   std::list<Replica> replicas_;
   History history_;
   std::vector<History::Write*> by_application_;
+  std::list<std::vector<History::Write*>> batches_;
   SimulationReport report_;
   std::size_t writes_left_ = 10;
   std::size_t writing_ = 0;

@@ -171,6 +171,9 @@ class ChromaDialect final : public Dialect {
     if (!id_value(row.id).is_string()) {
       return "Chroma takes only strings for ids";
     }
+    if (row.id.empty()) {
+      return "Chroma takes no empty id";
+    }
     for (const auto& [key, value] : row.metadata.entries()) {
       // It may hold a sparse vector, or a key, that no user could write.
       const bool is_its_own =
@@ -178,6 +181,11 @@ class ChromaDialect final : public Dialect {
           (value.kind() == Kind::Object && value.object().json.find(R"("#type")") != std::string::npos);
       if (auto refusal = is_its_own ? std::nullopt : why_not_flat(key, value)) {
         return refusal;
+      }
+      if (value.is_array() && would_be_rounded(value.array())) {
+        return fmt::format(
+            "the list in the metadata key {} has a float, so Chroma would round its long integers",
+            to_json(abbreviate(key)));
       }
       if (value.is_array() && generation != Generation::Lists && generation != Generation::Unknown) {
         return fmt::format("the metadata key {} holds a list, which Chroma can store only from version 1.5.0",
@@ -188,6 +196,14 @@ class ChromaDialect final : public Dialect {
   }
 
  private:
+  static bool would_be_rounded(const Value::Array& list) {
+    const auto is_float = [](const Value& each) { return each.is_number() && !each.is_integer(); };
+    const auto fits_no_float = [](const Value& each) {
+      return each.is_integer() && Value(each.number()) != each;
+    };
+    return std::ranges::any_of(list, is_float) && std::ranges::any_of(list, fits_no_float);
+  }
+
   // Null if a piece would read the whole collection, so that splitting gains nothing.
   std::shared_ptr<PreparedScan> select(const Predicate& whole, const Pieces& pieces) const {
     auto scan = std::make_shared<PreparedScan>();

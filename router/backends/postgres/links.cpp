@@ -1,7 +1,5 @@
 #include "router/backends/postgres/links.hpp"
 
-#include "parser/base/text.hpp"
-
 namespace csqld::postgres {
 namespace {
 
@@ -35,7 +33,6 @@ void Links::add(const Result& link) {
   } else if (kind == "delete") {
     dependents_.try_emplace(below, link.bytes(3));
   }
-  version_ = hash_bytes(link.bytes(2), hash_bytes(link.bytes(1), hash_bytes(kind, version_)));
 }
 
 Links::Tables Links::reached(Tables tables, std::initializer_list<const Edges*> ways) {
@@ -67,8 +64,7 @@ CollectionInfo::Ties Links::ties_of(std::int64_t table) const {
   changed.merge(reached(children, {&wholes_, &children_}));
   const auto parent =
       std::ranges::find_if(own, [&](std::int64_t part) { return dependents_.contains(part); });
-  return {
-      table, {changed.begin(), changed.end()}, parent == own.end() ? "" : dependents_.at(*parent), version_};
+  return {table, {changed.begin(), changed.end()}, parent == own.end() ? "" : dependents_.at(*parent)};
 }
 
 }  // namespace csqld::postgres

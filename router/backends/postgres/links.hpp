@@ -27,7 +27,6 @@ class Links {
   Edges wholes_;
   Edges children_;  // by foreign keys that act on the child
   std::map<std::int64_t, std::string> dependents_;
-  std::uint64_t version_ = 0;
 };
 
 }  // namespace csqld::postgres

@@ -18,6 +18,30 @@ FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
 WHERE n.nspname = $1 AND c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition
   AND NOT starts_with(c.relname, $2) AND has_any_column_privilege(c.oid, 'SELECT'))";
 
+// A column that goes with a row of `c` but is not among its own, being in a table under a view, or in an
+// heir.
+// A view may also give a column's name to another. In its rule a target reads
+// `:resname NAME :ressortgroupref 0 :resorigtbl TABLE :resorigcol COLUMN`.
+constexpr std::string_view kHiddenColumn = R"(
+coalesce(CASE WHEN c.relkind = 'v' OR (c.relkind = 'r' AND c.relhassubclass) THEN (
+  WITH RECURSIVE parts (oid) AS (
+    SELECT c.oid UNION SELECT below FROM parts, LATERAL (
+      SELECT inhrelid FROM pg_inherits WHERE inhparent = parts.oid
+      UNION SELECT d.refobjid FROM pg_rewrite r JOIN pg_depend d ON d.objid = r.oid
+      WHERE r.ev_class = parts.oid AND r.ev_type = '1'
+        AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass) part (below)),
+  targets (words) AS MATERIALIZED (
+    SELECT string_to_array(left(target, 200), ' ') FROM parts, unnest(string_to_array(
+      (SELECT ev_action::text FROM pg_rewrite WHERE ev_class = parts.oid AND ev_type = '1'), ' :resname ')) target)
+  SELECT min(format('%s.%s', p.relname, a.attname))
+  FROM parts JOIN pg_class p ON p.oid = parts.oid JOIN pg_attribute a ON a.attrelid = p.oid
+  WHERE p.oid <> c.oid AND a.attnum > 0 AND NOT a.attisdropped AND a.attgenerated = '' AND (
+    p.relkind IN ('r', 'p', 'f') AND NOT EXISTS (
+      SELECT FROM pg_attribute own WHERE own.attrelid = c.oid AND own.attname = a.attname
+        AND pg_column_is_updatable(c.oid, own.attnum, false))
+    OR EXISTS (
+      SELECT FROM targets WHERE words[1] = a.attname AND words[5] = p.oid::text AND words[7] <> a.attnum::text))) END, ''))";
+
 constexpr std::string_view kDescriptions = R"(
 WITH RECURSIVE domains (oid, base) AS (
   SELECT oid, typbasetype FROM pg_type WHERE typtype = 'd'
@@ -61,7 +85,8 @@ SELECT c.relname::text, json_build_object(
       'columns', (i.indkey::int2[])[0 : i.indnkeyatts - 1], 'is_unique', i.indisunique AND i.indpred IS NULL,
       'class', (SELECT opcname FROM pg_opclass WHERE oid = i.indclass[0]), 'method', m.amname)
     FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am m ON m.oid = x.relam
-    WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indexrelid)))";
+    WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indexrelid),
+  'hidden_column', )";
 
 Statement over_listed(std::string_view select, const std::string& schema) {
   Statement statement{std::string(select).append(kListed)};
@@ -193,6 +218,8 @@ class DescriptionReader {
     info_.holds_any_json = true;
     info_.has_transactions = true;
     relation_.can_lock_rows = described_["can_lock_rows"];
+    relation_.can_be_locked = described_["kind"] != "m" && described_["kind"] != "f";
+    info_.hidden_column = described_["hidden_column"];
     info_.dialect = std::make_shared<const TableDialect>(std::move(relation_), settings_.limits.max_results);
     result.info = std::move(info_);
     return result;
@@ -405,10 +432,17 @@ Statement count_of_relations(const std::string& schema) {
 }
 
 Statement descriptions_of_relations(const std::string& schema, const std::optional<std::string>& only_name) {
-  Statement statement = over_listed(kDescriptions, schema);
+  Statement statement = over_listed(fmt::format("{}{})", kDescriptions, kHiddenColumn), schema);
   if (only_name) {
     statement.sql += " AND c.relname = " + statement.parameters.add(*only_name);
   }
+  return statement;
+}
+
+Statement hidden_column_of(const Relation& relation) {
+  Statement statement;
+  statement.sql = fmt::format("SELECT {} FROM pg_class c WHERE c.oid = {}", kHiddenColumn,
+                              statement.parameters.add(std::to_string(relation.oid), "oid"));
   return statement;
 }
 

@@ -11,6 +11,8 @@ inline constexpr std::string_view kSpaceComment = "csqld measures distance here 
 // These give a count, and a row for each table with its name and its description.
 Statement count_of_relations(const std::string& schema);
 Statement descriptions_of_relations(const std::string& schema, const std::optional<std::string>& only_name);
+// It gives one row, with the table's `hidden_column` as it is now.
+Statement hidden_column_of(const Relation& relation);
 
 struct Described {
   CollectionInfo info;

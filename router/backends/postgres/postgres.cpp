@@ -108,6 +108,10 @@ class PostgresBackend final : public Backend {
     co_await first_value(lock, call, static_cast<std::uint64_t>(relation_of(collection).oid));
   }
 
+  Task<std::optional<bool>> was_committed(const std::string& receipt, const Call& call) override {
+    return postgres::was_committed(pool_, receipt, call);
+  }
+
   RecordStore& records() override { return *records_; }
 
  private:

@@ -24,6 +24,17 @@ bool is_array(const Attribute& attribute) {
   return !attribute.operand.element_cast.empty();
 }
 
+// Whether the array has what its JSON does not show: other bounds, or elements that look like its own parts.
+std::string test_of_lost_shape(const Attribute& array) {
+  const std::string shifted = fmt::format("coalesce(array_dims({}) ~ '[[](?!1:)', false)", array.sql());
+  return array.operand.element_cast != "json" && array.operand.element_cast != "jsonb"
+             ? shifted
+             : fmt::format(
+                   "({} OR EXISTS (SELECT FROM unnest({}::jsonb[]) e WHERE jsonb_typeof(e) IN ('null', "
+                   "'array')))",
+                   shifted, array.sql());
+}
+
 }  // namespace
 
 RowReader::RowReader(const Relation& relation, Fields fields) : relation_(relation), fields_(fields) {
@@ -52,7 +63,7 @@ RowReader::RowReader(const Relation& relation, Fields fields) : relation_(relati
   keys_end_ = width_;
   for (const auto& [name, at] : relation.keys) {
     if (fields == Fields::all() && is_array(attributes[at])) {
-      add(fmt::format("coalesce(array_dims({}) ~ '[[](?!1:)', false)", attributes[at].sql()));
+      add(test_of_lost_shape(attributes[at]));
     }
   }
 }
@@ -84,9 +95,9 @@ void RowReader::note_unread(const Result& result, Row& row) const {
   int bounds = keys_end_;
   for (const auto& [name, at] : relation_.keys) {
     const Attribute& attribute = relation_.attributes[at];
-    const bool is_shifted = is_array(attribute) && result.integer(bounds++) != 0;
+    const bool loses_shape = is_array(attribute) && result.integer(bounds++) != 0;
     if (!attribute.is_generated &&
-        (is_shifted || !attribute.operand.is_read_exactly(result, column, row.metadata[name]))) {
+        (loses_shape || !attribute.operand.is_read_exactly(result, column, row.metadata[name]))) {
       row.inexact.push_back(name);
     }
     ++column;

@@ -17,10 +17,13 @@ namespace {
 using OwnedResult = std::unique_ptr<PGresult, decltype(&PQclear)>;
 
 // Values are spelt the same whatever the server's settings are. Compiling costs more than most statements do.
+// Once a commit is confirmed, the row's other copy may be deleted, so it must be on disk by then.
 constexpr const char* kSessionSettings = R"(
 SELECT set_config(name, value, false)
 FROM (VALUES ('TimeZone', 'UTC'), ('DateStyle', 'ISO'), ('IntervalStyle', 'iso_8601'), ('bytea_output', 'hex'),
-             ('extra_float_digits', '1'), ('jit', 'off')) AS settings (name, value))";
+             ('extra_float_digits', '1'), ('jit', 'off'),
+             ('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'local')))
+  AS settings (name, value))";
 
 // The server ignores a request to cancel that overtakes its statement. Some systems lack this setting.
 constexpr const char* kWatchForLeaving =

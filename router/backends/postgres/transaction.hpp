@@ -10,6 +10,8 @@ namespace csqld::postgres {
 Task<std::unique_ptr<Transaction>> begin_transaction(Pool& pool,
                                                      std::span<const CollectionInfo* const> tables,
                                                      std::size_t most_rows, const Call& call);
+// As Backend::was_committed.
+Task<std::optional<bool>> was_committed(Pool& pool, const std::string& receipt, const Call& call);
 
 // Each of csqld's transactions that change the table holds this, so whoever gets it has seen the others end.
 Statement lock_for_changing(const Relation& relation);

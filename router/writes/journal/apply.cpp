@@ -4,7 +4,6 @@
 #include <spdlog/spdlog.h>
 
 #include "router/writes/journal/lease.hpp"
-#include "router/writes/journal/outcome.hpp"
 #include "router/writes/journal/witnesses.hpp"
 
 namespace csqld {
@@ -89,6 +88,31 @@ EntryPtr take_new_rows(Changeset& batch, const Places& written) {
   return std::make_shared<const JournalEntry>(batch.searched, written, std::move(pins));
 }
 
+// It fills with the rows as their stores would keep them.
+std::shared_ptr<const ByName<Row>> note_stored_rows(WriteGuard& guard) {
+  const auto kept = std::make_shared<ByName<Row>>();
+  guard.check_stored = [kept, check = guard.check_stored](const CollectionInfo& home, const Row& row) {
+    if (check) {
+      check(home, row);
+    }
+    (*kept)[row.id] = row;
+  };
+  return kept;
+}
+
+EntryPtr with_values_of(const ByName<Row>& kept, const JournalEntry& entry) {
+  std::vector<Pin> pins = entry.pins();
+  for (Pin& pin : pins) {
+    if (const auto found = kept.find(pin.id); found != kept.end() && pin.copies.size() == 1) {
+      Row& row = pin.copies.front().row;
+      row.document = found->second.document;
+      row.metadata = found->second.metadata;
+      row.uri = found->second.uri;
+    }
+  }
+  return std::make_shared<const JournalEntry>(entry.scope(), entry.written(), std::move(pins));
+}
+
 }  // namespace
 
 Task<> Lease::store_rows(RowStore& rows, const Steps& steps, WriteGuard& guard) {
@@ -113,23 +137,50 @@ Task<> Lease::store_rows(RowStore& rows, const Steps& steps, WriteGuard& guard) 
   }
 }
 
-Task<> Lease::transact(RowStore& rows, const Steps& steps, WriteGuard& guard,
-                       const std::function<void(JournalState&)>& announce) {
-  std::vector<RowStore::Commit> commits;
+Task<Lease::Transactions> Lease::prepare(RowStore& rows, const Steps& steps, WriteGuard& guard) {
+  Transactions transactions;
   for (const auto& in_store : steps.transactions) {
-    RowStore::Commit prepared = co_await rows.prepare(in_store.second, guard);
-    commits.push_back(std::move(prepared));
+    RowStore::Pending pending = co_await rows.prepare(in_store.second, guard);
+    transactions.emplace_back(in_store.second.begin()->first, std::move(pending));
   }
-  // Whoever takes the lease after this look at the journal will wait for these transactions.
-  if (announce) {
+  co_return transactions;
+}
+
+JournalState::Receipts Lease::receipts_of(const Transactions& transactions) {
+  JournalState::Receipts receipts;
+  for (const auto& [place, pending] : transactions) {
+    receipts[place] = pending.receipt;
+  }
+  return receipts;
+}
+
+// Whoever takes the lease after this has looked at the journal will wait for these transactions.
+Task<Lease::Transactions> Lease::prepare_and_announce(RowStore& rows, const Steps& steps,
+                                                      const std::string& name, const EntryPtr& outcome,
+                                                      WriteGuard& guard) {
+  std::string stored;
+  std::shared_ptr<const ByName<Row>> kept;
+  if (steps.transactions.size() > 1) {
+    // If only one commits, its rows must be told from those that another program has changed since.
+    kept = note_stored_rows(guard);
+  } else if (outcome) {
+    stored = co_await journal_.store_entry(outcome);
+  }
+  Transactions transactions = co_await prepare(rows, steps, guard);
+  if (kept) {
+    const EntryPtr as_kept = with_values_of(*kept, *outcome);
+    stored = co_await journal_.store_entry(as_kept);
+  }
+  if (outcome) {
+    const std::function<void(JournalState&)> announce = [&](JournalState& state) {
+      state.announce_commit(name, stored, receipts_of(transactions));
+    };
     co_await commit(announce);
-  } else if (!commits.empty()) {
+  } else if (!transactions.empty()) {
     const Budget unlimited;
     co_await journal_.sync(unlimited);
   }
-  for (const RowStore::Commit& commit_one : commits) {
-    co_await commit_one();
-  }
+  co_return transactions;
 }
 
 // The entry stays open whatever happens here, so readers go on seeing the old rows.
@@ -154,14 +205,13 @@ Task<bool> Lease::make_or_undo(RowStore& rows, const Steps& steps, const std::st
   std::exception_ptr failure;
   bool has_committed = false;
   try {
-    std::function<void(JournalState&)> announce;
-    std::string stored;
-    if (outcome) {
-      stored = co_await journal_.store_entry(outcome);
-      announce = [&](JournalState& state) { state.announce_commit(name, stored); };
-    }
     co_await store_rows(rows, steps, guard);
-    co_await transact(rows, steps, guard, announce);
+    Transactions transactions = co_await prepare_and_announce(rows, steps, name, outcome, guard);
+    for (const auto& transaction : transactions) {
+      is_undecided_ = true;
+      co_await transaction.second.commit();
+    }
+    transactions.clear();
     has_committed = !steps.transactions.empty();
     co_await rows.remove(steps.removals, guard);
     co_return true;
@@ -180,6 +230,7 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
   if (!batch.searched.covers(batch.homes())) {
     throw std::logic_error("a row was to go where its id had not been looked for");
   }
+  is_undecided_ = false;
   Steps steps;
   for (const Edit& edit : batch.edits) {
     steps.add(edit.stored, edit.after, Steps::Likeness::Exact, rows);
@@ -222,6 +273,7 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
       state.end_claim(claim_);
     }
   };
+  is_undecided_ = true;
   co_await commit(close);
 }
 

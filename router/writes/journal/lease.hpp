@@ -2,7 +2,7 @@
 
 #include "router/writes/journal/changeset.hpp"
 #include "router/writes/journal/journal.hpp"
-#include "router/writes/journal/steps.hpp"
+#include "router/writes/journal/outcome.hpp"
 
 namespace csqld {
 
@@ -39,6 +39,8 @@ class Lease {
   Task<> conclude_transactions(RowStore& rows);
   // Makes all of the edits, or none. `last` also gives the lease up, which saves a commit.
   Task<> apply(RowStore& rows, Changeset batch, bool last = false, WriteGuard guard = {});
+  // Whether the last change has failed at a point where it may have been made all the same.
+  bool is_undecided() const { return is_undecided_; }
   // Makes the collections agree with the entries that are held, and closes those that no request can reach.
   Task<> replay(RowStore& rows);
 
@@ -51,14 +53,19 @@ class Lease {
   Task<> watch_over(WriteGuard& guard);
 
   Task<> store_rows(RowStore& rows, const Steps& steps, WriteGuard& guard);
-  Task<> transact(RowStore& rows, const Steps& steps, WriteGuard& guard,
-                  const std::function<void(JournalState&)>& announce);
+  // They are committed in this order, and each goes by the first of its collections.
+  using Transactions = std::vector<std::pair<Place, RowStore::Pending>>;
+  static Task<Transactions> prepare(RowStore& rows, const Steps& steps, WriteGuard& guard);
+  static JournalState::Receipts receipts_of(const Transactions& transactions);
+  Task<Transactions> prepare_and_announce(RowStore& rows, const Steps& steps, const std::string& name,
+                                          const EntryPtr& outcome, WriteGuard& guard);
   Task<bool> make_or_undo(RowStore& rows, const Steps& steps, const std::string& name,
                           const EntryPtr& outcome, WriteGuard& guard);
   Task<> undo(RowStore& rows, bool in_doubt);
 
   Task<> conclude_transaction(RowStore& rows, const JournalState::Entry& listed, const EntryPtr& old_rows);
-  Task<EntryPtr> rows_that_stand(RowStore& rows, const JournalEntry& old_rows, const JournalEntry& new_rows);
+  Task<EntryPtr> rows_that_stand(RowStore& rows, const AbandonedChange& change, Repair repair);
+  Task<EntryPtr> rows_that_stand(RowStore& rows, const AbandonedChange& change);
   // For each id, the later entries that pin it.
   using Replayed = std::unordered_map<std::string_view, std::vector<const JournalEntry*>>;
   Task<> replay_entry(RowStore& rows, const std::string& name, const JournalEntry& entry, Replayed& replayed,
@@ -67,6 +74,7 @@ class Lease {
   Journal& journal_;
   std::string claim_;  // empty unless one may stand
   Places scope_;
+  bool is_undecided_ = false;
 };
 
 // How long after a daemon learns of a doubt a request can still land: its sender may think for a while that

@@ -12,15 +12,26 @@ Places without_transactions(const Places& places, const RowStore& rows);
 // The entry as far as it concerns the other collections.
 EntryPtr outside_transactions(const EntryPtr& entry, const RowStore& rows);
 
-// What became of a change that was abandoned when its transactions were about to be committed.
-struct Outcome {
-  EntryPtr rows;  // for each id, the old ones or the new
-  // For moves between two stores of which only one has committed. They point into the arguments.
-  Steps repairs;
+// A change that was abandoned when its transactions were about to be committed.
+struct AbandonedChange {
+  std::string name;  // of its entry
+  const JournalEntry& old_rows;
+  const JournalEntry& new_rows;
+  std::map<std::string, bool> commits;  // whether each store has committed, of those that could say
 };
 
-// `found` has an edit for each id, with what the collections with transactions now hold.
-Outcome judge_outcome(const JournalEntry& old_rows, const JournalEntry& new_rows,
-                      const std::vector<Edit>& found, const RowStore& rows);
+// What to do about a move between two stores of which only one has committed.
+enum class Repair : std::uint8_t { Finish, TakeBack, None };
+
+struct Judgement {
+  EntryPtr rows;                     // for each id, the old ones or the new
+  Steps repairs;                     // they point into the arguments
+  std::vector<std::string> doubled;  // the ids of which neither copy can be spared
+};
+
+// `found` has an edit for each id, with what the collections with transactions now hold. It gives the same
+// rows, and no repairs, once those have been made.
+Judgement judge_outcome(const AbandonedChange& change, const std::vector<Edit>& found, Repair repair,
+                        const RowStore& rows);
 
 }  // namespace csqld

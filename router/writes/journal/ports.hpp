@@ -51,8 +51,11 @@ class RowStore {
  public:
   using Ids = std::map<Place, std::vector<std::string>>;
   using Changes = std::map<Place, std::vector<RowChange>>;
-  // Commits a transaction. If it is dropped uncalled, the transaction is given up.
-  using Commit = std::function<Task<>()>;
+  // A transaction that lacks only its commit. It is given up if this is dropped.
+  struct Pending {
+    std::string receipt;  // by which its store can be asked what became of it
+    std::function<Task<>()> commit;
+  };
 
   virtual ~RowStore() = default;
 
@@ -62,6 +65,8 @@ class RowStore {
   // Names the store in whose transactions the collection is changed. Empty if that has none.
   virtual std::string transactional_store(Place place) const = 0;
   bool has_transactions(Place place) const { return !transactional_store(place).empty(); }
+  // Whether deleting one of its rows can change rows of another table.
+  virtual bool cascades(Place /*place*/) const { return false; }
 
   // The rows there with one of the ids, whole. It need not look where the rules allow no such id.
   virtual Task<Copies> find(const Places& places, const std::vector<std::string>& ids) = 0;
@@ -72,9 +77,11 @@ class RowStore {
   virtual Task<> remove(const Ids& ids, WriteGuard& guard) = 0;
 
   // Does all of one store's transaction but its commit. The guard must outlive that.
-  virtual Task<Commit> prepare(const Changes& changes, WriteGuard& guard) = 0;
+  virtual Task<Pending> prepare(const Changes& changes, WriteGuard& guard) = 0;
   // Until each transaction that any daemon has prepared there has ended.
   virtual Task<> wait_for_transactions(Place place) = 0;
+  // Of one that has ended. Nothing if the store cannot be sure.
+  virtual Task<std::optional<bool>> was_committed(Place place, const std::string& receipt) = 0;
 };
 
 }  // namespace csqld

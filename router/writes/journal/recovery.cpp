@@ -1,30 +1,92 @@
 // What a lease's holder does about changes that were abandoned.
 
+#include <fmt/core.h>
+#include <spdlog/spdlog.h>
+
 #include <ranges>
 
+#include "parser/values/value_text.hpp"
 #include "router/writes/journal/lease.hpp"
-#include "router/writes/journal/outcome.hpp"
 
 namespace csqld {
+namespace {
 
-Task<EntryPtr> Lease::rows_that_stand(RowStore& rows, const JournalEntry& old_rows,
-                                      const JournalEntry& new_rows) {
+bool is_refusal(const Error& error) {
+  return error.code() == ErrorCode::InvalidRow || error.code() == ErrorCode::Forbidden ||
+         error.code() == ErrorCode::Conflict;
+}
+
+Task<std::map<std::string, bool>> ask_about(RowStore& rows, const JournalState::Receipts& receipts) {
+  std::map<std::string, bool> commits;
+  for (const auto& receipt : receipts) {
+    if (rows.has_transactions(receipt.first)) {
+      const std::optional<bool> answer = co_await rows.was_committed(receipt.first, receipt.second);
+      if (answer) {
+        commits[rows.transactional_store(receipt.first)] = *answer;
+      }
+    }
+  }
+  co_return commits;
+}
+
+}  // namespace
+
+Task<EntryPtr> Lease::rows_that_stand(RowStore& rows, const AbandonedChange& change, Repair repair) {
   std::vector<std::string> ids;
-  std::ranges::transform(old_rows.pins(), std::back_inserter(ids), &Pin::id);
-  const RowStore::Ids everywhere = in_each(with_transactions(old_rows.written(), rows), ids);
+  std::ranges::transform(change.old_rows.pins(), std::back_inserter(ids), &Pin::id);
+  const RowStore::Ids everywhere = in_each(with_transactions(change.old_rows.written(), rows), ids);
   Copies stored = co_await rows.read(everywhere, Fields::all());
   const std::vector<Edit> found = edits_of(ids, std::move(stored));
-  const Outcome outcome = judge_outcome(old_rows, new_rows, found, rows);
-  WriteGuard guard;
+  const Judgement outcome = judge_outcome(change, found, repair, rows);
+  for (const std::string& id : outcome.doubled) {
+    spdlog::warn(
+        "the row {} was half moved and has since been changed, so it stays in two tables; write it again to "
+        "leave one",
+        shown_id(id));
+  }
+  if (outcome.repairs.empty()) {
+    co_return outcome.rows;
+  }
+  WriteGuard guard{.relies_on_old = true};
   guard.check_old = [](const Row& read, const Row* now) {
     if (now != nullptr && !is_copy_of(read, *now)) {
       throw_changed_meanwhile(read.id);
     }
   };
-  const std::function<void(JournalState&)> no_announcement;
   co_await watch_over(guard);
-  co_await transact(rows, outcome.repairs, guard, no_announcement);
+  Transactions transactions;
+  try {
+    transactions = co_await prepare(rows, outcome.repairs, guard);
+  } catch (const Error& error) {
+    if (repair == Repair::Finish || !is_refusal(error)) {
+      throw;
+    }
+    const RowChange& first = outcome.repairs.transactions.begin()->second.begin()->second.front();
+    throw Error(ErrorCode::Unavailable,
+                fmt::format("an earlier write left rows such as {} half moved between two backends, and both "
+                            "refuse to mend that; remove the cause there: {}",
+                            shown_id(first.id()), error.what()));
+  }
+  const std::function<void(JournalState&)> announce = [&](JournalState& state) {
+    state.announce_repairs(change.name, receipts_of(transactions));
+  };
+  co_await commit(announce);
+  for (const auto& transaction : transactions) {
+    co_await transaction.second.commit();
+  }
   co_return outcome.rows;
+}
+
+Task<EntryPtr> Lease::rows_that_stand(RowStore& rows, const AbandonedChange& change) {
+  try {
+    co_return co_await rows_that_stand(rows, change, Repair::Finish);
+  } catch (const Error& error) {
+    if (!is_refusal(error)) {
+      throw;
+    }
+    spdlog::warn("a move that cannot be finished is being taken back: {}", error.what());
+  }
+  co_return co_await rows_that_stand(rows, change, Repair::TakeBack);
 }
 
 Task<> Lease::conclude_transaction(RowStore& rows, const JournalState::Entry& listed,
@@ -40,7 +102,15 @@ Task<> Lease::conclude_transaction(RowStore& rows, const JournalState::Entry& li
     standing = co_await journal_.stored_entry(listed.outcome);
   }
   if (standing && standing != old_rows) {
-    standing = co_await rows_that_stand(rows, *old_rows, *standing);
+    AbandonedChange change{listed.name, *old_rows, *standing};
+    change.commits = co_await ask_about(rows, listed.receipts);
+    const auto repairs = co_await ask_about(rows, listed.repairs);
+    if (!repairs.empty() && repairs.size() == listed.repairs.size() &&
+        std::ranges::count(std::views::values(repairs), false) == 0) {
+      standing = co_await rows_that_stand(rows, change, Repair::None);
+    } else {
+      standing = co_await rows_that_stand(rows, change);
+    }
   }
   const bool is_damaged = !standing;
   const EntryPtr still_pinned =

@@ -49,10 +49,20 @@ void JournalState::open(Entry entry) {
   entries.push_back(std::move(entry));
 }
 
-void JournalState::announce_commit(std::string_view name, const std::string& outcome) {
+void JournalState::announce_commit(std::string_view name, const std::string& outcome,
+                                   const Receipts& receipts) {
   for (Entry& entry : entries) {
     if (entry.name == name) {
       entry.outcome = outcome;
+      entry.receipts = receipts;
+    }
+  }
+}
+
+void JournalState::announce_repairs(std::string_view name, const Receipts& receipts) {
+  for (Entry& entry : entries) {
+    if (entry.name == name) {
+      entry.repairs = receipts;
     }
   }
 }

@@ -20,6 +20,9 @@ struct JournalState {
     std::uint64_t beat = 0;  // rises while its daemon lives
   };
 
+  // Of transactions, each by one of the collections that it changes.
+  using Receipts = std::map<Place, std::string>;
+
   // A JournalEntry, which is stored under its name.
   struct Entry {
     std::string name;
@@ -32,6 +35,8 @@ struct JournalState {
     bool reorders = false;  // though it is one, a reader without its pins could meet a row twice or never
     // From just before a commit that leaves more to do: the name of a stored entry with the new rows.
     std::string outcome;
+    Receipts receipts;  // from then too
+    Receipts repairs;   // of the last attempt to mend moves of which only half was committed
   };
 
   // While it stands, readers of these collections look at the journal after each page.
@@ -68,7 +73,8 @@ struct JournalState {
 
   // Gives it its serial.
   void open(Entry entry);
-  void announce_commit(std::string_view name, const std::string& outcome);
+  void announce_commit(std::string_view name, const std::string& outcome, const Receipts& receipts);
+  void announce_repairs(std::string_view name, const Receipts& receipts);
   // Says that the claim is about to send requests for an entry that was only held.
   void attach(std::string_view name, const std::string& claim);
   // The claim sends no more for its entries, and they are held until someone finds them true.

@@ -34,7 +34,7 @@ bool has_foreign_list(const Row& stored, const Row& wanted) {
 
 }  // namespace
 
-bool is_copy_of(const Row& a, const Row& b) {
+bool is_copy_of(const Row& a, const Row& b, float vector_tolerance) {
   float largest = 0;
   for (const float element : a.embedding) {
     largest = std::max(largest, std::abs(element));
@@ -45,7 +45,7 @@ bool is_copy_of(const Row& a, const Row& b) {
                               return x.first == y.first && is_copy_of(x.second, y.second);
                             }) &&
          std::ranges::equal(a.embedding, b.embedding,
-                            [&](float x, float y) { return std::abs(x - y) <= 1e-4F * largest; });
+                            [&](float x, float y) { return std::abs(x - y) <= vector_tolerance * largest; });
 }
 
 void Steps::add(const Copies& stored, const Copies& wanted, Likeness likeness, const RowStore& rows) {

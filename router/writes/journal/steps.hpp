@@ -6,7 +6,7 @@
 namespace csqld {
 
 // A store may give back a fraction or a vector a little altered. This is true of rows that differ no more.
-bool is_copy_of(const Row& a, const Row& b);
+bool is_copy_of(const Row& a, const Row& b, float vector_tolerance = 1e-4F);
 
 // They are sent in this order, so that a program that reads the store itself misses as few rows as can be.
 // They point to the wanted rows and the stored ones.

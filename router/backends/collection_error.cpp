@@ -16,6 +16,13 @@ void rethrow_naming(const Table& table, const Collection& collection, const Erro
   throw TableError({table.name(), {collection.name}}, error.code(), message);
 }
 
+void rethrow_reworded(const Error& error, const std::string& message, std::optional<std::size_t> offset) {
+  if (const auto* about_table = dynamic_cast<const TableError*>(&error)) {
+    throw TableError(about_table->subject(), error.code(), message, offset);
+  }
+  throw Error(error.code(), message, offset);
+}
+
 void require_existing(const Collection& collection) {
   if (!collection.exists()) {
     const std::string& failure = collection.listing->failure;

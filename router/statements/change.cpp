@@ -4,6 +4,7 @@
 
 #include "parser/base/text.hpp"
 #include "planner/binding/scope.hpp"
+#include "router/backends/collection_error.hpp"
 #include "router/writes/assignment.hpp"
 
 namespace csqld {
@@ -26,10 +27,7 @@ namespace {
     // Others see the job, and the message may quote a table that they cannot read.
     statement.progress->fail(fmt::format("{}; the statement's answer says more", name_of(error.code())));
   }
-  if (const auto* about_table = dynamic_cast<const TableError*>(&error)) {
-    throw TableError(about_table->subject(), error.code(), message, offset);
-  }
-  throw Error(error.code(), message, offset);
+  rethrow_reworded(error, message, offset);
 }
 
 }  // namespace

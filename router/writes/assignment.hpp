@@ -1,5 +1,6 @@
 #pragma once
 
+#include "config/catalog/catalog.hpp"
 #include "parser/syntax/syntax.hpp"
 #include "router/backends/row_lines.hpp"
 

@@ -21,16 +21,6 @@ bool is_untouched(const Premise& whole, const Row& read, const Row& now) {
          read.null_keys == now.null_keys;
 }
 
-[[noreturn]] void rethrow_as_undecided(const Error& error, std::size_t rows) {
-  const std::string message =
-      fmt::format("{}; the change to {} {} that was being committed may have been made", error.what(), rows,
-                  rows == 1 ? "row" : "rows");
-  if (const auto* about_table = dynamic_cast<const TableError*>(&error)) {
-    throw TableError(about_table->subject(), error.code(), message);
-  }
-  throw Error(error.code(), message);
-}
-
 }  // namespace
 
 void require_writable(const Table& table) {
@@ -286,7 +276,9 @@ Task<std::vector<std::string>> TableLease::apply(Changeset batch, const Conditio
     co_await lease_.apply(*rows_, std::move(batch), last, std::move(guard));
   } catch (const Error& error) {
     if (lease_.is_undecided()) {
-      rethrow_as_undecided(error, size);
+      rethrow_reworded(error,
+                       fmt::format("{}; the change to {} {} that was being committed may have been made",
+                                   error.what(), size, size == 1 ? "row" : "rows"));
     }
     throw;
   }

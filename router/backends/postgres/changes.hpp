@@ -3,11 +3,8 @@
 #include "router/backends/backend.hpp"
 #include "router/backends/postgres/relation.hpp"
 
-// The statements that change a table's rows, and which rows it can hold.
+// The statements that change a table's rows.
 namespace csqld::postgres {
-
-// As Dialect::refusal_to_store.
-std::optional<std::string> why_unstorable(const Relation& relation, const Row& row, const Row* updated);
 
 // A stored row keeps every column and key that does not change, even one that does not read back exactly.
 // These throw if the server passes over a row in silence, as a policy or a trigger can make it do. They show

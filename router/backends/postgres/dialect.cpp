@@ -4,9 +4,9 @@
 
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
-#include "router/backends/postgres/changes.hpp"
 #include "router/backends/postgres/groups.hpp"
 #include "router/backends/postgres/order.hpp"
+#include "router/backends/postgres/storable.hpp"
 #include "router/backends/postgres/where.hpp"
 
 namespace csqld::postgres {

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "router/backends/postgres/cursors.hpp"
+#include "router/backends/postgres/description.hpp"
 #include "router/backends/postgres/links.hpp"
 #include "router/backends/postgres/listing.hpp"
 #include "router/backends/postgres/records.hpp"

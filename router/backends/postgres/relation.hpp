@@ -53,6 +53,7 @@ struct Relation {
   std::optional<Vectors> vectors;
   ByName<Position> keys;
 
+  bool is_part_of_id(Position at) const { return std::ranges::count(id_columns, at) > 0; }
   // Nothing for what only the router can work out.
   std::optional<Operand> operand_for(const Column& column, Parameters& parameters) const;
   // A parameter for each part of the id. Nothing if no row can have it.

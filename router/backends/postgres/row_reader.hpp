@@ -26,7 +26,7 @@ class RowReader {
   std::optional<Operand> document_;
   std::optional<Operand> uri_;
   std::string columns_;
-  int keys_end_ = 0;  // what follows tells of each array if it starts elsewhere than at 1
+  int keys_end_ = 0;  // what follows tells of each array whether its JSON hides some of its shape
   int width_ = 0;
 };
 

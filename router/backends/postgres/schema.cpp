@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "router/backends/postgres/listing.hpp"
+#include "router/backends/postgres/description.hpp"
 
 namespace csqld::postgres {
 namespace {

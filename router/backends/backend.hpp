@@ -31,7 +31,7 @@ class CollectionChanged : public Error {
 [[noreturn]] void throw_changed_meanwhile(std::string_view id);
 
 // Changes to collections of one store, which makes all of them or none. Destroying it gives them up. Each
-// call needs a guard.
+// call needs a guard, and the collections must outlive it.
 class Transaction {
  public:
   virtual ~Transaction() = default;

@@ -19,6 +19,7 @@ struct WriteGuard {
   Budget patience;
   bool relies_on_old = false;  // the rows must stay as check_old saw them
   bool moves_rows = false;     // so a removal may destroy nothing that was not read
+  bool needs_receipt = false;  // another store will be made to agree with what became of the commit
   // These throw to refuse the change. If set, the first is shown each stored row as it was read and as it is
   // just before the change, or null if it has gone. The second is shown each as the store would keep it.
   std::function<void(const Row& read, const Row* now)> check_old;

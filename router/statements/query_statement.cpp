@@ -12,6 +12,7 @@
 #include "router/operators/searchable.hpp"
 #include "router/operators/stable_read.hpp"
 #include "router/statements/context.hpp"
+#include "router/writes/journal/doubles.hpp"
 
 namespace csqld {
 namespace {
@@ -338,6 +339,9 @@ class QueryStatement {
           outcome.warnings.push_back("the shared state is out of reach, so a row of " + table.name() +
                                      " that another replica is changing may be missing or come twice");
         }
+        std::ranges::move(
+            warnings_of_doubles(context_.journal.view()->state, table, select.token_filter.has_value()),
+            std::back_inserter(outcome.warnings));
         const bool is_unfilled = table.settings->writable && table.is_unwritten && !select.token_filter;
         if (auto advice = is_unfilled ? hidden_collection_advice(options.catalog, table) : std::nullopt) {
           outcome.warnings.push_back(std::move(*advice));

@@ -168,8 +168,9 @@ Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matc
     update.computed_columns.push_back(Column::builtin(Column::Source::Embedding));
   }
   MemoryCharge vectors(statement.context.budget.memory, "its vectors", MemoryCharge::Use::Buffer);
-  // The first batch shows how large the rows are.
-  std::size_t batch_size = 100;
+  // The first batch shows how large the rows are. But between two, there is no telling who has deleted a row.
+  std::size_t batch_size = update.deletes && cascades_into_itself(lease.table()) ? 10'000 : 100;
+  std::size_t presumed = 0;
   std::vector<Spool::Item> taken;
   std::span<const Spool::Item> waiting;
   for (std::size_t left = matches.size(); left > 0;) {
@@ -193,11 +194,19 @@ Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matc
       continue;
     }
     statement.note_changed(changed.rows);
+    update.has_deleted = update.deletes && statement.affected > 0;
+    presumed += changed.presumed;
     statement.progress->add(&JobStatus::rows_moved, changed.moved);
     waiting = waiting.subspan(batch.size());
     left -= batch.size();
     batch_size = std::clamp<std::size_t>(ChangeStatement::kBytesInBatch * batch.size() / (changed.bytes + 1),
                                          1, ChangeStatement::kMostRowsInBatch);
+  }
+  if (presumed > 0) {
+    statement.context.outcome.warnings.push_back(fmt::format(
+        "{} of the rows that are counted had gone before their turn; a foreign key can have deleted "
+        "them with earlier ones, but so can another program",
+        presumed));
   }
 }
 

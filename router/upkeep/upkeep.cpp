@@ -24,6 +24,12 @@ std::vector<std::string> names_in(const ByName<T>& map) {
   return names;
 }
 
+OpenRows current_rows(const Directory& directory, const Budget& budget) {
+  return [&directory, budget](const Places& scope) {
+    return std::make_unique<CollectionRows>(directory.current(), nullptr, scope, false, budget);
+  };
+}
+
 }  // namespace
 
 void Upkeep::log_failure(const std::string& subject, const std::exception& error) {
@@ -76,6 +82,12 @@ Task<> Upkeep::refresh_everything(std::stop_token stop) {
   }
   co_await follow_journal(budget);
   co_await audit_tables(budget);
+  try {
+    const OpenRows open_rows = current_rows(directory_, budget);
+    co_await review_doubles(journal_, open_rows, budget);
+  } catch (const std::exception& error) {
+    log_failure("look for rows that are there twice", error);
+  }
   try {
     co_await statistics_.verify(stop);
   } catch (const std::exception& error) {
@@ -143,9 +155,7 @@ Task<> Upkeep::keep_following(const Budget& budget) {
 }
 
 Task<> Upkeep::keep_replaying(const Budget& budget) {
-  Replayer replayer(journal_, [&](const Places& scope) {
-    return std::make_unique<CollectionRows>(directory_.current(), nullptr, scope, false, budget);
-  });
+  Replayer replayer(journal_, current_rows(directory_, budget));
   for (;;) {
     co_await sleep_for(journal_.options().lease / 8, budget);
     bool is_stale = false;

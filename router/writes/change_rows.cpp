@@ -21,8 +21,9 @@ class RowChanger {
   // Leaves the edit as it found the rows if none of them is the one that was matched.
   Changed plan(Edit& edit, const Matches& matches) const {
     const Matched matched = matched_copies(edit.before(), matches);
-    Changed changed{.rows =
-                        edit.before().empty() && may_have_cascaded(*matches.front()) ? 1 : matched.size()};
+    Changed changed{.presumed =
+                        edit.before().empty() && may_have_cascaded(*matches.front(), false) ? 1U : 0U};
+    changed.rows = changed.presumed + matched.size();
     for (const Copy& copy : edit.before()) {
       changed.bytes += copy.row.bytes();
       // A query gives one row for two copies, so both are that row.
@@ -43,15 +44,17 @@ class RowChanger {
   }
 
   // Whether an earlier part of this statement can have taken the row with it. Within a batch, the rows of one
-  // collection go at once.
-  bool may_have_cascaded(const Spool::Item& match, bool within_batch = false) const {
+  // collection go at once, and those of a collection that reaches fewer others go first.
+  bool may_have_cascaded(const Spool::Item& match, bool within_batch) const {
     const auto position = lease_.table().position_of(match.label);
-    if (!update_.deletes || !position) {
+    if (!(within_batch ? update_.deletes : update_.has_deleted) || !position) {
       return false;
     }
     const CollectionInfo& home = lease_.table().collections[*position].info;
     return std::ranges::any_of(lease_.table().collections, [&](const Collection& other) {
-      return other.info.ties.reach(home.ties.number) && !(within_batch && &other.info == &home);
+      const bool may_go_first =
+          &other.info != &home && other.info.ties.changed.size() <= home.ties.changed.size();
+      return other.info.ties.reach(home.ties.number) && (!within_batch || may_go_first);
     });
   }
 
@@ -61,7 +64,7 @@ class RowChanger {
     for (std::size_t at = 0; at < now.size(); ++at) {
       const Column& column = update_.read.columns[at];
       // An earlier batch of this statement may have deleted the row that it referred to.
-      const bool is_cleared = update_.deletes && column.source == Column::Source::Key &&
+      const bool is_cleared = update_.has_deleted && column.source == Column::Source::Key &&
                               row.metadata[column.name].is_absent() &&
                               std::ranges::count(home.keys_cleared_by_deletes, column.name) > 0;
       if (now[at] != match.digests[at] && !is_cleared) {
@@ -163,6 +166,15 @@ std::optional<Places> places_named(const Table& table, std::span<const Spool::It
 
 }  // namespace
 
+bool cascades_into_itself(const Table& table) {
+  std::set<std::int64_t> reached;
+  for (const Collection& collection : table.collections) {
+    reached.insert(collection.info.ties.changed.begin(), collection.info.ties.changed.end());
+  }
+  return std::ranges::any_of(table.collections,
+                             [&](const Collection& each) { return reached.contains(each.info.ties.number); });
+}
+
 Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,
                           bool last) {
   std::vector<std::string> ids;
@@ -188,7 +200,8 @@ Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matche
         changed = {};
         for (Edit& edit : batch.edits) {
           const Changed one = changer.plan(edit, by_id.at(edit.id));
-          changed = {changed.rows + one.rows, changed.moved + one.moved, changed.bytes + one.bytes};
+          changed = {changed.rows + one.rows, changed.moved + one.moved, changed.bytes + one.bytes,
+                     changed.presumed + one.presumed};
         }
       };
       co_await offload(change);
@@ -207,7 +220,11 @@ Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matche
                                           update.token_filter, update.deletes};
   const std::vector<std::string> gone = co_await lease.apply(std::move(batch), conditions, last);
   for (const std::string& id : gone) {
-    changed.rows -= RowChanger(lease, update).may_have_cascaded(*by_id.at(id).front(), true) ? 0 : 1;
+    if (RowChanger(lease, update).may_have_cascaded(*by_id.at(id).front(), true)) {
+      ++changed.presumed;
+    } else {
+      --changed.rows;
+    }
   }
   co_return changed;
 }

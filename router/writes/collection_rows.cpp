@@ -1,5 +1,7 @@
 #include "router/writes/collection_rows.hpp"
 
+#include <ranges>
+
 #include "planner/pruning/pruner.hpp"
 #include "router/io/concurrently.hpp"
 #include "router/io/workers.hpp"
@@ -19,6 +21,16 @@ Task<> for_each_place(const Map& by_place, Work work) {
   co_await for_each_concurrently(by_place.size(), kCollectionsAtOnce, one);
 }
 
+// Backends that are two schemas of one database share a transaction, as two could wait for each other.
+std::string store_with(const BackendSettings& own, const Settings& settings) {
+  for (const auto& [name, backend] : settings.backends) {
+    if (backend.type == own.type && backend.connection == own.connection) {
+      return name;
+    }
+  }
+  return own.name;
+}
+
 }  // namespace
 
 CollectionRows::CollectionRows(SnapshotPtr snapshot, std::shared_ptr<const Table> table, const Places& scope,
@@ -27,11 +39,16 @@ CollectionRows::CollectionRows(SnapshotPtr snapshot, std::shared_ptr<const Table
       table_(std::move(table)),
       others_(table_ && table_->places.covers(scope) ? nullptr : snapshot_->catalog->table_of(scope)),
       by_rules_(by_rules),
+      stop_(budget.stop),
       charge_(budget.memory, "the rows that it replaces; write fewer rows at a time",
               MemoryCharge::Use::Buffer) {
   for (const auto& holder : {table_, others_}) {
     for (std::size_t at = 0; holder && at < holder->collections.size(); ++at) {
-      handles_.try_emplace(holder->collections[at].place, *snapshot_, *holder, at, budget.stop);
+      const Collection& collection = holder->collections[at];
+      handles_.try_emplace(collection.place, *snapshot_, *holder, at, stop_);
+      if (collection.info.has_transactions) {
+        stores_.try_emplace(collection.place, store_with(*collection.backend, snapshot_->settings()));
+      }
     }
   }
 }
@@ -54,18 +71,8 @@ Places CollectionRows::existing(const Places& places) const {
 }
 
 std::string CollectionRows::transactional_store(Place place) const {
-  const auto found = handles_.find(place);
-  if (found == handles_.end() || !found->second.collection().info.has_transactions) {
-    return {};
-  }
-  // Backends that are two schemas of one database share a transaction, as two could wait for each other.
-  const BackendSettings& own = *found->second.collection().backend;
-  for (const auto& [name, backend] : snapshot_->settings().backends) {
-    if (backend.type == own.type && backend.connection == own.connection) {
-      return name;
-    }
-  }
-  return own.name;
+  const auto found = stores_.find(place);
+  return found == stores_.end() ? std::string() : found->second;
 }
 
 bool CollectionRows::cascades(Place place) const {
@@ -136,15 +143,22 @@ Task<> CollectionRows::remove(const Ids& ids, WriteGuard& guard) {
 
 Task<> CollectionRows::send(Transaction& transaction, const Changes& changes, bool removals,
                             WriteGuard& guard) const {
-  for (const auto& there : changes) {
+  std::vector<Place> order;
+  std::ranges::copy(std::views::keys(changes), std::back_inserter(order));
+  if (removals) {
+    // Children go before their parents, so that each row is found where it is counted.
+    std::ranges::stable_sort(
+        order, {}, [&](Place place) { return handles_.at(place).collection().info.ties.changed.size(); });
+  }
+  for (const Place place : order) {
     std::vector<RowChange> some;
-    std::ranges::copy_if(there.second, std::back_inserter(some),
+    std::ranges::copy_if(changes.at(place), std::back_inserter(some),
                          [&](const RowChange& change) { return (change.row == nullptr) == removals; });
     const CollectionHandle::Action change = [&](Backend&, const CollectionInfo& info, const Call& call) {
       return removals ? transaction.remove(info, some, call) : transaction.upsert(info, some, call);
     };
     if (!some.empty()) {
-      co_await handles_.at(there.first).perform(change, some.size(), &guard);
+      co_await handles_.at(place).perform(change, some.size(), &guard);
     }
   }
 }
@@ -178,14 +192,17 @@ Task<RowStore::Pending> CollectionRows::prepare(const Changes& changes, WriteGua
   co_return pending;
 }
 
-Task<std::optional<bool>> CollectionRows::was_committed(Place place, const std::string& receipt) {
-  std::optional<bool> answer;
-  const CollectionHandle::Action ask = [&](Backend& backend, const CollectionInfo&,
-                                           const Call& call) -> Task<> {
-    answer = co_await backend.was_committed(receipt, call);
-  };
-  co_await handles_.at(place).perform(ask);
-  co_return answer;
+Task<std::optional<bool>> CollectionRows::was_committed(const std::string& store,
+                                                        const std::string& receipt) {
+  if (!snapshot_->settings().backends.contains(store)) {
+    co_return std::nullopt;
+  }
+  const Call call{{Clock::now() + snapshot_->settings().limits.timeout, stop_}};
+  try {
+    co_return co_await snapshot_->backend(store).was_committed(receipt, call);
+  } catch (const Error& error) {
+    throw Error(error.code(), "backend " + store + ": " + error.what());
+  }
 }
 
 Task<> CollectionRows::confirm_unchanged(const Places& places) const {

@@ -23,7 +23,7 @@ class CollectionRows final : public RowStore {
   Task<> remove(const Ids& ids, WriteGuard& guard) override;
   Task<Pending> prepare(const Changes& changes, WriteGuard& guard) override;
   Task<> wait_for_transactions(Place place) override { return handles_.at(place).wait_for_transactions(); }
-  Task<std::optional<bool>> was_committed(Place place, const std::string& receipt) override;
+  Task<std::optional<bool>> was_committed(const std::string& store, const std::string& receipt) override;
 
   // Nothing if it is not the table's.
   std::optional<std::size_t> position_of(Place place) const;
@@ -38,7 +38,9 @@ class CollectionRows final : public RowStore {
   std::shared_ptr<const Table> table_;
   std::shared_ptr<const Table> others_;
   bool by_rules_;
+  std::stop_token stop_;
   std::map<Place, CollectionHandle> handles_;
+  JournalState::Stores stores_;
   MemoryCharge charge_;  // for the whole rows that were last read
 };
 

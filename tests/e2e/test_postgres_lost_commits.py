@@ -1,14 +1,13 @@
 """A commit that PostgreSQL never gets, or never confirms, while other programs write."""
 
 import signal
-from http.client import HTTPException
 
 import pytest
 
 from tests.support.application import SPLIT, serve_both, wait_for_rest
-from tests.support.commit_relay import CommitRelay, Lose, relaying
+from tests.support.commit_relay import Lose, relaying
 from tests.support.deployment import Deployment, row
-from tests.support.postgres import CSQLD_SESSIONS, Postgres, running_postgres
+from tests.support.postgres import Postgres, running_postgres
 from tests.support.process import wait_for
 from tests.support.split_table import Stores, kill
 
@@ -16,23 +15,10 @@ INSERT = "INSERT INTO t (id, document, embedding, home) VALUES "
 TO_FAR = "UPDATE t SET home = 'far'"
 
 
-def die_at_commit(stores: Stores, relay: CommitRelay, lost: Lose, sql: str) -> None:
-    daemon = stores.serve()
-    relay.lose(lost, lambda: kill(daemon))
-    with pytest.raises((OSError, HTTPException)):
-        daemon.send(sql)
-    for database in (stores.near, stores.far):
-        wait_for_no_sessions(database)
-
-
-def wait_for_no_sessions(database: Postgres) -> None:
-    wait_for(lambda: not database.run(f"SELECT pid {CSQLD_SESSIONS}"), "csqld's sessions to end")
-
-
 def test_their_update_is_not_taken_for_the_commit(stores: Stores) -> None:
     stores.fill("cold")
     sql = INSERT + "('a', 'new', [0, 1], 'cold'), ('h', 'new', [0, 1], 'hot')"
-    die_at_commit(stores, stores.near_relay, Lose.COMMIT, sql)
+    stores.die_at_commit(stores.near_relay, Lose.COMMIT, sql)
     stores.near.run("UPDATE cold SET document = 'theirs' WHERE id = 'a'")
     stores.expect_at_rest(stores.site.start(), ("a", "theirs", "cold"), ("b", "old", "cold"))
 
@@ -40,21 +26,21 @@ def test_their_update_is_not_taken_for_the_commit(stores: Stores) -> None:
 def test_their_delete_does_not_hide_the_commit(stores: Stores) -> None:
     stores.fill("hot")
     sql = INSERT + "('a', 'new', [0, 1], 'cold'), ('b', 'new', [0, 1], 'hot')"
-    die_at_commit(stores, stores.near_relay, Lose.REPLY, sql)
+    stores.die_at_commit(stores.near_relay, Lose.REPLY, sql)
     stores.near.run("DELETE FROM cold")
     stores.expect_at_rest(stores.site.start(), ("b", "new", "hot"))
 
 
 def test_a_row_that_they_delete_after_no_commit_stays_deleted(stores: Stores) -> None:
     stores.fill("cold")
-    die_at_commit(stores, stores.near_relay, Lose.COMMIT, TO_FAR)
+    stores.die_at_commit(stores.near_relay, Lose.COMMIT, TO_FAR)
     stores.near.run("DELETE FROM cold WHERE id = 'a'")
     stores.expect_at_rest(stores.site.start(), ("b", "old", "cold"))
 
 
 def test_what_they_do_after_both_commits_stands(stores: Stores) -> None:
     stores.fill("cold")
-    die_at_commit(stores, stores.far_relay, Lose.REPLY, TO_FAR)
+    stores.die_at_commit(stores.far_relay, Lose.REPLY, TO_FAR)
     stores.far.run("DELETE FROM far WHERE id = 'a'")
     stores.near.run("""INSERT INTO cold VALUES ('b', 'theirs', '{"home": "cold"}')""")
     wait_for_rest(stores.site.start(), stores.near)
@@ -64,7 +50,7 @@ def test_what_they_do_after_both_commits_stands(stores: Stores) -> None:
 def test_half_a_move_is_taken_back_if_they_have_changed_the_row(stores: Stores) -> None:
     stores.fill("far")
     stores.near.run("ALTER TABLE cold ADD created timestamptz NOT NULL DEFAULT now()")
-    die_at_commit(stores, stores.far_relay, Lose.COMMIT, "UPDATE t SET home = 'cold'")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, "UPDATE t SET home = 'cold'")
     stores.far.run("UPDATE far SET document = 'theirs' WHERE id = 'a'")
     stores.expect_at_rest(stores.site.start(), ("a", "theirs", "far"), ("b", "old", "cold"))
 
@@ -80,14 +66,14 @@ def test_half_a_move_is_taken_back_if_they_have_changed_the_row(stores: Stores) 
 )
 def test_half_a_move_is_taken_back_if_the_old_copy_must_stay(stores: Stores, obstacle: str) -> None:
     stores.fill("far")
-    die_at_commit(stores, stores.far_relay, Lose.COMMIT, "UPDATE t SET home = 'cold'")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, "UPDATE t SET home = 'cold'")
     stores.far.run(obstacle)
     stores.expect_at_rest(stores.site.start(), ("a", "old", "far"), ("b", "old", "far"))
 
 
 def test_both_copies_stay_only_if_they_have_changed_apart(stores: Stores) -> None:
     stores.fill("far")
-    die_at_commit(stores, stores.far_relay, Lose.COMMIT, "UPDATE t SET home = 'cold'")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, "UPDATE t SET home = 'cold'")
     for database, table in ((stores.far, "far"), (stores.near, "cold")):
         database.run(f"ALTER TABLE {table} ADD n int4 DEFAULT 1")
         database.run(f"UPDATE {table} SET document = '{table}' WHERE id = 'a'")
@@ -100,7 +86,7 @@ def test_both_copies_stay_only_if_they_have_changed_apart(stores: Stores) -> Non
 
 def test_a_repair_is_made_only_once(stores: Stores) -> None:
     stores.fill("cold")
-    die_at_commit(stores, stores.far_relay, Lose.COMMIT, TO_FAR)
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
     with stores.far.connect() as application, application.transaction():
         application.execute("LOCK far IN SHARE MODE")
         daemon = stores.site.start()
@@ -112,7 +98,7 @@ def test_a_repair_is_made_only_once(stores: Stores) -> None:
 
 def test_a_clean_restart_leaves_no_doubt(stores: Stores) -> None:
     stores.fill("cold")
-    die_at_commit(stores, stores.near_relay, Lose.REPLY, "UPDATE t SET home = 'hot' WHERE id = 'a'")
+    stores.die_at_commit(stores.near_relay, Lose.REPLY, "UPDATE t SET home = 'hot' WHERE id = 'a'")
     stores.near.server.stop()
     stores.near.server.start()
     stores.near.run("""INSERT INTO cold VALUES ('a', 'theirs', '{"home": "cold"}')""")
@@ -122,7 +108,7 @@ def test_a_clean_restart_leaves_no_doubt(stores: Stores) -> None:
 
 def test_half_a_move_that_cannot_be_finished_is_taken_back(stores: Stores) -> None:
     stores.fill("cold")
-    die_at_commit(stores, stores.far_relay, Lose.COMMIT, TO_FAR)
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
     for database, table in ((stores.far, "far"), (stores.near, "cold")):
         database.run(f"ALTER TABLE {table} ADD CONSTRAINT no_a CHECK (id <> 'a')")
     daemon = stores.site.start()
@@ -143,14 +129,75 @@ def test_a_move_is_judged_rightly_after_a_crash_of_the_server(
             stores = Stores(site, near, database, near_relay, far_relay)
             stores.fill("hot")
             near.run("""INSERT INTO cold VALUES ('c', 'old', '{"home": "cold"}', '[0, 1]')""")
-            die_at_commit(stores, near_relay, lost, "UPDATE t SET home = 'cold', n = 1")
+            stores.die_at_commit(near_relay, lost, "UPDATE t SET home = 'cold', n = 1")
             own.server.stop(signal.SIGQUIT)
             own.server.start()
-            # Unless it was committed, the server has forgotten its number and gives that out again.
+            # Had the server forgotten the transaction's number, one of these would get it.
             for _ in range(5):
                 near.run("UPDATE cold SET document = 'theirs' WHERE id = 'c'")
             rows = ("a", "old", home), ("b", "old", home), ("c", "theirs", "cold")
             stores.expect_at_rest(site.start(), *rows)
+
+
+@pytest.mark.parametrize(
+    ("lost", "theirs", "held"),
+    [
+        (
+            Lose.COMMIT,
+            """INSERT INTO cold VALUES ('a', 'theirs', '{"home": "cold"}')""",
+            [("a", "old", "hot"), ("a", "theirs", "cold"), ("b", "old", "hot")],
+        ),
+        (Lose.REPLY, "DELETE FROM cold WHERE id = 'a'", [("b", "old", "cold")]),
+    ],
+    ids=["inserted", "deleted"],
+)
+def test_their_write_after_a_crash_does_not_decide_the_move(
+    site: Deployment, database: Postgres, lost: Lose, theirs: str, held: list[tuple[str, str, str]]
+) -> None:
+    with running_postgres("wal_writer_delay=10s") as own:
+        near = own.new_database()
+        with relaying(near) as near_relay, relaying(database) as far_relay:
+            stores = Stores(site, near, database, near_relay, far_relay)
+            stores.fill("hot")
+            stores.die_at_commit(near_relay, lost, "UPDATE t SET home = 'cold'")
+            own.server.stop(signal.SIGQUIT)
+            own.server.start()
+            near.run(theirs)
+            for _ in range(5):
+                near.run("SELECT pg_current_xact_id()")
+            wait_for_rest(site.start(), near)
+            assert stores.held() == held
+
+
+def test_a_commit_that_a_failover_loses_costs_no_row(site: Deployment, database: Postgres) -> None:
+    with running_postgres() as own:
+        near = own.new_database()
+        with relaying(near) as near_relay, relaying(database) as far_relay:
+            stores = Stores(site, near, database, near_relay, far_relay)
+            stores.fill("hot")
+            with own.server.failing_over():
+                stores.die_at_commit(near_relay, Lose.REPLY, "UPDATE t SET home = 'cold'")
+            # One of these gets the number of the transaction that was lost.
+            for _ in range(10):
+                near.run("SELECT pg_current_xact_id()")
+            daemon = site.start()
+            stores.expect_at_rest(daemon, ("a", "old", "hot"), ("b", "old", "hot"))
+            assert "cannot say whether" in daemon.server.log()
+
+
+def test_a_role_that_may_not_flush_can_still_move_rows(
+    site: Deployment, database: Postgres
+) -> None:
+    role = f"mover_{database.database}"
+    database.fill("cold", [row("z", home="postgres")])
+    database.run(f"""
+        CREATE ROLE {role} LOGIN; GRANT ALL ON cold TO {role};
+        REVOKE EXECUTE ON FUNCTION lo_create FROM PUBLIC""")
+    site.chroma.fill("hot", [row("a", home="chroma")], "l2")
+    table = {"backend": "main", "writable": True, "routing": [SPLIT], "space": "l2"}
+    backends = {"main": site.backend(), "pg": database.backend_config(url=database.url_for(role))}
+    site.serve({"t": table}, backends=backends).query("UPDATE t SET home = 'postgres'")
+    assert (database.ids("cold"), site.chroma.collection("hot").rows()) == (["a", "z"], [])
 
 
 def test_a_moved_row_outlasts_a_crash_with_asynchronous_commits(site: Deployment) -> None:

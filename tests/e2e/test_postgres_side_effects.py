@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.application import BY_N, CONTENTS, TABLE, serve_by_n
+from tests.support.commit_relay import relaying
 from tests.support.deployment import Deployment
 from tests.support.postgres import Postgres
 from tests.support.process import wait_for
@@ -29,7 +30,78 @@ def test_a_cascade_within_one_table_is_counted(site: Deployment, database: Postg
     database.run("""
         CREATE TABLE t (id int4 PRIMARY KEY, parent int4 REFERENCES t ON DELETE CASCADE);
         INSERT INTO t SELECT id, nullif(id / 2, 0) FROM generate_series(1, 500) id""")
-    assert site.serve_postgres(database).rows("DELETE FROM t") == [{"affected": 500}]
+    answer = site.serve_postgres(database).query("DELETE FROM t")
+    assert (answer["rows"], answer["warnings"]) == ([{"affected": 500}], [])
+
+
+def test_a_count_that_rests_on_cascades_between_batches_says_so(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, parent int4 REFERENCES t ON DELETE CASCADE);
+        CREATE INDEX ON t (parent);
+        INSERT INTO t SELECT id, nullif(id / 2, 0) FROM generate_series(1, 10500) id""")
+    answer = site.serve_postgres(database).query("DELETE FROM t")
+    assert answer["rows"] == [{"affected": 10500}]
+    [warning] = answer["warnings"]
+    assert warning.startswith("500 of the rows that are counted had gone before their turn")
+
+
+@pytest.mark.parametrize("theirs", [1, 250])
+def test_a_row_that_they_delete_is_not_taken_for_a_cascade(
+    site: Deployment, database: Postgres, theirs: int
+) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, parent int4 REFERENCES t ON DELETE CASCADE);
+        INSERT INTO t SELECT generate_series(1, 300)""")
+    with relaying(database) as relay:
+        backend = relay.backend_config() | {"expose_collections": True, "writable": True}
+        daemon = site.serve({}, backends={"main": backend})
+        relay.before(b"ANY(", lambda: database.run(f"DELETE FROM t WHERE id = {theirs}"))
+        assert daemon.rows("DELETE FROM t") == [{"affected": 299}]
+
+
+@pytest.mark.parametrize(("parent", "child"), ["ab", "ba"])
+def test_a_cascade_between_its_collections_is_counted_exactly(
+    site: Deployment, database: Postgres, parent: str, child: str
+) -> None:
+    database.run(f"""
+        CREATE TABLE {parent} (id int4 PRIMARY KEY); INSERT INTO {parent} VALUES (1);
+        CREATE TABLE {child} (
+          id int4 PRIMARY KEY, parent int4 REFERENCES {parent} ON DELETE CASCADE);
+        INSERT INTO {child} VALUES (2, 1), (3, 1)""")
+    with relaying(database) as relay:
+        tables = {"both": {"writable": True, "collections": ["a", "b"]}}
+        daemon = site.serve(tables, backends={"main": relay.backend_config()})
+        relay.before(b"BEGIN", lambda: database.run(f"DELETE FROM {child} WHERE id = 3"))
+        answer = daemon.query("DELETE FROM both")
+    assert (answer["rows"], answer["warnings"]) == ([{"affected": 2}], [])
+
+
+@pytest.mark.parametrize("table", ["t", "v"])
+@pytest.mark.parametrize("write", ["DELETE FROM {}", "UPDATE {} SET n = 9"])
+def test_a_foreign_key_that_comes_at_the_last_moment_leaves_no_stale_index(
+    site: Deployment, database: Postgres, table: str, write: str
+) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, n int4 UNIQUE); INSERT INTO t VALUES (1, 1);
+        CREATE VIEW v AS TABLE t;
+        CREATE TABLE child (id int4 PRIMARY KEY, parent int4); INSERT INTO child VALUES (1, 1)""")
+
+    def add_key() -> None:
+        actions = "ON DELETE SET NULL ON UPDATE SET NULL"
+        database.run(f"ALTER TABLE child ADD FOREIGN KEY (parent) REFERENCES t (n) {actions}")
+
+    with relaying(database) as relay:
+        exposed = {"expose_collections": True, "writable": True, "sealed": ["child"]}
+        daemon = site.serve({}, backends={"main": relay.backend_config() | exposed})
+        daemon.query("ANALYZE child")
+        # By then the transaction has its snapshot, but no lock on the table.
+        relay.before(b"pg_advisory_xact_lock", lambda: relay.before(b"public", add_key))
+        sql = write.format(table) + " WHERE n = 1"
+        assert "foreign keys have just been changed" in daemon.error(409, sql)["message"]
+        daemon.query(sql)
+        assert daemon.ids("SELECT id FROM child WHERE parent IS NULL") == [1]
 
 
 def test_a_statement_is_not_stopped_by_its_own_foreign_key(

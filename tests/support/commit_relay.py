@@ -1,4 +1,5 @@
-"""A relay in front of PostgreSQL, which can lose the commit of a change or its reply."""
+"""A relay in front of PostgreSQL, which can lose the commit of a change or its reply,
+and let another program go first."""
 
 import socket
 import threading
@@ -29,6 +30,7 @@ class CommitRelay:
         self._database = database
         self._listener = listener
         self._faults: list[tuple[Lose, Callable[[], object]] | None] = []
+        self._awaited: tuple[bytes, Callable[[], object]] | None = None
 
     def backend_config(self) -> JsonObject:
         address = f"{LOOPBACK}:{self._listener.getsockname()[1]}"
@@ -38,6 +40,10 @@ class CommitRelay:
     def lose(self, what: Lose, first: Callable[[], object] = str, sparing: int = 0) -> None:
         """Calls `first` when the commit comes, and then cuts its connection."""
         self._faults = [*[None] * sparing, (what, first)]
+
+    def before(self, sql: bytes, action: Callable[[], object]) -> None:
+        """Holds up the next request with `sql` in it, until `action` has returned."""
+        self._awaited = (sql, action)
 
     def accept(self) -> None:
         with suppress(OSError):
@@ -58,6 +64,9 @@ class CommitRelay:
             server.shutdown(socket.SHUT_RDWR)
 
     def _may_pass(self, connection: _Connection, data: bytes) -> bool:
+        if self._awaited and self._awaited[0] in data:
+            action, self._awaited = self._awaited[1], None
+            action()
         connection.has_changed_rows |= b"SET CONSTRAINTS" in data
         if b"COMMIT\0" not in data or not connection.has_changed_rows:
             return True

@@ -42,6 +42,7 @@ class PostgresServer:
     def __init__(self, programs: Path, folder: Path, settings: Sequence[str]) -> None:
         self.port = free_port()
         self._programs = programs
+        self._folder = folder
         self._arguments = ["-D", str(folder), "-h", LOOPBACK, "-p", str(self.port), "-k", ""]
         self._arguments += [f"--{each}" for each in ("log_min_messages=panic", *settings)]
         self._process: subprocess.Popen[bytes] | None = None
@@ -58,6 +59,23 @@ class PostgresServer:
         if self._process:
             self._process.send_signal(how)
             self._process.wait()
+
+    @contextmanager
+    def failing_over(self) -> Iterator[None]:
+        """Afterwards a standby takes over that has heard nothing of what was done meanwhile."""
+        standby = self._folder.with_name(self._folder.name + "-standby")
+        self.stop()
+        subprocess.run(["cp", "-a", self._folder, standby], check=True)
+        self.start()
+        try:
+            yield
+        finally:
+            self.stop(signal.SIGQUIT)
+            shutil.rmtree(self._folder)
+            standby.rename(self._folder)
+        (self._folder / "standby.signal").touch()
+        self.start()
+        Postgres(self).run("SELECT pg_promote()")
 
 
 @dataclass(frozen=True)

@@ -235,7 +235,8 @@ Task<RowStore::Pending> SimulatedPorts::prepare(const Changes& changes, WriteGua
 }
 
 // As after a restart, the store is at times not sure of a commit.
-Task<std::optional<bool>> SimulatedPorts::was_committed(Place /*place*/, const std::string& receipt) {
+Task<std::optional<bool>> SimulatedPorts::was_committed(const std::string& /*store*/,
+                                                        const std::string& receipt) {
   return ask<std::optional<bool>>([&world = world_, receipt] {
     const bool committed = world.commits.at(receipt);
     const bool is_unsure = world.flaw == Flaw::ReceiptsAreIgnored || (committed && world.below(4) == 0);

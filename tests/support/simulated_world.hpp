@@ -106,7 +106,7 @@ class SimulatedPorts final : public Timekeeper, public JournalStore, public RowS
   Task<> remove(const Ids& ids, WriteGuard& guard) override;
   Task<Pending> prepare(const Changes& changes, WriteGuard& guard) override;
   Task<> wait_for_transactions(Place place) override;
-  Task<std::optional<bool>> was_committed(Place place, const std::string& receipt) override;
+  Task<std::optional<bool>> was_committed(const std::string& store, const std::string& receipt) override;
 
   World::Process process;
   bool is_rebuilding = false;  // so its transactions carry rows that others have written

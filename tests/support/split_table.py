@@ -2,13 +2,17 @@
 
 import signal
 from dataclasses import dataclass
+from http.client import HTTPException
+
+import pytest
 
 from tests.support.application import wait_for_rest
-from tests.support.commit_relay import CommitRelay
+from tests.support.commit_relay import CommitRelay, Lose
 from tests.support.daemon import Daemon
-from tests.support.deployment import Deployment, row
-from tests.support.http_client import Json
-from tests.support.postgres import Postgres
+from tests.support.deployment import NO_REFRESH_MS, Deployment, row
+from tests.support.http_client import Json, JsonObject
+from tests.support.postgres import CSQLD_SESSIONS, Postgres
+from tests.support.process import wait_for
 
 # Each collection holds the rows whose `home` is its name.
 HOMES = {"hot": ["hot"], "cold": ["pg/cold"], "warm": ["pg/warm"], "far": ["pg2/far"]}
@@ -38,17 +42,30 @@ class Stores:
             else:
                 self.database_of(name).fill(name, own)
 
-    def serve(self, **state: Json) -> Daemon:
+    def backends(self) -> JsonObject:
+        return {
+            "main": self.site.backend(),
+            "pg": self.near_relay.backend_config(),
+            "pg2": self.far_relay.backend_config(),
+        }
+
+    def serve(self, refresh_ms: int = NO_REFRESH_MS, tokens: Json = None, **state: Json) -> Daemon:
         rule = {"type": "map", "key": "home", "values": HOMES}
         return self.site.serve(
             {"t": {"backend": "main", "writable": True, "routing": [rule]}},
-            backends={
-                "main": self.site.backend(),
-                "pg": self.near_relay.backend_config(),
-                "pg2": self.far_relay.backend_config(),
-            },
+            backends=self.backends(),
             state=BRIEF | (state or {"path": "state"}),
+            refresh_ms=refresh_ms,
+            tokens=tokens,
         )
+
+    def die_at_commit(self, relay: CommitRelay, lost: Lose, sql: str, **state: Json) -> None:
+        daemon = self.serve(**state)
+        relay.lose(lost, lambda: kill(daemon))
+        with pytest.raises((OSError, HTTPException)):
+            daemon.send(sql)
+        sessions = f"SELECT pid {CSQLD_SESSIONS}"
+        wait_for(lambda: not self.near.run(sessions) + self.far.run(sessions), "sessions to end")
 
     def held(self) -> list[tuple[str, str, str]]:
         rows = [(r["id"], r["document"], "hot") for r in self.site.chroma.collection("hot").rows()]

@@ -92,8 +92,8 @@ class BorrowedRows final : public RowStore {
     return rows_.prepare(changes, guard);
   }
   Task<> wait_for_transactions(Place place) override { return rows_.wait_for_transactions(place); }
-  Task<std::optional<bool>> was_committed(Place place, const std::string& receipt) override {
-    return rows_.was_committed(place, receipt);
+  Task<std::optional<bool>> was_committed(const std::string& store, const std::string& receipt) override {
+    return rows_.was_committed(store, receipt);
   }
 
  private:

@@ -114,6 +114,7 @@ class DescriptionReader {
   }
 
   Described read(std::string_view cluster) {
+    relation_.cluster = cluster;
     read_attributes();
     choose_id();
     relation_.document = choose(roles_.document, "document", "document", is_text);

@@ -13,7 +13,8 @@ WITH links (kind, above, below) AS (
     AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass
   UNION SELECT CASE WHEN confdeltype IN ('c', 'n', 'd') THEN 'delete' ELSE 'update' END, conrelid, confrelid
   FROM pg_constraint WHERE contype = 'f' AND (confdeltype IN ('c', 'n', 'd') OR confupdtype IN ('c', 'n', 'd')))
-SELECT kind, above::int8, below::int8, above::regclass::text FROM links ORDER BY 2, 3, 1)";
+SELECT kind, above::int8, below::int8, CASE kind WHEN 'delete' THEN above::regclass::text END
+FROM links ORDER BY 2, 3, 1)";
 
 }  // namespace
 
@@ -49,6 +50,11 @@ Links::Tables Links::reached(Tables tables, std::initializer_list<const Edges*> 
     }
   }
   return tables;
+}
+
+bool Links::has_children(std::int64_t table) const {
+  return std::ranges::any_of(reached({table}, {&parts_}),
+                             [&](std::int64_t part) { return children_.contains(part); });
 }
 
 // A write to a view is one to its tables. A table reaches itself only by way of a foreign key.

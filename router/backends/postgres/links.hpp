@@ -15,6 +15,8 @@ class Links {
   Statement statement_to_read();
 
   CollectionInfo::Ties ties_of(std::int64_t table) const;
+  // Whether a foreign key acts on some table when its rows are changed or deleted.
+  bool has_children(std::int64_t table) const;
 
  private:
   using Edges = std::multimap<std::int64_t, std::int64_t>;

@@ -117,6 +117,15 @@ Task<> Pool::read(std::span<const Statement> statements, std::uint64_t subject, 
   co_await read_once(statements, subject, call);
 }
 
+Task<std::optional<std::string>> Pool::first_value(Statement& select, const Call& call,
+                                                   std::uint64_t subject) {
+  std::optional<std::string> value;
+  select.on_row = [&](const Result& row) { value = row.bytes(0); };
+  const std::function<void()> start_again = [&] { value.reset(); };
+  co_await read(std::span(&select, 1), subject, call, start_again);
+  co_return value;
+}
+
 Task<> Pool::write(std::span<const Statement> statements, std::uint64_t subject, const Call& call) {
   OpenTransaction transaction(*this);
   co_await transaction.begin(subject, false, call);

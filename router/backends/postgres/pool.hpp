@@ -33,6 +33,9 @@ class Pool {
     std::unique_ptr<Loan> loan_;
   };
 
+  // The subject of statements that are about no one table.
+  static constexpr std::uint64_t kCatalog = 0;
+
   Pool(std::string url, std::size_t size, CallCounts& counts);
 
   // Both run the statements as one transaction. Those of one `subject` get at most half of the connections,
@@ -41,6 +44,9 @@ class Pool {
   // If the connection is lost, this calls `start_again` and tries once more.
   Task<> read(std::span<const Statement> statements, std::uint64_t subject, const Call& call,
               const std::function<void()>& start_again);
+  // As read(), for a statement that gives at most one row.
+  Task<std::optional<std::string>> first_value(Statement& select, const Call& call,
+                                               std::uint64_t subject = kCatalog);
   // This sends them at most once, and commits only if no reader of theirs throws.
   Task<> write(std::span<const Statement> statements, std::uint64_t subject, const Call& call);
 

@@ -6,6 +6,7 @@
 #include "router/backends/postgres/description.hpp"
 #include "router/backends/postgres/links.hpp"
 #include "router/backends/postgres/listing.hpp"
+#include "router/backends/postgres/receipt.hpp"
 #include "router/backends/postgres/records.hpp"
 #include "router/backends/postgres/schema.hpp"
 #include "router/backends/postgres/transaction.hpp"
@@ -19,6 +20,7 @@ class PostgresBackend final : public Backend {
   explicit PostgresBackend(BackendSettings settings)
       : settings_(std::move(settings)),
         pool_(settings_.connection, settings_.limits.max_concurrent_reads, counts()),
+        aside_(settings_.connection, 1, counts()),
         records_(make_record_store(settings_, counts())) {}
 
   Task<Listing> list(const Call& call) override { return read_listing(std::nullopt, call); }
@@ -27,7 +29,7 @@ class PostgresBackend final : public Backend {
     Statement select;
     select.sql =
         "SELECT 'x'::text FROM pg_namespace WHERE nspname = " + select.parameters.add(settings_.schema);
-    const auto found = co_await first_value(select, call);
+    const auto found = co_await pool_.first_value(select, call);
     if (!found) {
       throw Error(ErrorCode::BackendFailed, "the schema " + settings_.schema + " does not exist");
     }
@@ -60,7 +62,7 @@ class PostgresBackend final : public Backend {
 
   Task<std::size_t> count_collections(const Call& call) override {
     Statement select = count_of_relations(settings_.schema);
-    const auto count = co_await first_value(select, call);
+    const auto count = co_await pool_.first_value(select, call);
     co_return static_cast<std::size_t>(integer_in(count.value()));
   }
 
@@ -95,45 +97,36 @@ class PostgresBackend final : public Backend {
       co_await create_table(name, space, call);
     } else if (const CollectionInfo& there = listing.collections.at(name); there.is_unused()) {
       const Statement comment = statement_to_set_space(relation_of(there), space);
-      co_await pool_.write(std::span(&comment, 1), kCatalog, call);
+      co_await pool_.write(std::span(&comment, 1), Pool::kCatalog, call);
     }
   }
 
   Task<std::unique_ptr<Transaction>> begin(std::span<const CollectionInfo* const> collections,
                                            const Call& call) override {
-    return begin_transaction(pool_, collections, settings_.limits.max_write_rows, call);
+    return begin_transaction(pool_, aside_, collections, settings_.limits.max_write_rows, call);
   }
 
   Task<> wait_for_transactions(const CollectionInfo& collection, const Call& call) override {
     Statement lock = lock_for_changing(relation_of(collection));
-    co_await first_value(lock, call, static_cast<std::uint64_t>(relation_of(collection).oid));
+    co_await pool_.first_value(lock, call, static_cast<std::uint64_t>(relation_of(collection).oid));
   }
 
   Task<std::optional<bool>> was_committed(const std::string& receipt, const Call& call) override {
-    return postgres::was_committed(pool_, receipt, call);
+    std::string server = co_await cluster(call);
+    const Receipt here(std::move(server));
+    co_return co_await here.was_committed(receipt, pool_, call);
   }
 
   RecordStore& records() override { return *records_; }
 
  private:
-  static constexpr std::uint64_t kCatalog = 0;
-
-  Task<std::optional<std::string>> first_value(Statement& select, const Call& call,
-                                               std::uint64_t subject = kCatalog) {
-    std::optional<std::string> value;
-    select.on_row = [&](const Result& row) { value = row.bytes(0); };
-    const std::function<void()> start_again = [&] { value.reset(); };
-    co_await pool_.read(std::span(&select, 1), subject, call, start_again);
-    co_return value;
-  }
-
   // Tables of two servers can have the same numbers. Some hosts do not let their users see this.
   Task<std::string> cluster(const Call& call) {
     Statement allowed{"SELECT 'x'::text WHERE has_function_privilege('pg_control_system()', 'EXECUTE')"};
     Statement select{"SELECT system_identifier::text FROM pg_control_system()"};
-    std::optional<std::string> value = co_await first_value(allowed, call);
+    std::optional<std::string> value = co_await pool_.first_value(allowed, call);
     if (value) {
-      value = co_await first_value(select, call);
+      value = co_await pool_.first_value(select, call);
     }
     co_return value.value_or("");
   }
@@ -152,7 +145,7 @@ class PostgresBackend final : public Backend {
       descriptions.clear();
       links = Links();
     };
-    co_await pool_.read(selects, kCatalog, call, start_again);
+    co_await pool_.read(selects, Pool::kCatalog, call, start_again);
     Listing listing;
     const std::function<void()> read = [&] {
       const std::scoped_lock lock(mutex_);
@@ -178,17 +171,17 @@ class PostgresBackend final : public Backend {
     Statement where_is_pgvector{
         "SELECT nspname::text FROM pg_extension JOIN pg_namespace n ON n.oid = extnamespace WHERE extname = "
         "'vector'"};
-    std::optional<std::string> pgvector = co_await first_value(where_is_pgvector, call);
+    std::optional<std::string> pgvector = co_await pool_.first_value(where_is_pgvector, call);
     if (!pgvector) {
       const std::vector<Statement> install = {lock_for_creating(), {"CREATE EXTENSION IF NOT EXISTS vector"}};
-      co_await pool_.write(install, kCatalog, call);
-      pgvector = co_await first_value(where_is_pgvector, call);
+      co_await pool_.write(install, Pool::kCatalog, call);
+      pgvector = co_await pool_.first_value(where_is_pgvector, call);
     }
     const std::vector<Statement> statements = statements_to_create(
         quoted_name(settings_.schema) + '.' + quoted_name(name), quoted_name(pgvector.value()), space);
     std::exception_ptr failure;
     try {
-      co_await pool_.write(statements, kCatalog, call);
+      co_await pool_.write(statements, Pool::kCatalog, call);
     } catch (const Refusal&) {
       failure = std::current_exception();
     }
@@ -203,6 +196,7 @@ class PostgresBackend final : public Backend {
 
   BackendSettings settings_;
   Pool pool_;
+  Pool aside_;  // for what a transaction cannot do itself, while it holds a connection of the other
   std::unique_ptr<RecordStore> records_;
   std::mutex mutex_;
   ByName<std::pair<std::string, Described>> known_;  // with what each was read from

@@ -33,6 +33,7 @@ struct Relation {
     bool awaits_dimension = false;  // csqld has created it, and not yet written to it
   };
 
+  std::string cluster;  // tells its server from others, if it can be known
   std::int64_t oid = 0;
   std::string sql;  // its name
   std::vector<Attribute> attributes;

@@ -6,15 +6,12 @@
 #include "router/backends/postgres/dialect.hpp"
 #include "router/backends/postgres/links.hpp"
 #include "router/backends/postgres/listing.hpp"
+#include "router/backends/postgres/receipt.hpp"
 #include "router/backends/postgres/schema.hpp"
 #include "router/io/workers.hpp"
 
 namespace csqld::postgres {
 namespace {
-
-// A server that has crashed or been replaced can give a transaction's number to another. Either also gives it
-// new statistics, which a clean restart does not.
-constexpr std::string_view kServerLife = "concat(pg_stat_get_bgwriter_stat_reset_time())";
 
 Task<> blaming_the_write(Task<> work) {
   try {
@@ -29,7 +26,8 @@ Task<> blaming_the_write(Task<> work) {
 
 class TableTransaction final : public Transaction {
  public:
-  TableTransaction(Pool& pool, std::size_t most_rows) : open_(pool), most_rows_(most_rows) {}
+  TableTransaction(Pool& pool, Pool& aside, std::size_t most_rows)
+      : open_(pool), aside_(aside), most_rows_(most_rows) {}
 
   Task<> begin(std::span<const CollectionInfo* const> tables, const Call& call) {
     // In one order, so that two transactions cannot wait for each other.
@@ -41,12 +39,13 @@ class TableTransaction final : public Transaction {
       relations[relation.oid] = &relation;
       can_lock_rows = can_lock_rows && relation.can_lock_rows;
     }
-    const bool one_snapshot = !can_lock_rows && call.guard->relies_on_old;
+    cluster_ = relations.begin()->second->cluster;
+    has_one_snapshot_ = !can_lock_rows && call.guard->relies_on_old;
     std::vector<Statement> locks;
     locks.reserve(2 * relations.size());
     // The snapshot must be taken after any migration that the removal would wait for.
     for (const CollectionInfo* table : tables) {
-      if (one_snapshot && call.guard->moves_rows && relation_of(*table).can_be_locked &&
+      if (has_one_snapshot_ && call.guard->moves_rows && relation_of(*table).can_be_locked &&
           table->hidden_column.empty()) {
         locks.emplace_back(fmt::format("LOCK {} IN ROW EXCLUSIVE MODE", relation_of(*table).sql));
       }
@@ -55,7 +54,7 @@ class TableTransaction final : public Transaction {
       locks.push_back(lock_for_changing(*numbered.second));
     }
     const auto subject = static_cast<std::uint64_t>(relations.begin()->first);
-    co_await open_.begin(subject, one_snapshot, call);
+    co_await open_.begin(subject, has_one_snapshot_, call);
     co_await blaming_the_write(open_.run(locks, call));
   }
 
@@ -68,7 +67,10 @@ class TableTransaction final : public Transaction {
     };
     co_await offload(encode);
     co_await blaming_the_write(open_.run(statements, call));
-    co_await require_unaltered(collection, call);
+    changed_.insert(&collection);
+    if (call.guard->moves_rows) {
+      co_await require_same_columns(collection, call);
+    }
   }
 
   Task<> upsert(const CollectionInfo& collection, std::span<const RowChange> changes,
@@ -84,87 +86,86 @@ class TableTransaction final : public Transaction {
       std::ranges::move(statements_to_index(relation_of(collection), collection.space, dimension),
                         std::back_inserter(statements));
     }
+    if (std::ranges::any_of(changes, [](const RowChange& change) { return change.stored != nullptr; })) {
+      changed_.insert(&collection);
+    }
     co_await blaming_the_write(open_.run(statements, call));
   }
 
   Task<std::string> check(const Call& call) override {
-    std::string receipt;
+    co_await require_same_links(call);
+    Receipt receipt(cluster_);
     std::vector<Statement> statements;
     statements.emplace_back("SET CONSTRAINTS ALL IMMEDIATE");
-    statements.emplace_back(fmt::format("SELECT concat(pg_current_xact_id(), ' ', {})", kServerLife));
-    statements.back().on_row = [&](const Result& row) { receipt = row.bytes(0); };
+    statements.push_back(receipt.statement_to_read());
     co_await blaming_the_write(open_.run(statements, call));
-    co_return receipt;
+    if (call.guard->needs_receipt) {
+      co_await receipt.make_durable(aside_, call);
+    }
+    co_return receipt.text();
   }
 
   Task<> commit(const Call& call) override { return blaming_the_write(open_.commit(call)); }
 
  private:
-  // A new column or foreign key would let a removal take more than was allowed for. Its lock now keeps them
-  // out.
-  Task<> require_unaltered(const CollectionInfo& collection, const Call& call) {
+  [[noreturn]] static void throw_altered() {
+    throw Error(ErrorCode::Conflict, "its columns or foreign keys have just been changed; try again");
+  }
+
+  // A new column would let a removal take more than was read. Its lock now keeps those out.
+  Task<> require_same_columns(const CollectionInfo& collection, const Call& call) {
     const Relation& relation = relation_of(collection);
     bool is_altered = false;
-    Links links;
-    std::vector<Statement> statements = {links.statement_to_read()};
-    if (call.guard->moves_rows) {
-      statements.push_back(relation.check_of_shape());
-      statements.push_back(hidden_column_of(relation));
-      statements.back().on_row = [&](const Result& row) {
-        is_altered = row.bytes(0) != collection.hidden_column;
-      };
-    }
+    std::vector<Statement> statements = {relation.check_of_shape(), hidden_column_of(relation)};
+    statements.back().on_row = [&](const Result& row) {
+      is_altered = row.bytes(0) != collection.hidden_column;
+    };
     try {
       co_await open_.run(statements, call);
     } catch (const CollectionChanged&) {
       is_altered = true;
     }
-    const CollectionInfo::Ties ties = links.ties_of(relation.oid);
-    if (is_altered || (!ties.dependent.empty() && ties != collection.ties)) {
-      throw Error(ErrorCode::Conflict, "its columns or foreign keys have just been changed; try again");
+    if (is_altered) {
+      throw_altered();
+    }
+  }
+
+  // A new foreign key would have carried the changes further than was allowed for. Their locks now keep those
+  // out, but a snapshot does not show one that came after it.
+  Task<> require_same_links(const Call& call) {
+    if (changed_.empty()) {
+      co_return;
+    }
+    Links links;
+    const Statement select = links.statement_to_read();
+    const std::function<void()> start_again = [&] { links = Links(); };
+    Task<> reading = has_one_snapshot_ ? aside_.read(std::span(&select, 1), Pool::kCatalog, call, start_again)
+                                       : open_.run(std::span(&select, 1), call);
+    co_await std::move(reading);
+    for (const CollectionInfo* collection : changed_) {
+      const std::int64_t table = relation_of(*collection).oid;
+      if (links.has_children(table) && links.ties_of(table) != collection->ties) {
+        throw_altered();
+      }
     }
   }
 
   Pool::OpenTransaction open_;
+  Pool& aside_;
   std::size_t most_rows_;
+  std::string cluster_;
+  bool has_one_snapshot_ = false;
+  std::set<const CollectionInfo*> changed_;  // those of which it has changed or removed stored rows
 };
 
 }  // namespace
 
-Task<std::unique_ptr<Transaction>> begin_transaction(Pool& pool,
+Task<std::unique_ptr<Transaction>> begin_transaction(Pool& pool, Pool& aside,
                                                      std::span<const CollectionInfo* const> tables,
                                                      std::size_t most_rows, const Call& call) {
-  auto transaction = std::make_unique<TableTransaction>(pool, most_rows);
+  auto transaction = std::make_unique<TableTransaction>(pool, aside, most_rows);
   co_await transaction->begin(tables, call);
   co_return transaction;
-}
-
-Task<std::optional<bool>> was_committed(Pool& pool, const std::string& receipt, const Call& call) {
-  const std::size_t gap = receipt.find(' ');
-  std::string status;
-  bool is_same_life = false;
-  Statement ask;
-  ask.sql = fmt::format("SELECT pg_xact_status({}), {}", ask.parameters.add(receipt.substr(0, gap), "xid8"),
-                        kServerLife);
-  ask.on_row = [&](const Result& row) {
-    status = row.bytes(0);
-    is_same_life = row.bytes(1) == receipt.substr(gap + 1);
-  };
-  const std::function<void()> nothing_to_undo = [] {};
-  try {
-    co_await pool.read(std::span(&ask, 1), 0, call, nothing_to_undo);
-  } catch (const Refusal& refusal) {
-    if (!refusal.is_about_data()) {
-      throw;
-    }
-    // The number lies in its future, so it has lost all trace of the transaction.
-    co_return false;
-  }
-  if (status == "in progress" && is_same_life) {
-    throw Error(ErrorCode::Unavailable, "the transaction of an earlier write has not ended yet");
-  }
-  const bool is_unsure = status.empty() || (status == "committed" && !is_same_life);
-  co_return is_unsure ? std::nullopt : std::optional(status == "committed");
 }
 
 Statement lock_for_changing(const Relation& relation) {

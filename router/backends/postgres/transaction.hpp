@@ -6,12 +6,11 @@
 
 namespace csqld::postgres {
 
-// No statement of it stores more than `most_rows`. The pool must outlive it.
-Task<std::unique_ptr<Transaction>> begin_transaction(Pool& pool,
+// No statement of it stores more than `most_rows`. `aside` is for short statements outside it. The pools must
+// outlive it.
+Task<std::unique_ptr<Transaction>> begin_transaction(Pool& pool, Pool& aside,
                                                      std::span<const CollectionInfo* const> tables,
                                                      std::size_t most_rows, const Call& call);
-// As Backend::was_committed.
-Task<std::optional<bool>> was_committed(Pool& pool, const std::string& receipt, const Call& call);
 
 // Each of csqld's transactions that change the table holds this, so whoever gets it has seen the others end.
 Statement lock_for_changing(const Relation& relation);

@@ -66,7 +66,8 @@ JournalState::Entry listing_for(const Changeset& batch, const Steps& steps, cons
           .in_place = !meets_pins(batch) && std::ranges::all_of(batch.edits, is_in_place),
           .is_transaction = is_transaction,
           .reorders = is_transaction && (batch.reorders || !is_one_commit(batch, steps) ||
-                                         std::ranges::any_of(batch.edits, changes_collection))};
+                                         std::ranges::any_of(batch.edits, changes_collection)),
+          .stores = is_transaction ? stores_of(written, rows) : JournalState::Stores()};
 }
 
 // These two move rows out of the batch, but a moved vector leaves them where steps point to them.
@@ -137,23 +138,6 @@ Task<> Lease::store_rows(RowStore& rows, const Steps& steps, WriteGuard& guard) 
   }
 }
 
-Task<Lease::Transactions> Lease::prepare(RowStore& rows, const Steps& steps, WriteGuard& guard) {
-  Transactions transactions;
-  for (const auto& in_store : steps.transactions) {
-    RowStore::Pending pending = co_await rows.prepare(in_store.second, guard);
-    transactions.emplace_back(in_store.second.begin()->first, std::move(pending));
-  }
-  co_return transactions;
-}
-
-JournalState::Receipts Lease::receipts_of(const Transactions& transactions) {
-  JournalState::Receipts receipts;
-  for (const auto& [place, pending] : transactions) {
-    receipts[place] = pending.receipt;
-  }
-  return receipts;
-}
-
 // Whoever takes the lease after this has looked at the journal will wait for these transactions.
 Task<Lease::Transactions> Lease::prepare_and_announce(RowStore& rows, const Steps& steps,
                                                       const std::string& name, const EntryPtr& outcome,
@@ -166,14 +150,21 @@ Task<Lease::Transactions> Lease::prepare_and_announce(RowStore& rows, const Step
   } else if (outcome) {
     stored = co_await journal_.store_entry(outcome);
   }
-  Transactions transactions = co_await prepare(rows, steps, guard);
+  guard.needs_receipt = outcome != nullptr;
+  Transactions transactions;
+  JournalState::Receipts receipts;
+  for (const auto& in_store : steps.transactions) {
+    RowStore::Pending pending = co_await rows.prepare(in_store.second, guard);
+    receipts[in_store.second.begin()->first] = pending.receipt;
+    transactions.push_back(std::move(pending));
+  }
   if (kept) {
     const EntryPtr as_kept = with_values_of(*kept, *outcome);
     stored = co_await journal_.store_entry(as_kept);
   }
   if (outcome) {
     const std::function<void(JournalState&)> announce = [&](JournalState& state) {
-      state.announce_commit(name, stored, receipts_of(transactions));
+      state.announce_commit(name, stored, receipts);
     };
     co_await commit(announce);
   } else if (!transactions.empty()) {
@@ -209,7 +200,7 @@ Task<bool> Lease::make_or_undo(RowStore& rows, const Steps& steps, const std::st
     Transactions transactions = co_await prepare_and_announce(rows, steps, name, outcome, guard);
     for (const auto& transaction : transactions) {
       is_undecided_ = true;
-      co_await transaction.second.commit();
+      co_await transaction.commit();
     }
     transactions.clear();
     has_committed = !steps.transactions.empty();
@@ -243,10 +234,11 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
   const Places written = places_touched(batch.edits, *journal_.view(), scope_);
   JournalState::Entry listed = listing_for(batch, steps, written, rows);
   auto witnesses = witnesses_of(batch.edits, rows);
+  const JournalState::Stores stores = stores_of(batch.searched | written, rows);
   const EntryPtr old_rows = take_old_rows(batch, written);
   const EntryPtr outcome =
       listed.is_transaction && !is_one_commit(batch, steps) ? take_new_rows(batch, written) : nullptr;
-  const EntryPtr pinned = listed.is_transaction ? old_rows : outside_transactions(old_rows, rows);
+  const EntryPtr pinned = listed.is_transaction ? old_rows : outside_transactions(old_rows, stores);
   co_await warn_readers();
   listed.name = co_await journal_.store_entry(pinned);
   listed.claim = claim_;
@@ -257,17 +249,13 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
 
   witnesses = co_await as_stored(std::move(witnesses), rows);
   EntryPtr still_pinned;
-  std::string held;
+  JournalState::Entry held{.doubts = guard.in_doubt ? 1U : 0U};
   if (!is_complete || guard.in_doubt || meets_pins(batch)) {
-    still_pinned = outside_transactions(outcome ? outcome : take_new_rows(batch, written), rows);
-    held = co_await journal_.store_entry(still_pinned);
+    still_pinned = outside_transactions(outcome ? outcome : take_new_rows(batch, written), stores);
+    held.name = co_await journal_.store_entry(still_pinned);
   }
   const std::function<void(JournalState&)> close = [&](JournalState& state) {
-    state.close({listed.name});
-    if (still_pinned) {
-      state.open({.name = held, .doubts = guard.in_doubt ? 1U : 0U});
-    }
-    state.drop_witnesses(*old_rows);
+    state.conclude(listed.name, *old_rows, held);
     state.add_witnesses(witnesses);
     if (last) {
       state.end_claim(claim_);

@@ -18,6 +18,12 @@ JournalEntry::JournalEntry(Places scope, Places written, std::vector<Pin> pins)
   }
 }
 
+std::vector<std::string> JournalEntry::ids() const {
+  std::vector<std::string> ids;
+  std::ranges::transform(pins_, std::back_inserter(ids), &Pin::id);
+  return ids;
+}
+
 const Pin* JournalEntry::find(std::string_view id) const {
   const auto found = by_id_.find(id);
   return found == by_id_.end() ? nullptr : found->second;

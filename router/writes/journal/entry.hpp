@@ -35,6 +35,7 @@ class JournalEntry {
   // Those of them that hold, or may come to hold, one of the ids.
   const Places& written() const { return written_; }
   const std::vector<Pin>& pins() const { return pins_; }
+  std::vector<std::string> ids() const;
   // Null if the id is not pinned.
   const Pin* find(std::string_view id) const;
   std::size_t bytes() const { return bytes_; }

@@ -3,6 +3,7 @@
 #include "router/writes/journal/changeset.hpp"
 #include "router/writes/journal/journal.hpp"
 #include "router/writes/journal/outcome.hpp"
+#include "router/writes/journal/steps.hpp"
 
 namespace csqld {
 
@@ -53,10 +54,7 @@ class Lease {
   Task<> watch_over(WriteGuard& guard);
 
   Task<> store_rows(RowStore& rows, const Steps& steps, WriteGuard& guard);
-  // They are committed in this order, and each goes by the first of its collections.
-  using Transactions = std::vector<std::pair<Place, RowStore::Pending>>;
-  static Task<Transactions> prepare(RowStore& rows, const Steps& steps, WriteGuard& guard);
-  static JournalState::Receipts receipts_of(const Transactions& transactions);
+  using Transactions = std::vector<RowStore::Pending>;  // they are committed in this order
   Task<Transactions> prepare_and_announce(RowStore& rows, const Steps& steps, const std::string& name,
                                           const EntryPtr& outcome, WriteGuard& guard);
   Task<bool> make_or_undo(RowStore& rows, const Steps& steps, const std::string& name,
@@ -64,8 +62,12 @@ class Lease {
   Task<> undo(RowStore& rows, bool in_doubt);
 
   Task<> conclude_transaction(RowStore& rows, const JournalState::Entry& listed, const EntryPtr& old_rows);
-  Task<EntryPtr> rows_that_stand(RowStore& rows, const AbandonedChange& change, Repair repair);
-  Task<EntryPtr> rows_that_stand(RowStore& rows, const AbandonedChange& change);
+  Task<Judgement> judge_and_mend(RowStore& rows, const JournalState::Entry& listed, AbandonedChange& change);
+  Task<> mend(RowStore& rows, const std::string& name, std::span<const HalfMove> moves, Judgement& judgement);
+  // Gives the store's refusal, if it makes one.
+  Task<std::optional<std::string>> try_remedy(RowStore& rows, const std::string& name,
+                                              std::span<const HalfMove> moves, std::size_t choice);
+
   // For each id, the later entries that pin it.
   using Replayed = std::unordered_map<std::string_view, std::vector<const JournalEntry*>>;
   Task<> replay_entry(RowStore& rows, const std::string& name, const JournalEntry& entry, Replayed& replayed,

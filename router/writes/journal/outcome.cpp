@@ -1,13 +1,9 @@
 #include "router/writes/journal/outcome.hpp"
 
+#include "router/writes/journal/steps.hpp"
+
 namespace csqld {
 namespace {
-
-Places only_places(const Places& places, const std::function<bool(Place)>& is_wanted) {
-  std::vector<Place> wanted;
-  std::ranges::copy_if(places.list(), std::back_inserter(wanted), is_wanted);
-  return Places(std::move(wanted));
-}
 
 using Commits = std::map<std::string, bool>;
 
@@ -30,118 +26,158 @@ Row without_shared_keys(Row row, const Row& known, const Row& other) {
 // One id: its rows before and after the change, and those that the collections with transactions now hold.
 class Case {
  public:
-  Case(const AbandonedChange& change, const Edit& found, const RowStore& rows)
-      : commits_(change.commits),
-        before_(change.old_rows.find(found.id)->copies),
-        after_(change.new_rows.find(found.id)->copies),
+  Case(const AbandonedChange& change, const Edit& found)
+      : change_(change),
+        id_(found.id),
+        before_(change.old_rows.find(id_)->copies),
+        after_(change.new_rows.find(id_)->copies),
         found_(found.stored),
-        rows_(rows) {}
+        arrivals_(only_in(after_, before_)),
+        departures_(only_in(before_, after_)) {}
 
   void add_signs(std::map<std::string, Signs>& signs) const {
-    for (const auto& coming_or_going : {only_in(after_, before_), only_in(before_, after_)}) {
-      for (const Copy* copy : coming_or_going) {
-        Signs& there = signs[store_of(*copy)];
-        (has_come_or_gone(*copy) ? there.is_shown : there.is_denied) = true;
+    for (const auto* coming_or_going : {&arrivals_, &departures_}) {
+      for (const Copy* copy : *coming_or_going) {
+        if (is_in_reach(*copy)) {
+          Signs& there = signs[store_of(*copy)];
+          (has_come_or_gone(*copy) ? there.is_shown : there.is_denied) = true;
+        }
       }
     }
     for (const Copy& copy : after_) {
       const Copy* old = copy_at(before_, copy.place);
       const Copy* now = copy_at(found_, copy.place);
-      if (rows_.has_transactions(copy.place) && old != nullptr && !is_copy_of(copy.row, old->row)) {
+      if (is_in_reach(copy) && old != nullptr && !is_copy_of(copy.row, old->row)) {
         signs[store_of(copy)].is_shown |= now != nullptr && !is_copy_of(now->row, old->row);
       }
     }
   }
 
-  // Nothing unless the row was to enter or leave one of these collections.
-  std::optional<bool> was_made(Repair repair, Judgement& judgement) const {
-    // Without its store's word, each row goes by itself, so that no other's signs can cost it its only copy.
-    const auto is_committed = [&](const Copy* copy) {
-      const auto known = commits_.find(store_of(*copy));
-      return known != commits_.end() ? known->second : has_come_or_gone(*copy);
-    };
-    const std::vector<const Copy*> arrivals = only_in(after_, before_);
-    const std::vector<const Copy*> departures = only_in(before_, after_);
-    if (arrivals.empty()) {
+  // Nothing unless the row was to enter or leave one of these collections. Where there is no telling, the
+  // version stands that does not rely on a collection which is out of reach.
+  std::optional<bool> was_made(Judgement& judgement) const {
+    if (arrivals_.empty()) {
       // Once one copy has gone, the row must be where it was to go.
-      return departures.empty() ? std::nullopt : std::optional(std::ranges::any_of(departures, is_committed));
+      const auto may_have_gone = [&](const Copy* copy) { return was_committed(*copy).value_or(true); };
+      return departures_.empty() ? std::nullopt
+                                 : std::optional(std::ranges::any_of(departures_, may_have_gone));
     }
-    const Copy& arrival = *arrivals.front();
-    const bool has_arrived = is_committed(&arrival);
-    const auto other =
-        std::ranges::find_if(departures, [&](const Copy* copy) { return is_committed(copy) != has_arrived; });
-    if (other == departures.end()) {
-      return has_arrived;
+    const Copy& arrival = *arrivals_.front();
+    const std::optional<bool> has_arrived = was_committed(arrival);
+    const auto other = std::ranges::find_if(departures_, [&](const Copy* copy) {
+      return store_of(*copy) != store_of(arrival) && (!has_arrived || was_committed(*copy) != has_arrived);
+    });
+    if (other == departures_.end()) {
+      return has_arrived.value_or(false);
     }
-    if (repair == Repair::None || is_found(arrival) != has_arrived || is_found(**other) != has_arrived) {
-      // It has been repaired, or another program has inserted or deleted that id since.
+    const Copy& departure = **other;
+    const bool may_be_nowhere = !has_arrived.value_or(false) && was_committed(departure).value_or(true);
+    if (change_.mended.contains(id_)) {
       return is_found(arrival);
     }
-    return has_arrived ? remove_one(**other, arrival, repair, judgement)
-                       : store_one(**other, arrival, repair, judgement.repairs);
+    if (may_be_nowhere && !is_found(arrival) && !is_found(departure)) {
+      store_one(departure, arrival, judgement);
+    } else if (!may_be_nowhere && is_found(arrival) && is_found(departure)) {
+      remove_one(departure, arrival, judgement);
+    }
+    // Otherwise another program has inserted or deleted that id since.
+    return is_found(arrival);
   }
 
  private:
-  std::string store_of(const Copy& copy) const { return rows_.transactional_store(copy.place); }
+  const std::string& store_of(const Copy& copy) const { return change_.stores.at(copy.place); }
+  bool is_in_reach(const Copy& copy) const { return change_.in_reach.contains(copy.place); }
   bool is_found(const Copy& copy) const { return copy_at(found_, copy.place) != nullptr; }
   bool has_come_or_gone(const Copy& copy) const {
     return is_found(copy) == (copy_at(after_, copy.place) != nullptr);
   }
 
+  // Without its store's word, each row goes by itself, so that no other's signs can cost it its only copy.
+  std::optional<bool> was_committed(const Copy& copy) const {
+    if (const auto known = change_.commits.find(store_of(copy)); known != change_.commits.end()) {
+      return known->second;
+    }
+    return is_in_reach(copy) ? std::optional(has_come_or_gone(copy)) : std::nullopt;
+  }
+
   std::vector<const Copy*> only_in(const Copies& these, const Copies& those) const {
     std::vector<const Copy*> copies;
     for (const Copy& copy : these) {
-      if (rows_.has_transactions(copy.place) && copy_at(those, copy.place) == nullptr) {
+      if (change_.stores.contains(copy.place) && copy_at(those, copy.place) == nullptr) {
         copies.push_back(&copy);
       }
     }
     return copies;
   }
 
-  // These two give false if the move is taken back.
-  bool store_one(const Copy& departure, const Copy& arrival, Repair repair, Steps& repairs) const {
-    const Copy& copy = repair == Repair::Finish ? arrival : departure;
-    repairs.transactions[store_of(copy)][copy.place].push_back({&copy.row, nullptr});
-    return repair == Repair::Finish;
+  void store_one(const Copy& departure, const Copy& arrival, Judgement& judgement) const {
+    HalfMove move{id_};
+    for (const Copy* copy : {&arrival, &departure}) {
+      if (is_in_reach(*copy)) {
+        move.remedies.push_back({copy->place, {&copy->row, nullptr}, copy == &arrival});
+      }
+    }
+    if (move.remedies.empty()) {
+      judgement.put_off.push_back(id_);
+    } else {
+      judgement.half_moves.push_back(std::move(move));
+    }
   }
 
   // A copy that another program has changed is never the one to go.
-  bool remove_one(const Copy& departure, const Copy& arrival, Repair repair, Judgement& judgement) const {
+  void remove_one(const Copy& departure, const Copy& arrival, Judgement& judgement) const {
     // A column may keep a vector in half the bits.
     constexpr float kRounding = 1e-3F;
+    HalfMove move{id_, {}, Places({departure.place, arrival.place}).list()};
     for (const auto& [known, other] : {std::pair(&departure, &arrival), std::pair(&arrival, &departure)}) {
       const Row& now = copy_at(found_, known->place)->row;
       const Row own = without_shared_keys(now, known->row, copy_at(found_, other->place)->row);
-      if ((repair == Repair::Finish || known == &arrival) && !rows_.cascades(known->place) &&
-          is_copy_of(own, known->row, kRounding)) {
-        judgement.repairs.transactions[store_of(*known)][known->place].push_back({nullptr, &now});
-        return known == &departure;
+      if (!change_.cascading.contains(known->place) && is_copy_of(own, known->row, kRounding)) {
+        move.remedies.push_back({known->place, {nullptr, &now}, known == &departure});
       }
     }
-    judgement.doubled.push_back(arrival.row.id);
-    return true;
+    if (move.remedies.empty()) {
+      judgement.doubled[move.copies].push_back(id_);
+    } else {
+      judgement.half_moves.push_back(std::move(move));
+    }
   }
 
-  const Commits& commits_;
+  const AbandonedChange& change_;
+  const std::string& id_;
   const Copies& before_;
   const Copies& after_;
   const Copies& found_;
-  const RowStore& rows_;
+  std::vector<const Copy*> arrivals_;
+  std::vector<const Copy*> departures_;
 };
 
 }  // namespace
+
+JournalState::Stores stores_of(const Places& places, const RowStore& rows) {
+  JournalState::Stores stores;
+  for (const Place place : places.list()) {
+    if (rows.has_transactions(place)) {
+      stores.emplace(place, rows.transactional_store(place));
+    }
+  }
+  return stores;
+}
 
 Places with_transactions(const Places& places, const RowStore& rows) {
   return only_places(places, [&](Place place) { return rows.has_transactions(place); });
 }
 
-Places without_transactions(const Places& places, const RowStore& rows) {
-  return only_places(places, [&](Place place) { return !rows.has_transactions(place); });
+Places only_places(const Places& places, const std::function<bool(Place)>& is_wanted) {
+  std::vector<Place> wanted;
+  std::ranges::copy_if(places.list(), std::back_inserter(wanted), is_wanted);
+  return Places(std::move(wanted));
 }
 
-EntryPtr outside_transactions(const EntryPtr& entry, const RowStore& rows) {
-  Places scope = without_transactions(entry->scope(), rows);
-  Places written = without_transactions(entry->written(), rows);
+EntryPtr outside_transactions(const EntryPtr& entry, const JournalState::Stores& stores) {
+  const auto is_outside = [&](Place place) { return !stores.contains(place); };
+  Places scope = only_places(entry->scope(), is_outside);
+  Places written = only_places(entry->written(), is_outside);
   if (scope == entry->scope()) {
     return entry;
   }
@@ -154,11 +190,18 @@ EntryPtr outside_transactions(const EntryPtr& entry, const RowStore& rows) {
   return std::make_shared<const JournalEntry>(std::move(scope), std::move(written), std::move(pins));
 }
 
-Judgement judge_outcome(const AbandonedChange& change, const std::vector<Edit>& found, Repair repair,
-                        const RowStore& rows) {
+void Judgement::note(const std::string& id, bool was_made) {
+  if (was_made) {
+    made.insert(id);
+  } else {
+    made.erase(id);
+  }
+}
+
+Judgement judge_outcome(const AbandonedChange& change, const std::vector<Edit>& found) {
   std::map<std::string, Signs> signs;
   for (const Edit& edit : found) {
-    Case(change, edit, rows).add_signs(signs);
+    Case(change, edit).add_signs(signs);
   }
   Commits commits = change.commits;
   for (const auto& [store, there] : signs) {
@@ -166,16 +209,20 @@ Judgement judge_outcome(const AbandonedChange& change, const std::vector<Edit>& 
   }
   const bool all_have_committed =
       !commits.empty() && std::ranges::all_of(commits, &Commits::value_type::second);
-  Judgement outcome;
-  std::vector<Pin> pins;
+  Judgement judgement;
   for (const Edit& edit : found) {
-    const auto was_made = Case(change, edit, rows).was_made(repair, outcome);
-    pins.push_back(
-        *(was_made.value_or(all_have_committed) ? change.new_rows : change.old_rows).find(edit.id));
+    judgement.note(edit.id, Case(change, edit).was_made(judgement).value_or(all_have_committed));
   }
-  outcome.rows = std::make_shared<const JournalEntry>(change.old_rows.scope(), change.old_rows.written(),
-                                                      std::move(pins));
-  return outcome;
+  return judgement;
+}
+
+EntryPtr rows_that_stand(const AbandonedChange& change, const Judgement& judgement) {
+  std::vector<Pin> pins;
+  for (const Pin& old : change.old_rows.pins()) {
+    pins.push_back(judgement.made.contains(old.id) ? *change.new_rows.find(old.id) : old);
+  }
+  return std::make_shared<const JournalEntry>(change.old_rows.scope(), change.old_rows.written(),
+                                              std::move(pins));
 }
 
 }  // namespace csqld

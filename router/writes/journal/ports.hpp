@@ -81,7 +81,10 @@ class RowStore {
   // Until each transaction that any daemon has prepared there has ended.
   virtual Task<> wait_for_transactions(Place place) = 0;
   // Of one that has ended. Nothing if the store cannot be sure.
-  virtual Task<std::optional<bool>> was_committed(Place place, const std::string& receipt) = 0;
+  virtual Task<std::optional<bool>> was_committed(const std::string& store, const std::string& receipt) = 0;
 };
+
+// Gives the store for a scope, as it is now.
+using OpenRows = std::function<std::unique_ptr<RowStore>(const Places&)>;
 
 }  // namespace csqld

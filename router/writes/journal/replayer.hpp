@@ -8,9 +8,6 @@ namespace csqld {
 // when no late request can come. It is for one task.
 class Replayer {
  public:
-  // Gives the store for a scope, as it is now.
-  using OpenRows = std::function<std::unique_ptr<RowStore>(const Places&)>;
-
   Replayer(Journal& journal, OpenRows open_rows) : journal_(journal), open_rows_(std::move(open_rows)) {}
 
   // Replays those that are due. Throws the first failure, after it has done what it could.

@@ -1,6 +1,15 @@
 #include "router/writes/journal/state.hpp"
 
 namespace csqld {
+namespace {
+
+// Null if it has been closed.
+JournalState::Entry* entry_named(std::vector<JournalState::Entry>& entries, std::string_view name) {
+  const auto found = std::ranges::find(entries, name, &JournalState::Entry::name);
+  return found == entries.end() ? nullptr : &*found;
+}
+
+}  // namespace
 
 const JournalState::Claim* JournalState::find_claim(std::string_view name) const {
   const auto found = std::ranges::find(claims, name, &Claim::name);
@@ -38,6 +47,9 @@ std::set<std::string> JournalState::stored_names() const {
       names.insert(entry.outcome);
     }
   }
+  for (const Doubles& each : doubles) {
+    names.insert(each.name);
+  }
   for (const auto& [table, name] : tables) {
     names.insert(name);
   }
@@ -51,27 +63,21 @@ void JournalState::open(Entry entry) {
 
 void JournalState::announce_commit(std::string_view name, const std::string& outcome,
                                    const Receipts& receipts) {
-  for (Entry& entry : entries) {
-    if (entry.name == name) {
-      entry.outcome = outcome;
-      entry.receipts = receipts;
-    }
+  if (Entry* entry = entry_named(entries, name)) {
+    entry->outcome = outcome;
+    entry->receipts = receipts;
   }
 }
 
-void JournalState::announce_repairs(std::string_view name, const Receipts& receipts) {
-  for (Entry& entry : entries) {
-    if (entry.name == name) {
-      entry.repairs = receipts;
-    }
+void JournalState::announce_repair(std::string_view name, const Repair& repair) {
+  if (Entry* entry = entry_named(entries, name)) {
+    entry->repairs_tried.push_back(repair);
   }
 }
 
 void JournalState::attach(std::string_view name, const std::string& claim) {
-  for (Entry& entry : entries) {
-    if (entry.name == name) {
-      entry.claim = claim;
-    }
+  if (Entry* entry = entry_named(entries, name)) {
+    entry->claim = claim;
   }
 }
 
@@ -96,13 +102,21 @@ void JournalState::close(const std::set<std::string>& names) {
   std::erase_if(entries, [&](const Entry& entry) { return names.contains(entry.name); });
 }
 
+void JournalState::conclude(const std::string& name, const JournalEntry& rows, const Entry& held) {
+  close({name});
+  if (!held.name.empty()) {
+    open(held);
+  }
+  std::erase_if(witnesses, [&](const Witness& witness) { return rows.find(witness.id) != nullptr; });
+}
+
 void JournalState::end_claim(const std::string& name) {
   detach(name, true);
   std::erase_if(claims, [&](const Claim& claim) { return claim.name == name; });
 }
 
-void JournalState::drop_witnesses(const JournalEntry& of) {
-  std::erase_if(witnesses, [&](const Witness& witness) { return of.find(witness.id) != nullptr; });
+void JournalState::add_doubles(const std::vector<Doubles>& more) {
+  doubles.insert(doubles.end(), more.begin(), more.end());
 }
 
 void JournalState::add_witnesses(const std::vector<Witness>& more) {

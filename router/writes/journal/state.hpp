@@ -23,6 +23,16 @@ struct JournalState {
   // Of transactions, each by one of the collections that it changes.
   using Receipts = std::map<Place, std::string>;
 
+  // For collections with transactions, the stores in whose transactions they are changed.
+  using Stores = std::map<Place, std::string>;
+
+  // A transaction that was to mend moves of which only half had been committed.
+  struct Repair {
+    Place place = 0;
+    std::string receipt;
+    std::vector<std::string> ids;
+  };
+
   // A JournalEntry, which is stored under its name.
   struct Entry {
     std::string name;
@@ -36,7 +46,8 @@ struct JournalState {
     // From just before a commit that leaves more to do: the name of a stored entry with the new rows.
     std::string outcome;
     Receipts receipts;  // from then too
-    Receipts repairs;   // of the last attempt to mend moves of which only half was committed
+    Stores stores;      // by which they can be asked, even about a collection that has gone
+    std::vector<Repair> repairs_tried;
   };
 
   // While it stands, readers of these collections look at the journal after each page.
@@ -52,6 +63,15 @@ struct JournalState {
     std::uint64_t fingerprint = 0;
   };
 
+  // Rows that may each be in several collections. Their ids are those of an entry that is stored, but not
+  // open.
+  struct Doubles {
+    std::string name;
+    Places homes;
+    std::size_t count = 0;
+    std::string example;  // one id, as a message shows it
+  };
+
   std::uint64_t number = 0;
   std::string author;  // unique to one attempt at a commit
   std::vector<Claim> claims;
@@ -60,6 +80,7 @@ struct JournalState {
   std::uint64_t last_serial = 0;
   std::vector<Notice> notices;
   std::vector<Witness> witnesses;
+  std::vector<Doubles> doubles;
   std::map<std::string, std::string> tables;  // the name under which each one's shared state is stored
 
   // Null if it has ended.
@@ -74,16 +95,19 @@ struct JournalState {
   // Gives it its serial.
   void open(Entry entry);
   void announce_commit(std::string_view name, const std::string& outcome, const Receipts& receipts);
-  void announce_repairs(std::string_view name, const Receipts& receipts);
+  void announce_repair(std::string_view name, const Repair& repair);
   // Says that the claim is about to send requests for an entry that was only held.
   void attach(std::string_view name, const std::string& claim);
   // The claim sends no more for its entries, and they are held until someone finds them true.
   void detach(std::string_view claim, bool in_doubt);
   void close(const std::set<std::string>& names);
+  // Closes the entry of a change, and forgets the witnesses of its rows. `held` takes its place if it has a
+  // name.
+  void conclude(const std::string& name, const JournalEntry& rows, const Entry& held);
   // There is no knowing what became of the requests for any entries that it still had.
   void end_claim(const std::string& name);
-  void drop_witnesses(const JournalEntry& of);
   void add_witnesses(const std::vector<Witness>& more);
+  void add_doubles(const std::vector<Doubles>& more);
 };
 
 }  // namespace csqld

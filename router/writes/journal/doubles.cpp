@@ -1,0 +1,123 @@
+#include "router/writes/journal/doubles.hpp"
+
+#include <fmt/core.h>
+
+#include "config/catalog/advice.hpp"
+#include "router/writes/journal/changeset.hpp"
+
+namespace csqld {
+namespace {
+
+// A row that a write moves meanwhile could be missed, so it stays listed.
+Task<Doubled> look_for_doubles(Journal& journal, RowStore& rows, const JournalEntry& listed,
+                               const Budget& budget) {
+  const std::vector<std::string> ids = listed.ids();
+  const RowStore::Ids everywhere = in_each(rows.existing(listed.scope()), ids);
+  JournalFeed::Subscription writes(journal.feed(), listed.scope());
+  Copies stored = co_await rows.read(everywhere, Fields());
+  co_await journal.sync(budget);
+  const auto opened = writes.take();
+  Doubled doubled;
+  for (const Edit& found : edits_of(ids, std::move(stored))) {
+    const auto pins_it = [&](const OpenedEntry& each) { return each.entry->find(found.id) != nullptr; };
+    std::vector<Place> homes;
+    std::ranges::transform(found.stored, std::back_inserter(homes), &Copy::place);
+    if (!opened || std::ranges::any_of(*opened, pins_it)) {
+      doubled[listed.written().list()].push_back(found.id);
+    } else if (homes.size() > 1) {
+      doubled[Places(std::move(homes)).list()].push_back(found.id);
+    }
+  }
+  co_return doubled;
+}
+
+Task<> review_one(Journal& journal, const OpenRows& open_rows, const JournalState::Doubles& doubles,
+                  const Budget& budget) {
+  if (open_rows(doubles.homes)->existing(doubles.homes) != doubles.homes) {
+    co_return;
+  }
+  const EntryPtr listed = co_await journal.stored_entry(doubles.name);
+  std::vector<JournalState::Doubles> left;
+  if (listed) {
+    const std::unique_ptr<RowStore> rows = open_rows(listed->scope());
+    const Doubled doubled = co_await look_for_doubles(journal, *rows, *listed, budget);
+    if (const auto same = doubled.find(doubles.homes.list());
+        same != doubled.end() && same->second.size() == doubles.count) {
+      co_return;
+    }
+    left = co_await store_doubles(journal, listed->scope(), doubled);
+  }
+  const Journal::Transition replace = [&](JournalState& state) {
+    if (std::erase_if(state.doubles, [&](const auto& each) { return each.name == doubles.name; }) == 0) {
+      return false;
+    }
+    if (!listed) {
+      journal.report_damaged_entry(doubles.name);
+    }
+    state.add_doubles(left);
+    return true;
+  };
+  co_await journal.commit(replace, budget);
+}
+
+}  // namespace
+
+void add_unchecked_ids(const JournalEntry& entry, const RowStore& rows, Doubled& doubled) {
+  const Places& written = entry.written();
+  if (written.list().size() > 1 && rows.existing(written) != written) {
+    std::ranges::move(entry.ids(), std::back_inserter(doubled[written.list()]));
+  }
+}
+
+Task<std::vector<JournalState::Doubles>> store_doubles(Journal& journal, const Places& scope,
+                                                       const Doubled& doubled) {
+  std::vector<JournalState::Doubles> stored;
+  for (const auto& there : doubled) {
+    std::vector<Pin> pins;
+    for (const std::string& id : std::set(there.second.begin(), there.second.end())) {
+      pins.push_back({id, {}});
+    }
+    JournalState::Doubles doubles{{}, Places(there.first), pins.size(), shown_id(pins.front().id)};
+    const auto ids =
+        std::make_shared<const JournalEntry>(scope | doubles.homes, doubles.homes, std::move(pins));
+    doubles.name = co_await journal.store_entry(ids);
+    stored.push_back(std::move(doubles));
+  }
+  co_return stored;
+}
+
+Task<> review_doubles(Journal& journal, const OpenRows& open_rows, const Budget& budget) {
+  const auto view = journal.view();
+  for (const JournalState::Doubles& doubles : view->state.doubles) {
+    co_await review_one(journal, open_rows, doubles, budget);
+  }
+}
+
+std::vector<std::string> warnings_of_doubles(const JournalState& state, const Table& table,
+                                             bool is_filtered) {
+  std::vector<std::string> warnings;
+  for (const JournalState::Doubles& doubles : state.doubles) {
+    if (!table.places.covers(doubles.homes)) {
+      continue;
+    }
+    if (is_filtered) {
+      return {"an interrupted move may have left a row of " + table.name() +
+              " there twice; the log says more"};
+    }
+    std::vector<std::string> names;
+    for (const Collection& collection : table.collections) {
+      if (doubles.homes.contains(collection.place)) {
+        names.push_back(collection.name);
+      }
+    }
+    warnings.push_back(fmt::format(
+        "an interrupted move may have left {} in more than one of {}; DELETE the spare copy by its id and "
+        "_collection, or INSERT the row again",
+        doubles.count == 1 ? "the row " + doubles.example
+                           : fmt::format("{} rows, such as {},", doubles.count, doubles.example),
+        some_of(names)));
+  }
+  return warnings;
+}
+
+}  // namespace csqld

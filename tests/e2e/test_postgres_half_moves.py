@@ -1,0 +1,155 @@
+"""Moves that cannot be mended in the usual way, as a table refuses, has changed or has gone."""
+
+import pytest
+
+from tests.support.application import wait_for_rest
+from tests.support.commit_relay import Lose
+from tests.support.daemon import Daemon
+from tests.support.process import wait_for
+from tests.support.split_table import Stores, kill
+
+TO_COLD = "UPDATE t SET home = 'cold'"
+TO_FAR = "UPDATE t SET home = 'far'"
+
+
+def warnings_of(daemon: Daemon, table: str = "t") -> list[str]:
+    return list(daemon.query(f"SELECT id FROM {table}")["warnings"])
+
+
+def doubled(rows: str, places: str) -> str:
+    return (
+        f"an interrupted move may have left {rows} in more than one of {places}; "
+        "DELETE the spare copy by its id and _collection, or INSERT the row again"
+    )
+
+
+def bring_back(stores: Stores, *homes: str) -> None:
+    """csqld has meanwhile made an empty table of that name."""
+    for home in homes:
+        stores.database_of(home).run(f"DROP TABLE {home}; ALTER TABLE away RENAME TO {home}")
+
+
+def recover_without(stores: Stores, *homes: str) -> None:
+    for home in homes:
+        stores.database_of(home).run(f"ALTER TABLE {home} RENAME TO away")
+    daemon = stores.site.start()
+    wait_for_rest(daemon, stores.near)
+    daemon.server.stop()
+    bring_back(stores, *homes)
+
+
+@pytest.mark.parametrize(
+    "state", [{"path": "state"}, {"backend": "main"}], ids=["folder", "shared"]
+)
+def test_queries_warn_while_both_copies_stay(stores: Stores, state: dict[str, str]) -> None:
+    stores.fill("far")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_COLD, **state)
+    for home in ("far", "cold"):
+        stores.database_of(home).run(f"UPDATE {home} SET document = '{home}'")
+    daemon = stores.serve(refresh_ms=100, **state)
+    wait_for_rest(daemon, stores.near)
+    assert warnings_of(daemon) == [doubled("2 rows, such as 'a',", "pg/cold, pg2/far")]
+
+    daemon.server.stop()
+    daemon = stores.site.start()
+    assert len(warnings_of(daemon)) == 1
+    daemon.query("DELETE FROM t WHERE id = 'a' AND _collection = 'pg2/far'")
+    only_b = [doubled("the row 'b'", "pg/cold, pg2/far")]
+    wait_for(lambda: warnings_of(daemon) == only_b, "the warning to name the other row")
+    stores.near.run("DELETE FROM cold WHERE id = 'b'")
+    wait_for(lambda: not warnings_of(daemon), "the warning to end")
+    stores.expect_at_rest(daemon, ("a", "cold", "cold"), ("b", "far", "far"))
+
+
+def test_no_copy_is_deleted_if_both_would_cascade(stores: Stores) -> None:
+    stores.fill("far")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_COLD + " WHERE id = 'a'")
+    for home in ("far", "cold"):
+        stores.database_of(home).run(f"""
+            CREATE TABLE child (id text REFERENCES {home} ON DELETE CASCADE);
+            INSERT INTO child VALUES ('a')""")
+    tokens = [{"token": "all", "role": "read"}, {"token": "few", "role": "read", "filter": "n = 1"}]
+    daemon = stores.serve(tokens=tokens).with_token("all")
+    wait_for_rest(daemon, stores.near)
+    assert (stores.near.ids("child"), stores.far.ids("child")) == (["a"], ["a"])
+    assert warnings_of(daemon) == [doubled("the row 'a'", "pg/cold, pg2/far")]
+    assert warnings_of(daemon.with_token("few")) == [
+        "an interrupted move may have left a row of t there twice; the log says more"
+    ]
+
+
+def test_each_row_gets_the_remedy_that_its_tables_allow(stores: Stores) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
+    stores.far.run("ALTER TABLE far ADD CHECK (id <> 'a')")
+    stores.near.run("ALTER TABLE cold ADD CHECK (id <> 'b')")
+    stores.expect_at_rest(stores.site.start(), ("a", "old", "cold"), ("b", "old", "far"))
+
+
+def test_a_row_that_was_mended_is_not_stored_again(stores: Stores) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
+    for home in ("far", "cold"):
+        stores.database_of(home).run(f"ALTER TABLE {home} ADD CONSTRAINT no_b CHECK (id <> 'b')")
+    daemon = stores.site.start()
+    assert "'b' half moved" in daemon.error(503, "DELETE FROM t WHERE id = 'z'")["message"]
+    assert stores.far.run("DELETE FROM far RETURNING id") == [("a",)]
+    kill(daemon)
+    stores.far.run("ALTER TABLE far DROP CONSTRAINT no_b")
+    stores.expect_at_rest(stores.site.start(), ("b", "old", "far"))
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "lost", "home"),
+    [
+        ("hot", "cold", Lose.REPLY, "cold"),
+        ("hot", "cold", Lose.COMMIT, "hot"),
+        ("cold", "hot", Lose.REPLY, "hot"),
+        ("cold", "hot", Lose.COMMIT, "cold"),
+    ],
+)
+def test_a_table_that_is_away_during_recovery_doubles_no_row(
+    stores: Stores, source: str, target: str, lost: Lose, home: str
+) -> None:
+    stores.fill(source)
+    stores.die_at_commit(stores.near_relay, lost, f"UPDATE t SET home = '{target}'")
+    recover_without(stores, "cold")
+    daemon = stores.site.start()
+    stores.expect_at_rest(daemon, ("a", "old", home), ("b", "old", home))
+    assert not any("interrupted" in each for each in warnings_of(daemon))
+
+
+@pytest.mark.parametrize(
+    ("away", "home"), [(["far"], "cold"), (["cold"], "far"), (["cold", "far"], "far")]
+)
+def test_a_row_that_is_in_neither_table_outlasts_their_absence(
+    stores: Stores, away: list[str], home: str
+) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
+    recover_without(stores, *away)
+    stores.expect_at_rest(stores.site.start(), ("a", "old", home), ("b", "old", home))
+
+
+@pytest.mark.parametrize("away", ["cold", "far"])
+def test_a_copy_that_comes_back_with_its_table_earns_a_warning(stores: Stores, away: str) -> None:
+    stores.fill("far")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_COLD)
+    recover_without(stores, away)
+    assert doubled("2 rows, such as 'a',", "pg/cold, pg2/far") in warnings_of(stores.site.start())
+
+
+@pytest.mark.parametrize("kept", ["main", "pg"])
+def test_so_does_one_in_a_backend_that_had_left_the_config(stores: Stores, kept: str) -> None:
+    stores.fill("hot")
+    stores.die_at_commit(stores.near_relay, Lose.REPLY, TO_COLD)
+    collection = "hot" if kept == "main" else "cold"
+    narrow = stores.site.serve(
+        {"part": {"collections": [collection], "writable": True}},
+        backends={kept: stores.backends()[kept]},
+        state={"path": "state", "lease_ms": 200, "settle_ms": 300},
+    )
+    wait_for(lambda: "journal" not in str(narrow.plan("SELECT * FROM part")), "recovery")
+    assert narrow.ids("SELECT id FROM part ORDER BY id") == ["a", "b"]
+    narrow.server.stop()
+    assert warnings_of(stores.serve()) == [doubled("2 rows, such as 'a',", "hot, pg/cold")]

@@ -1,5 +1,7 @@
 #include "parser/base/error.hpp"
 
+#include "parser/base/text.hpp"
+
 namespace csqld {
 
 std::string_view name_of(ErrorCode code) {
@@ -50,7 +52,7 @@ Position locate(std::string_view text, std::size_t offset) {
     if (byte == '\n') {
       ++position.line;
       position.column = 1;
-    } else if ((static_cast<unsigned char>(byte) & 0xC0U) != 0x80U) {
+    } else if (!continues_character(byte)) {
       ++position.column;
     }
   }

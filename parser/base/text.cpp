@@ -105,7 +105,7 @@ std::string abbreviate(std::string_view text, std::size_t bytes) {
   if (text.size() <= bytes) {
     return std::string(text);
   }
-  while (bytes > 0 && (static_cast<unsigned char>(text[bytes]) & 0xC0U) == 0x80U) {
+  while (bytes > 0 && continues_character(text[bytes])) {
     --bytes;
   }
   return std::string(text.substr(0, bytes)) + "...";

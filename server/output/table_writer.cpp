@@ -31,9 +31,8 @@ Cell make_cell(const Value& value) {
     return cell;
   }
   while (cell.width >= kWidestCell) {
-    const auto is_start = [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80U; };
     const auto last = static_cast<std::size_t>(
-        cell.text.rend() - std::find_if(cell.text.rbegin(), cell.text.rend(), is_start) - 1);
+        cell.text.rend() - std::find_if_not(cell.text.rbegin(), cell.text.rend(), continues_character) - 1);
     cell.width -= cell_width(std::string_view(cell.text).substr(last));
     cell.text.resize(last);
   }

@@ -5,6 +5,7 @@
 
 #include "parser/base/text.hpp"
 #include "parser/functions/functions.hpp"
+#include "parser/values/value_text.hpp"
 #include "server/cli/client/query/script.hpp"
 #include "server/cli/client/terminal.hpp"
 
@@ -15,13 +16,10 @@ constexpr std::string_view kOpeningKeywords =
     "ANALYZE DELETE DESCRIBE EXPLAIN INSERT REBUILD RELOAD SELECT SHOW UPDATE WITH";
 constexpr std::string_view kInnerKeywords =
     "ALL ANALYZE AND AS ASC BATCH BETWEEN BY CASE CAST CONTAINS COSINE CURRENT_DATE DESC DISTINCT ELSE "
-    "EMBEDDING END "
-    "ESCAPE EXISTS EXTRACT FALSE FIRST FROM GROUP HAS HAVING ILIKE IN INTERVAL INTO IP IS JOIN KEYWORDS L2 "
-    "LAST "
-    "LEFT LIKE LIMIT "
-    "MMR MODEL NOT NULL NULLS OFFSET ON OR ORDER REGEX RERANK RRF SCORE SELECT SIMILARITY TEXT THEN "
-    "THRESHOLD "
-    "TIMESTAMP TOPK TRUE UNION USING VALUES VECTOR WHEN WHERE WHERE_DOCUMENT WITH";
+    "EMBEDDING END ESCAPE EXISTS EXTRACT FALSE FIRST FROM GROUP HAS HAVING ILIKE IN INTERVAL INTO IP IS JOIN "
+    "KEYWORDS L2 LAST LEFT LIKE LIMIT MMR MODEL NOT NULL NULLS OFFSET ON OR ORDER REGEX RERANK RRF SCORE "
+    "SELECT SET SIMILARITY TEXT THEN THRESHOLD TIMESTAMP TOPK TRUE UNION USING VALUES VECTOR WHEN WHERE "
+    "WHERE_DOCUMENT WITH";
 constexpr std::string_view kKeyPrefix = "metadata.";
 
 bool is_name_byte(char c) {
@@ -55,14 +53,7 @@ Names keywords_like(std::string_view keywords, std::string_view typed) {
 }
 
 std::string as_written(std::string_view name) {
-  if (std::ranges::all_of(name, is_name_byte)) {
-    return std::string(name);
-  }
-  std::string quoted = "`";
-  for (const char c : name) {
-    quoted.append(c == '`' ? 2 : 1, c);
-  }
-  return quoted + "`";
+  return std::ranges::all_of(name, is_name_byte) ? std::string(name) : in_backticks(name);
 }
 
 // Those of the tables that the statement names, or of the only table there is.
@@ -114,7 +105,7 @@ Names candidates_after(const Names& earlier, std::string_view typed, const Names
 std::string_view common_start(const Names& choices) {
   const std::string& first = choices.front();
   auto length = static_cast<std::size_t>(std::ranges::mismatch(first, choices.back()).in1 - first.begin());
-  while (length > 0 && (static_cast<unsigned char>(first[length]) & 0xC0U) == 0x80U) {
+  while (length > 0 && continues_character(first[length])) {
     --length;
   }
   return std::string_view(first).substr(0, length);

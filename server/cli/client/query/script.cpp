@@ -61,7 +61,7 @@ Lexeme first_lexeme(std::string_view text) {
 }
 
 bool continues_character(std::string_view text, std::size_t at) {
-  return at < text.size() && (static_cast<unsigned char>(text[at]) & 0xC0U) == 0x80U;
+  return at < text.size() && csqld::continues_character(text[at]);
 }
 
 std::string as_shown(std::string_view text) {

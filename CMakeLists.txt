@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(csqld VERSION 0.1.0 DESCRIPTION "A ChromaSQL query router for Chroma collections" LANGUAGES CXX)
+project(csqld VERSION 0.1.0 DESCRIPTION "A ChromaSQL query router for Chroma and PostgreSQL" LANGUAGES CXX)
 
 option(CSQLD_TESTS "Build the C++ tests and the planner benchmark" OFF)
 option(CSQLD_FUZZERS "Build the libFuzzer targets (needs Clang)" OFF)

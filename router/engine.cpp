@@ -127,7 +127,7 @@ Task<std::size_t> Engine::write(const std::string& table, std::string_view lines
     }
     MemoryCharge charge(budget.memory, "its rows", MemoryCharge::Use::Buffer);
     std::vector<NumberedRow> rows;
-    const std::function<void()> read = [&] { rows = read_row_lines(lines, &charge); };
+    const std::function<void()> read = [&] { rows = read_row_lines(lines, fresh.table.get(), &charge); };
     co_await offload(read);
     if (!rows.empty()) {
       if (!fresh.table) {

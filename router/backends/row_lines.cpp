@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "config/catalog/catalog.hpp"
 #include "parser/base/error.hpp"
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
@@ -38,13 +39,14 @@ std::optional<std::string> why_not_flat(const std::string& key, const Value& val
 
 namespace {
 
-NumberedRow read_row(std::string_view line, std::size_t number, std::size_t offset) {
+NumberedRow read_row(std::string_view line, std::size_t number, std::size_t offset, const Table* table) {
   const JsonDocument document(line);
   NumberedRow read{number, offset, {}};
   Row& row = read.row;
   for (const auto [key, value] : object_of(document.root(), "a row")) {
     if (key == "id") {
-      row.id = text_of(value, "\"id\"");
+      const bool is_integer = table != nullptr && table->has_integer_ids() && value.is_int64();
+      row.id = is_integer ? id_for(to_value(value)) : std::string(text_of(value, "\"id\""));
     } else if (key == "document") {
       row.document = value.is_null() ? Value() : Value(text_of(value, "\"document\""));
     } else if (key == "metadata") {
@@ -64,7 +66,8 @@ NumberedRow read_row(std::string_view line, std::size_t number, std::size_t offs
     throw MalformedJson("the row needs an \"id\" that is not empty");
   }
   for (const auto& [key, value] : row.metadata.entries()) {
-    if (const auto problem = why_not_flat(key, value)) {
+    if (const auto problem =
+            table != nullptr && table->holds_any_json ? std::nullopt : why_not_flat(key, value)) {
       throw MalformedJson(*problem);
     }
   }
@@ -73,7 +76,7 @@ NumberedRow read_row(std::string_view line, std::size_t number, std::size_t offs
 
 }  // namespace
 
-std::vector<NumberedRow> read_row_lines(std::string_view text, MemoryCharge* charge) {
+std::vector<NumberedRow> read_row_lines(std::string_view text, const Table* table, MemoryCharge* charge) {
   constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
   std::vector<NumberedRow> rows;
   std::size_t at = text.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0;
@@ -81,7 +84,7 @@ std::vector<NumberedRow> read_row_lines(std::string_view text, MemoryCharge* cha
     const std::size_t end = std::min(text.find('\n', at), text.size());
     try {
       if (const std::string_view line = trim(text.substr(at, end - at)); !line.empty()) {
-        rows.push_back(read_row(line, number, at));
+        rows.push_back(read_row(line, number, at, table));
         if (charge != nullptr) {
           // The list has room for up to twice its rows.
           charge->add(sizeof(NumberedRow) + rows.back().row.bytes());

@@ -9,6 +9,7 @@
 namespace csqld {
 
 class MemoryCharge;
+struct Table;
 
 struct NumberedRow {
   std::size_t line = 0;
@@ -36,8 +37,10 @@ class RowError : public Error {
 // Why the entry is not one that every store can hold, if it is not.
 std::optional<std::string> why_not_flat(const std::string& key, const Value& value);
 
-// Reads JSON Lines of {"id", "document", "metadata", "embedding", "uri"}, and holds each row to what a store
-// can hold. Blank lines are skipped. Throws a RowError. The rows are added to `charge`, if there is one.
-std::vector<NumberedRow> read_row_lines(std::string_view text, MemoryCharge* charge = nullptr);
+// Reads JSON Lines of {"id", "document", "metadata", "embedding", "uri"}, and holds each row to what the
+// table can hold; without one, to what every store can. Blank lines are skipped. Throws a RowError. The rows
+// are added to `charge`, if there is one.
+std::vector<NumberedRow> read_row_lines(std::string_view text, const Table* table = nullptr,
+                                        MemoryCharge* charge = nullptr);
 
 }  // namespace csqld

@@ -4,6 +4,7 @@
 
 #include "parser/base/text.hpp"
 #include "planner/binding/bind.hpp"
+#include "router/backends/collection_error.hpp"
 #include "router/io/concurrently.hpp"
 #include "router/io/workers.hpp"
 #include "router/writes/put_rows.hpp"
@@ -53,7 +54,28 @@ Task<FreshTable> Writer::find_or_create(const syntax::Placed<std::string>& name,
       co_await backend.create(home.second, plain.space, plain.blueprint, call);
     }
   }
-  co_return co_await find_writable(name, access, budget);
+  try {
+    co_return co_await find_writable(name, access, budget);
+  } catch (const Error& error) {
+    const std::string advice =
+        error.code() == ErrorCode::UnknownTable ? advice_on_creating(name.value, access) : "";
+    if (advice.empty()) {
+      throw;
+    }
+    rethrow_reworded(error, error.what() + advice, error.offset());
+  }
+}
+
+// Where several backends are writable, a bare name is created in none of them.
+std::string Writer::advice_on_creating(const std::string& name, const Access& access) const {
+  const SnapshotPtr snapshot = directory_.current();
+  std::vector<std::string> choices;
+  for (const auto& [backend, settings] : snapshot->settings().backends) {
+    if (const std::string prefixed = fmt::format("{}/{}", backend, name); would_create(prefixed, access)) {
+      choices.push_back(abbreviate(prefixed));
+    }
+  }
+  return choices.empty() ? "" : " (to create it, write " + join(choices, " or ") + ")";
 }
 
 Task<Gate::Permit> Writer::queue_for(const std::string& table, const Budget& budget) {

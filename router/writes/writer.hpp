@@ -40,6 +40,7 @@ class Writer {
   Task<Gate::Permit> lock(const std::string& table, const Budget& budget);
 
  private:
+  std::string advice_on_creating(const std::string& name, const Access& access) const;
   Task<Gate::Permit> queue_for(const std::string& table, const Budget& budget);
 
   Directory& directory_;

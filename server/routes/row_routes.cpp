@@ -24,6 +24,10 @@ Value ids_to_delete(std::string_view body, bool takes_integers) {
     }
     Value::Array ids;
     for (const JsonElement id : array_of(member(document.root(), "ids"), "\"ids\"")) {
+      if (takes_integers && id.is_int64()) {
+        ids.push_back(to_value(id));
+        continue;
+      }
       const std::string_view text = text_of(id, "an id");
       const auto integer = takes_integers ? integer_spelt(text) : std::nullopt;
       ids.push_back(integer ? Value(*integer) : Value(text));

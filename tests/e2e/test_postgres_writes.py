@@ -271,3 +271,31 @@ def test_a_write_to_a_name_in_both_stores_must_say_which(
     assert "as in main/users" in daemon.error(400, "DELETE FROM users")["message"]
     daemon.query("DELETE FROM pg/users")
     assert (database.ids("users"), in_chroma.ids()) == ([], ["b"])
+
+
+def test_the_rows_route_takes_what_a_query_gives(site: Deployment, database: Postgres) -> None:
+    database.run("CREATE TABLE t (id int8 PRIMARY KEY, tags text[], metadata jsonb)")
+    daemon = site.serve_postgres(database)
+    keys = {"$ref": {"a": [1, "x"]}, "tags": []}
+    rows = [{"id": 8, "metadata": keys}, {"id": 2**63 - 1, "metadata": {}}]
+    assert daemon.write("t", rows).json() == {"written": 2}
+    assert daemon.rows("SELECT id, metadata FROM t ORDER BY id") == rows
+    assert "line 1" in daemon.write("t", [{"id": 1.5}]).json()["error"]["message"]
+    deleted = daemon.request("DELETE", "/v1/tables/t/rows", {"ids": [8, 9]})
+    assert (deleted.json(), database.ids("t")) == ({"deleted": 1}, [2**63 - 1])
+
+
+def test_nested_json_does_not_reach_the_chroma_half(site: Deployment, database: Postgres) -> None:
+    database.fill("cold", [row("z", home="postgres")])
+    site.chroma.fill("hot", [row("y", home="chroma")], "l2")
+    daemon = serve_both(site, database, {"t": {"writable": True, "routing": [SPLIT]}})
+    rows = [row(home, home=home, more={"a": 1}) for home in ("postgres", "chroma")]
+    error = daemon.write("t", rows).json()["error"]
+    assert (error["line"], database.ids("cold")) == (2, ["z"])
+    assert "metadata is flat" in error["message"]
+
+
+def test_a_new_name_must_say_which_store(site: Deployment, database: Postgres) -> None:
+    daemon = serve_both(site, database, {})
+    message = daemon.error(404, "INSERT INTO fresh (id, embedding) VALUES ('a', [1])")["message"]
+    assert message.endswith("(to create it, write main/fresh or pg/fresh)")

@@ -1,4 +1,4 @@
-"""SQL over Chroma collections, as a DB-API 2.0 module. Begin with `connect`."""
+"""SQL over Chroma and PostgreSQL, as a DB-API 2.0 module. Begin with `connect`."""
 
 from csqld.connection import Connection, connect
 from csqld.cursor import Cursor

@@ -1,5 +1,6 @@
 """Columns of each type are read as our values, and then filtered, sorted and grouped as those."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 
 from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon
-from tests.support.deployment import deployed
+from tests.support.deployment import Deployment, deployed
 from tests.support.http_client import Json, JsonObject
 from tests.support.oracle import Oracle, comparable, expect_none
 from tests.support.postgres import Postgres
@@ -187,3 +188,27 @@ def test_what_is_read_can_be_written(typed: Typed) -> None:
     daemon.query("INSERT INTO copy SELECT * FROM t")
     every = "SELECT id, metadata, embedding FROM {} ORDER BY id"
     assert daemon.rows(every.format("copy")) == daemon.rows(every.format("t"))
+
+
+@pytest.mark.parametrize("column", ["jsonb", "json"])
+@pytest.mark.parametrize("odd", ["7", "-1.5", "true", "false", "[1]", '{"a": 1}'])
+def test_a_key_that_gains_another_kind_is_still_grouped_and_summed_rightly(
+    site: Deployment, database: Postgres, column: str, odd: str
+) -> None:
+    database.run(f"CREATE TABLE t (id serial PRIMARY KEY, metadata {column})")
+    insert = f"INSERT INTO t (metadata) VALUES (%s::{column})"
+    for keys in ('{"g": "2024-01-01", "n": 1}', '{"g": "", "n": null}', '{"g": null, "n": 2.5}'):
+        database.run(insert, keys)
+    daemon = site.serve_postgres(database)
+
+    def sums() -> tuple[list[tuple[Json, Json]], int]:
+        answer = daemon.query("SELECT g, SUM(n) AS total FROM t GROUP BY g ORDER BY total")
+        rows = [(each["g"], each["total"]) for each in answer["rows"]]
+        return rows, answer["stats"]["backend_requests"]
+
+    assert sums() == ([("2024-01-01", 1), (None, 2.5), ("", None)], 1)
+    database.run(insert, f'{{"g": {odd}, "n": 10}}')
+    database.run(insert, json.dumps({"g": odd, "n": 20}))
+    database.run(insert, json.dumps({"g": odd, "n": "300"}))
+    rows = [("2024-01-01", 1), (None, 2.5), (json.loads(odd), 10), (odd, 20), ("", None)]
+    assert [sums(), sums()] == [(rows, 3), (rows, 1)]

@@ -216,12 +216,22 @@ class SummaryCursor final : public PagingCursor {
 
  private:
   Task<std::optional<Rows>> ask_for_groups(const Call& call) {
-    const GroupReader groups(*scan_);
+    for (;;) {
+      const GroupReader groups(*scan_);
+      std::optional<Rows> rows = co_await ask_for(groups, call);
+      if (!groups.has_guessed_wrong()) {
+        co_return rows;
+      }
+    }
+  }
+
+  Task<std::optional<Rows>> ask_for(const GroupReader& groups, const Call& call) {
     Page page(call);
     // With no statistics of a jsonb key, the server would expect a group for each row, and sort them all.
     std::vector<Statement> statements(1, {"SELECT set_config('enable_sort', 'off', true)"});
     statements.push_back(groups.statement(2 + (call.page_bytes / sizeof(Row))));
     statements.back().on_row = [&](const Result& result) {
+      groups.check_guesses(result);
       auto group = page.is_cut || page.is_full() ? std::nullopt : groups.read(result);
       page.is_cut = !group;
       if (group) {
@@ -231,11 +241,12 @@ class SummaryCursor final : public PagingCursor {
     try {
       co_await ask("count", statements, page, call);
     } catch (const Refusal& refusal) {
-      // Such as a sum that overflows on its way.
+      // Such as a sum that overflows on its way, or meets a string.
       page.is_cut = true;
       if (!refusal.is_about_data()) {
         throw;
       }
+      groups.note_refusal();
     }
     co_return page.is_cut ? std::nullopt : std::optional(std::move(page.rows));
   }

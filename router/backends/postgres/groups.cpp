@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <charconv>
+
 #include "router/io/json_reader.hpp"
 
 namespace csqld::postgres {
@@ -19,6 +21,13 @@ std::optional<Value> json_number(std::string_view text) {
   const Value number = decimal_value(text);
   return if_in_range(number.is_integer() && text.find('.') != std::string_view::npos ? Value(number.number())
                                                                                      : number);
+}
+
+// Whether ->> could have given this for something that is no string.
+bool may_be_other_json(std::string_view text) {
+  double ignored = 0;
+  return text == "true" || text == "false" || text.starts_with('[') || text.starts_with('{') ||
+         (!text.empty() && std::from_chars(text.begin(), text.end(), ignored).ptr == text.end());
 }
 
 std::string extreme(bool is_least, const std::string& sql) {
@@ -72,7 +81,19 @@ int GroupReader::select(std::string sql) {
   return static_cast<int>(selected_.size() - 1);
 }
 
-void GroupReader::group_by(const Operand& operand) {
+// The operand's column must be the next that is selected.
+bool GroupReader::guesses(const Operand& operand, Kind kind) {
+  std::atomic<bool>& was_wrong = scan_.relation->guesses->was_wrong(operand.key, kind);
+  if (operand.key.empty() || was_wrong) {
+    return false;
+  }
+  guesses_.push_back(
+      {was_wrong, kind == Kind::String ? std::optional(static_cast<int>(selected_.size())) : std::nullopt});
+  return true;
+}
+
+void GroupReader::group_by(const Operand& key) {
+  const Operand operand = guesses(key, Kind::String) ? Operand{.sql = key.text} : key;
   grouped_.push_back(operand.sql);
   reads_.emplace_back([operand, at = select(operand.selected())](const Result& row) {
     const Value value = operand.read(row, at);
@@ -85,7 +106,11 @@ void GroupReader::add_sum(const Operand& operand, bool with_count) {
   using enum Operand::Type;
   const auto type = operand.type;
   std::string numbers = type == Integer || type == Float || type == Decimal ? operand.sql : "NULL::int4";
-  numbers = type == Json ? operand.json_numbers("numeric") : numbers;
+  if (type == Json) {
+    // The cast refuses any other kind.
+    numbers = guesses(operand, Kind::Number) ? fmt::format("nullif({}, 'null')::numeric", operand.sql)
+                                             : operand.json_numbers("numeric");
+  }
   const int at = select(fmt::format("sum({})::text", numbers));
   if (with_count) {
     select(fmt::format("count({})", numbers));
@@ -148,6 +173,26 @@ Statement GroupReader::statement(std::size_t limit) const {
                               grouped_.empty() ? "HAVING count(*) > 0" : "GROUP BY ",
                               fmt::join(grouped_, ", "), statement.parameters.count(limit));
   return statement;
+}
+
+void GroupReader::check_guesses(const Result& result) const {
+  for (const auto& [was_wrong, column] : guesses_) {
+    if (column && may_be_other_json(result.bytes(*column))) {
+      was_wrong = true;
+    }
+  }
+}
+
+void GroupReader::note_refusal() const {
+  for (const auto& [was_wrong, column] : guesses_) {
+    if (!column) {
+      was_wrong = true;
+    }
+  }
+}
+
+bool GroupReader::has_guessed_wrong() const {
+  return std::ranges::any_of(guesses_, [](const Guess& guess) { return guess.was_wrong.load(); });
 }
 
 std::optional<Row> GroupReader::read(const Result& result) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "config/catalog/catalog.hpp"
+#include "router/backends/postgres/kind_guesses.hpp"
 #include "router/backends/postgres/operand.hpp"
 
 namespace csqld::postgres {
@@ -21,7 +22,7 @@ struct Attribute {
   std::string sql() const { return "t." + quoted_name(name); }
 };
 
-// A table or a view, and which of its columns is what in a row. Immutable.
+// A table or a view, and which of its columns is what in a row. Immutable, but for its guesses.
 struct Relation {
   using Position = std::size_t;  // in `attributes`
 
@@ -53,6 +54,7 @@ struct Relation {
   bool has_metadata_index = false;
   std::optional<Vectors> vectors;
   ByName<Position> keys;
+  std::shared_ptr<KindGuesses> guesses = std::make_shared<KindGuesses>();
 
   bool is_part_of_id(Position at) const { return std::ranges::count(id_columns, at) > 0; }
   // Nothing for what only the router can work out.

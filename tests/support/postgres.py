@@ -105,10 +105,13 @@ class Postgres:
         return value
 
     def new_database(self) -> "Postgres":
-        """An empty database with pgvector. As in most, text does not sort by its bytes."""
+        """An empty database with pgvector. With ICU, as in most, text does not sort by its bytes."""
         database = Postgres(self.server, f"db_{uuid.uuid4().hex}")
         locale = "TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'"
-        self.run(f"CREATE DATABASE {database.database} {locale}")
+        has_icu = self.value("""
+            SELECT current_setting('server_version_num')::int >= 150000
+              AND EXISTS (SELECT FROM pg_collation WHERE collname = 'en-US-x-icu')""")
+        self.run(f"CREATE DATABASE {database.database} {locale if has_icu else ''}")
         database.run("CREATE EXTENSION vector")
         return database
 

@@ -122,7 +122,8 @@ Task<std::size_t> Engine::write(const std::string& table, std::string_view lines
     const syntax::Placed<std::string> name{table, 0};
     // A new collection is made only for rows that can be read.
     FreshTable fresh;
-    if (!writer_.would_create(table, access)) {
+    const bool is_new = co_await writer_.is_new(table, access, budget);
+    if (!is_new) {
       fresh = co_await writer_.find_writable(name, access, budget);
     }
     MemoryCharge charge(budget.memory, "its rows", MemoryCharge::Use::Buffer);

@@ -149,13 +149,22 @@ std::pair<const BackendSettings*, std::string> locate_collection(const Settings&
 
 // A copy of a store has the same ids, and only there does the backend's name count.
 Place place_of(const Catalog::Sources& sources, const BackendSettings& backend, const CollectionInfo& info) {
+  const auto has_twin = [&](const Listing& listing) {
+    if (!info.lasting_id.empty()) {
+      return std::ranges::any_of(listing.collections, [&](const auto& other) {
+        return other.second.ties.number == info.ties.number && other.second.lasting_id == info.lasting_id;
+      });
+    }
+    const auto twin = listing.collections.find(info.name);
+    return twin != listing.collections.end() && twin->second.id == info.id;
+  };
   const bool ambiguous = std::ranges::any_of(sources.listings, [&](const auto& entry) {
-    const auto twin = entry.first == backend.name ? entry.second->collections.end()
-                                                  : entry.second->collections.find(info.name);
-    return twin != entry.second->collections.end() && twin->second.id == info.id &&
-           sources.settings->backends.at(entry.first).identity() != backend.identity();
+    const BackendSettings& other = sources.settings->backends.at(entry.first);
+    return entry.first != backend.name && other.type == backend.type && has_twin(*entry.second) &&
+           other.identity() != backend.identity();
   });
-  return hash_bytes(ambiguous || info.id.empty() ? backend.name + '/' + info.name + '/' + info.id : info.id);
+  const std::string& id = info.lasting_id.empty() ? info.id : info.lasting_id;
+  return hash_bytes(ambiguous || id.empty() ? backend.name + '/' + info.name + '/' + id : id);
 }
 
 std::optional<std::size_t> Table::position_of(std::string_view collection) const {

@@ -62,8 +62,10 @@ struct CollectionInfo {
   std::vector<Column> paging_key;          // by which its rows are read in order, unless that is their id
   std::vector<std::string> unsteady_keys;  // which can change though nobody has written to the row
   std::vector<std::string> keys_cleared_by_deletes;  // as they refer to its other rows
+  bool refers_to_itself = false;  // so a row may be deleted only together with those that refer to it
   Ties ties;
   std::string hidden_column;   // one of another table that is deleted with a row, and that this does not show
+  std::string lasting_id;      // where `id` changes with a rename, perhaps one that does not
   ByName<Spelling> spellings;  // by key; the id's is under no name
 
   // Whether it is known never to have held a row.

@@ -156,6 +156,8 @@ struct Query {
   std::size_t limit = kNoLimit;
   std::vector<Output> outputs;
   std::vector<std::string> warnings_if_empty;
+  // It picks rows to change by their collection, so one copy of a row must not stand for another.
+  bool tells_copies_apart = false;
 
   // These are only in a statement's outermost query. It is bound again once prerequisites have been run, so
   // that their values fold and prune as literals do.

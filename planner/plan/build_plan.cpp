@@ -264,9 +264,10 @@ Select route_select(const QueryPtr& query, const Predicate& predicate, bool tole
   const bool state_is_known = options.knows_state_of(*query->table);
   const bool reads_metadata = predicate.needs().metadata || query->fields().metadata;
   const bool changing = !state_is_known || options.rows_are_changing(*query->table, reads_metadata);
+  const bool may_have_copies = !state_is_known || query->table->integrity.needs_repartition();
   Select select{query,
                 plan_route(*query, predicate, {state_is_known, !changing}),
-                {!state_is_known || query->table->integrity.needs_repartition(), changing, reads_metadata},
+                {may_have_copies && !query->tells_copies_apart, changing, reads_metadata},
                 tolerant};
   const bool awaits_values =
       predicate.has_subqueries() ||

@@ -12,7 +12,7 @@
 #include "router/operators/searchable.hpp"
 #include "router/operators/stable_read.hpp"
 #include "router/statements/context.hpp"
-#include "router/writes/journal/doubles.hpp"
+#include "router/writes/journal/warnings.hpp"
 
 namespace csqld {
 namespace {
@@ -206,12 +206,12 @@ class QueryStatement {
     if (has_read_journal_ || !context_.journal.is_in_reach()) {
       return false;
     }
-    if (!state_.is_shared()) {
-      return context_.journal.has_others_entries();
-    }
-    bool is_current = snapshot.lease_holds();
+    const Journal& journal = context_.journal;
+    bool is_current = !state_.is_shared() || snapshot.lease_holds();
     for_each_select(query, [&](const Query& select) {
-      is_current = is_current && context_.journal.is_current_for(select.table->places);
+      const Places& places = select.table->places;
+      is_current = is_current && (state_.is_shared() ? journal.is_current_for(places)
+                                                     : !journal.has_others_entries(places));
     });
     return !is_current;
   }
@@ -340,7 +340,7 @@ class QueryStatement {
                                      " that another replica is changing may be missing or come twice");
         }
         std::ranges::move(
-            warnings_of_doubles(context_.journal.view()->state, table, select.token_filter.has_value()),
+            warnings_of_journal(context_.journal, table, select.token_filter.has_value(), context_.now),
             std::back_inserter(outcome.warnings));
         const bool is_unfilled = table.settings->writable && table.is_unwritten && !select.token_filter;
         if (auto advice = is_unfilled ? hidden_collection_advice(options.catalog, table) : std::nullopt) {

@@ -168,8 +168,8 @@ Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matc
     update.computed_columns.push_back(Column::builtin(Column::Source::Embedding));
   }
   MemoryCharge vectors(statement.context.budget.memory, "its vectors", MemoryCharge::Use::Buffer);
-  // The first batch shows how large the rows are. But between two, there is no telling who has deleted a row.
-  std::size_t batch_size = update.deletes && cascades_into_itself(lease.table()) ? 10'000 : 100;
+  // The first batch shows how large the rows are. But rows that depend on each other had best go at once.
+  std::size_t batch_size = update.deletes && rows_depend_on_each_other(lease.table()) ? 10'000 : 100;
   std::size_t presumed = 0;
   std::vector<Spool::Item> taken;
   std::span<const Spool::Item> waiting;
@@ -235,6 +235,7 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
     co_await source.explain(description);
     co_return;
   }
+  update.tells_copies_apart = source.query().tells_copies_apart;
   update.read = columns_read(source.query());
   select_too(select, update.read);
   RowSource matching(context, statement.run_query, std::move(select), Purpose::Update, assigned);

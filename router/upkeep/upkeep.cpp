@@ -156,21 +156,27 @@ Task<> Upkeep::keep_following(const Budget& budget) {
 
 Task<> Upkeep::keep_replaying(const Budget& budget) {
   Replayer replayer(journal_, current_rows(directory_, budget));
+  while (!has_looked_) {
+    co_await sleep_for(std::chrono::milliseconds(5), budget);
+  }
   for (;;) {
-    co_await sleep_for(journal_.options().lease / 8, budget);
     bool is_stale = false;
     try {
-      if (has_looked_) {
-        co_await replayer.run(budget);
+      if (!has_replayed()) {
+        // This ends the claims of those that have died.
+        co_await journal_.tick(budget);
       }
+      co_await replayer.run(budget);
     } catch (const std::exception& error) {
       is_stale = dynamic_cast<const StaleCatalog*>(&error) != nullptr;
       log_failure("bring collections into line with the journal just now", error);
     }
+    has_replayed_ = true;
     if (is_stale) {
       co_await list_backends(budget);
     }
     co_await journal_.remove_unused(budget);
+    co_await sleep_for(journal_.options().lease / 8, budget);
   }
 }
 

@@ -29,6 +29,8 @@ class Upkeep {
   std::optional<std::string> why_not_ready() const;
   // Whether it has tried once to list the backends and read the state.
   bool has_looked() const { return has_looked_; }
+  // Whether it has then done what it could, for now, about writes that were interrupted.
+  bool has_replayed() const { return has_replayed_ || (has_looked_ && journal_.view()->entries.empty()); }
 
  private:
   Task<> list_backends(const Budget& budget);
@@ -50,6 +52,7 @@ class Upkeep {
   Journal& journal_;
   Throttle failure_logs_;
   std::atomic<bool> has_looked_ = false;
+  std::atomic<bool> has_replayed_ = false;
   std::atomic<bool> cannot_write_ = false;  // since the start
 };
 

@@ -29,8 +29,8 @@ class RowChanger {
       // A query gives one row for two copies, so both are that row.
       const auto stands_for_it = [&](const Copy* match) {
         return match == &copy ||
-               (lease_.table().integrity.needs_repartition() && lease_.position_of(copy.place) &&
-                match->row.fingerprint() == copy.row.fingerprint());
+               (lease_.table().integrity.needs_repartition() && !update_.tells_copies_apart &&
+                lease_.position_of(copy.place) && match->row.fingerprint() == copy.row.fingerprint());
       };
       if (std::ranges::none_of(matched, stands_for_it, &Matched::value_type::first)) {
         edit.after.push_back(copy);
@@ -166,13 +166,14 @@ std::optional<Places> places_named(const Table& table, std::span<const Spool::It
 
 }  // namespace
 
-bool cascades_into_itself(const Table& table) {
+bool rows_depend_on_each_other(const Table& table) {
   std::set<std::int64_t> reached;
   for (const Collection& collection : table.collections) {
     reached.insert(collection.info.ties.changed.begin(), collection.info.ties.changed.end());
   }
-  return std::ranges::any_of(table.collections,
-                             [&](const Collection& each) { return reached.contains(each.info.ties.number); });
+  return std::ranges::any_of(table.collections, [&](const Collection& each) {
+    return each.info.refers_to_itself || reached.contains(each.info.ties.number);
+  });
 }
 
 Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,

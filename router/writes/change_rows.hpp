@@ -8,6 +8,7 @@ namespace csqld {
 // What an UPDATE or a DELETE does to each row that it has matched.
 struct RowUpdate {
   bool deletes = false;
+  bool tells_copies_apart = false;  // see Query
   std::vector<Column> columns;
   std::vector<Value> values;
   // These differ from row to row. A match has their values as its computed ones, though it may lack the last.
@@ -25,8 +26,8 @@ struct Changed {
       0;  // those of `rows` that had gone, as it seems by a foreign key of an earlier removal
 };
 
-// Whether deleting one of its rows can delete or change another.
-bool cascades_into_itself(const Table& table);
+// Whether deleting one of its rows can delete or change another, or be refused because of it.
+bool rows_depend_on_each_other(const Table& table);
 
 // Changes the rows in one step. Each match is an id, labelled with its collection's name.
 Task<Changed> change_rows(TableLease& lease, std::span<const Spool::Item> matches, const RowUpdate& update,

@@ -194,7 +194,7 @@ Task<RowStore::Pending> CollectionRows::prepare(const Changes& changes, WriteGua
 
 Task<std::optional<bool>> CollectionRows::was_committed(const std::string& store,
                                                         const std::string& receipt) {
-  if (!snapshot_->settings().backends.contains(store)) {
+  if (!has_store(store)) {
     co_return std::nullopt;
   }
   const Call call{{Clock::now() + snapshot_->settings().limits.timeout, stop_}};

@@ -16,6 +16,12 @@ class CollectionRows final : public RowStore {
   Places existing(const Places& places) const override;
   std::string transactional_store(Place place) const override;
   bool is_sealed(Place place) const override { return snapshot_->catalog->sealed_places().contains(place); }
+  bool has_store(const std::string& store) const override {
+    return snapshot_->settings().backends.contains(store);
+  }
+  bool takes_writes(const Places& places) const override {
+    return snapshot_->catalog->writable_places().overlaps(places);
+  }
   bool cascades(Place place) const override;
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
   Task<Copies> read(const Ids& ids, Fields fields) override;

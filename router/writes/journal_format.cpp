@@ -21,7 +21,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Claim, name, scope, rebuilds, b
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Repair, place, receipt, ids)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(JournalState::Entry, name, claim, serial, adds_only, in_place,
                                                 doubts, is_transaction, reorders, outcome, receipts, stores,
-                                                repairs_tried)
+                                                repairs_tried, opened_at)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Notice, name, scope)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Witness, place, id, fingerprint)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Doubles, name, homes, count, example)

@@ -34,25 +34,31 @@ bool Writer::would_create(const std::string& name, const Access& access) const {
          snapshot->catalog->home_for_new(name).first != nullptr;
 }
 
+Task<bool> Writer::is_new(const std::string& name, const Access& access, const Budget& budget) {
+  if (would_create(name, access)) {
+    // Another program may have made it since the last look.
+    co_await refresher_.refresh(name, budget);
+  }
+  co_return would_create(name, access);
+}
+
 Task<FreshTable> Writer::find_or_create(const syntax::Placed<std::string>& name, const Access& access,
                                         const Budget& budget) {
-  if (would_create(name.value, access)) {
-    // It may be in another backend by now.
-    co_await refresher_.refresh(name.value, budget);
-    const SnapshotPtr snapshot = directory_.current();
-    const auto home = snapshot->catalog->home_for_new(name.value);
-    if (home.first != nullptr) {
-      Backend& backend = snapshot->backend(home.first->name);
-      if (const auto refusal = backend.refusal_to_create(home.second)) {
-        throw Error(ErrorCode::UnknownTable,
-                    fmt::format("there is no table {}, and none can have that name: {}",
-                                abbreviate(name.value), *refusal),
-                    name.offset);
-      }
-      const Call call{budget};
-      const Discovery::Model plain;
-      co_await backend.create(home.second, plain.space, plain.blueprint, call);
+  const bool creates = co_await is_new(name.value, access, budget);
+  const SnapshotPtr snapshot = directory_.current();
+  const auto home = creates ? snapshot->catalog->home_for_new(name.value)
+                            : std::pair<const BackendSettings*, std::string>();
+  if (home.first != nullptr) {
+    Backend& backend = snapshot->backend(home.first->name);
+    if (const auto refusal = backend.refusal_to_create(home.second)) {
+      throw Error(ErrorCode::UnknownTable,
+                  fmt::format("there is no table {}, and none can have that name: {}", abbreviate(name.value),
+                              *refusal),
+                  name.offset);
     }
+    const Call call{budget};
+    const Discovery::Model plain;
+    co_await backend.create(home.second, plain.space, plain.blueprint, call);
   }
   try {
     co_return co_await find_writable(name, access, budget);

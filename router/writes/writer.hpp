@@ -26,7 +26,7 @@ class Writer {
   // For new rows. In a writable backend, a name that no table has becomes a collection's.
   Task<FreshTable> find_or_create(const syntax::Placed<std::string>& name, const Access& access,
                                   const Budget& budget);
-  bool would_create(const std::string& name, const Access& access) const;
+  Task<bool> is_new(const std::string& name, const Access& access, const Budget& budget);
 
   // Waits for the lease on the table's collections, and does the work with it.
   Task<> with_lease(TableLease::Terms terms, const Work& work);
@@ -40,6 +40,7 @@ class Writer {
   Task<Gate::Permit> lock(const std::string& table, const Budget& budget);
 
  private:
+  bool would_create(const std::string& name, const Access& access) const;
   std::string advice_on_creating(const std::string& name, const Access& access) const;
   Task<Gate::Permit> queue_for(const std::string& table, const Budget& budget);
 

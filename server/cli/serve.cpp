@@ -151,6 +151,11 @@ class Process {
     while (!engine_.upkeep().has_looked() && !stop.stop_requested()) {
       co_await sleep_for(std::chrono::milliseconds(1), unlimited);
     }
+    // It may end with its first answer, and nothing else may ever run with this state.
+    const auto enough = Clock::now() + std::chrono::seconds(5);
+    while (!engine_.upkeep().has_replayed() && Clock::now() < enough && !stop.stop_requested()) {
+      co_await sleep_for(std::chrono::milliseconds(1), unlimited);
+    }
     try {
       if (options_.source.config_file.empty()) {
         co_await require_backends();

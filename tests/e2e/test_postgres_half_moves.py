@@ -19,23 +19,21 @@ def warnings_of(daemon: Daemon, table: str = "t") -> list[str]:
 def doubled(rows: str, places: str) -> str:
     return (
         f"an interrupted move may have left {rows} in more than one of {places}; "
-        "DELETE the spare copy by its id and _collection, or INSERT the row again"
+        "DELETE the spare copy by its id and _collection"
     )
-
-
-def bring_back(stores: Stores, *homes: str) -> None:
-    """csqld has meanwhile made an empty table of that name."""
-    for home in homes:
-        stores.database_of(home).run(f"DROP TABLE {home}; ALTER TABLE away RENAME TO {home}")
 
 
 def recover_without(stores: Stores, *homes: str) -> None:
     for home in homes:
-        stores.database_of(home).run(f"ALTER TABLE {home} RENAME TO away")
+        stores.database_of(home).run(f"CREATE SCHEMA away; ALTER TABLE {home} SET SCHEMA away")
     daemon = stores.site.start()
     wait_for_rest(daemon, stores.near)
     daemon.server.stop()
-    bring_back(stores, *homes)
+    # csqld has meanwhile made empty tables of those names.
+    for home in homes:
+        stores.database_of(home).run(
+            f"DROP TABLE {home}; ALTER TABLE away.{home} SET SCHEMA public"
+        )
 
 
 @pytest.mark.parametrize(
@@ -139,17 +137,38 @@ def test_a_copy_that_comes_back_with_its_table_earns_a_warning(stores: Stores, a
     assert doubled("2 rows, such as 'a',", "pg/cold, pg2/far") in warnings_of(stores.site.start())
 
 
-@pytest.mark.parametrize("kept", ["main", "pg"])
-def test_so_does_one_in_a_backend_that_had_left_the_config(stores: Stores, kept: str) -> None:
-    stores.fill("hot")
-    stores.die_at_commit(stores.near_relay, Lose.REPLY, TO_COLD)
-    collection = "hot" if kept == "main" else "cold"
-    narrow = stores.site.serve(
-        {"part": {"collections": [collection], "writable": True}},
-        backends={kept: stores.backends()[kept]},
-        state={"path": "state", "lease_ms": 200, "settle_ms": 300},
-    )
-    wait_for(lambda: "journal" not in str(narrow.plan("SELECT * FROM part")), "recovery")
-    assert narrow.ids("SELECT id FROM part ORDER BY id") == ["a", "b"]
-    narrow.server.stop()
-    assert warnings_of(stores.serve()) == [doubled("2 rows, such as 'a',", "hot, pg/cold")]
+@pytest.mark.parametrize(("spare", "kept"), [("pg2/far", "cold"), ("pg/cold", "far")])
+def test_deleting_one_of_two_equal_copies_leaves_the_other(
+    stores: Stores, spare: str, kept: str
+) -> None:
+    stores.fill("far", home="cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, "REBUILD TABLE t WITH repartition = TRUE")
+    recover_without(stores, "far")
+    daemon = stores.site.start()
+    assert daemon.needs_repartition("t")
+    assert daemon.rows(f"DELETE FROM t WHERE id = 'a' AND _collection = '{spare}'") == [
+        {"affected": 1}
+    ]
+    assert daemon.rows("DELETE FROM t WHERE id = 'b' AND _collection != 'hot'") == [{"affected": 2}]
+    assert stores.held() == [("a", "old", kept)]
+
+
+@pytest.mark.parametrize("source", ["cold", "far"])
+def test_a_move_is_finished_in_tables_that_have_been_renamed(stores: Stores, source: str) -> None:
+    stores.fill(source)
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR if source == "cold" else TO_COLD)
+    for home in ("cold", "far"):
+        stores.database_of(home).run(f"ALTER TABLE {home} RENAME TO {home}_2")
+    table = {"backend": "pg", "collections": ["cold_2", "pg2/far_2"], "writable": True}
+    daemon = stores.site.serve({"t": table}, backends=stores.backends())
+    wait_for_rest(daemon, stores.near)
+    held = (stores.near.ids("cold_2"), stores.far.ids("far_2"))
+    assert held == (([], ["a", "b"]) if source == "cold" else (["a", "b"], []))
+    assert warnings_of(daemon) == []
+
+
+def test_a_move_to_a_database_that_has_become_read_only_is_taken_back(stores: Stores) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
+    stores.far.run(f"ALTER DATABASE {stores.far.database} SET default_transaction_read_only = on")
+    stores.expect_at_rest(stores.site.start(), ("a", "old", "cold"), ("b", "old", "cold"))

@@ -26,9 +26,12 @@ def test_a_delete_from_two_tables_is_one_transaction(
     assert left == [[0], [0], [1], [1]]
 
 
-def test_a_cascade_within_one_table_is_counted(site: Deployment, database: Postgres) -> None:
-    database.run("""
-        CREATE TABLE t (id int4 PRIMARY KEY, parent int4 REFERENCES t ON DELETE CASCADE);
+@pytest.mark.parametrize("action", ["CASCADE", "NO ACTION"])
+def test_rows_that_refer_to_each_other_are_deleted_and_counted(
+    site: Deployment, database: Postgres, action: str
+) -> None:
+    database.run(f"""
+        CREATE TABLE t (id int4 PRIMARY KEY, parent int4 REFERENCES t ON DELETE {action});
         INSERT INTO t SELECT id, nullif(id / 2, 0) FROM generate_series(1, 500) id""")
     answer = site.serve_postgres(database).query("DELETE FROM t")
     assert (answer["rows"], answer["warnings"]) == ([{"affected": 500}], [])

@@ -274,8 +274,8 @@ def test_a_write_to_a_name_in_both_stores_must_say_which(
 
 
 def test_the_rows_route_takes_what_a_query_gives(site: Deployment, database: Postgres) -> None:
-    database.run("CREATE TABLE t (id int8 PRIMARY KEY, tags text[], metadata jsonb)")
     daemon = site.serve_postgres(database)
+    database.run("CREATE TABLE t (id int8 PRIMARY KEY, tags text[], metadata jsonb)")
     keys = {"$ref": {"a": [1, "x"]}, "tags": []}
     rows = [{"id": 8, "metadata": keys}, {"id": 2**63 - 1, "metadata": {}}]
     assert daemon.write("t", rows).json() == {"written": 2}

@@ -105,7 +105,7 @@ class Postgres:
         return value
 
     def new_database(self) -> "Postgres":
-        """An empty database with pgvector. With ICU, as in most, text does not sort by its bytes."""
+        """An empty database with pgvector. Given ICU, its text does not sort by its bytes."""
         database = Postgres(self.server, f"db_{uuid.uuid4().hex}")
         locale = "TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'"
         has_icu = self.value("""

@@ -129,14 +129,18 @@ class DescriptionReader {
     // With other columns in these roles it has other rows.
     const std::string roles = fmt::format("{}/{}/{}/{}", fmt::join(roles_.id, ","), roles_.document,
                                           roles_.embedding, roles_.metadata);
-    info_.id = fmt::format("{}-{}-{}-{:016x}", cluster, described_["database"].get<std::int64_t>(),
-                           relation_.oid, hash_bytes(roles, hash_bytes(info_.name)));
+    const std::string table =
+        fmt::format("{}-{}-{}", cluster, described_["database"].get<std::int64_t>(), relation_.oid);
+    // Tables of two servers can have the same numbers, and then only their names differ.
+    info_.id = fmt::format("{}-{:016x}", table, hash_bytes(roles, hash_bytes(info_.name)));
+    info_.lasting_id = cluster.empty() ? "" : fmt::format("{}-{:016x}", table, hash_bytes(roles));
     choose_paging_key();
     info_.has_unlisted_keys = relation_.metadata.has_value();
     info_.holds_any_json = true;
     info_.has_transactions = true;
     relation_.can_lock_rows = described_["can_lock_rows"];
     relation_.can_be_locked = described_["kind"] != "m" && described_["kind"] != "f";
+    info_.refers_to_itself = described_["refers_to_itself"];
     info_.hidden_column = described_["hidden_column"];
     info_.dialect = std::make_shared<const TableDialect>(std::move(relation_), settings_.limits.max_results);
     result.info = std::move(info_);

@@ -48,6 +48,7 @@ SELECT c.relname::text, json_build_object(
                FROM pg_database d WHERE datname = current_database()),
   'pgvector', (SELECT extversion FROM pg_extension WHERE extname = 'vector'),
   'can_lock_rows', c.relkind IN ('r', 'p') AND NOT EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid),
+  'refers_to_itself', EXISTS (SELECT FROM pg_constraint WHERE conrelid = c.oid AND confrelid = c.oid),
   'is_unsteady', c.relkind = 'v' AND EXISTS (
     SELECT FROM pg_rewrite r WHERE r.ev_class = c.oid AND r.ev_type = '1' AND (
       r.ev_action::text ~ '{(SQLVALUEFUNCTION|WINDOWFUNC|AGGREF) '

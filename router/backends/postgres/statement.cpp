@@ -73,7 +73,8 @@ ErrorCode Refusal::code_for_write() const {
   if (is_about_data() || std::ranges::count(kRefusedByTable, state_) > 0) {
     return ErrorCode::InvalidRow;
   }
-  if (state_ == "42501") {
+  // A privilege is lacking, or the database is read-only.
+  if (state_ == "42501" || state_ == "25006") {
     return ErrorCode::Forbidden;
   }
   return state_.starts_with("40") ? ErrorCode::Conflict : code();

@@ -242,6 +242,9 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
   co_await warn_readers();
   listed.name = co_await journal_.store_entry(pinned);
   listed.claim = claim_;
+  listed.opened_at = std::chrono::duration_cast<std::chrono::milliseconds>(
+                         std::chrono::system_clock::now().time_since_epoch())
+                         .count();
   const std::function<void(JournalState&)> open = [&](JournalState& state) { state.open(listed); };
   co_await commit(open);
 

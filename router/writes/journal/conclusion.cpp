@@ -142,7 +142,7 @@ Task<Judgement> Lease::judge_and_mend(RowStore& rows, const JournalState::Entry&
   for (const std::string& id : judgement.doubled | std::views::values | std::views::join) {
     spdlog::warn(
         "the row {} was half moved and stays in two tables, as each copy has been changed since, has a "
-        "cascading foreign key, or cannot be deleted; delete one, or write the row again",
+        "cascading foreign key, or cannot be deleted; delete the spare one",
         shown_id(id));
   }
   co_return judgement;
@@ -171,16 +171,21 @@ Task<> Lease::conclude_transaction(RowStore& rows, const JournalState::Entry& li
     put_off = judgement.put_off.empty() ? nullptr : rows_put_off(change, judgement);
     doubled = std::move(judgement.doubled);
   }
-  add_unchecked_ids(*old_rows, rows, doubled);
+  if (std::ranges::any_of(std::views::keys(listed.stores), [&](Place place) {
+        return old_rows->written().contains(place) && !in_reach.contains(place);
+      })) {
+    add_unchecked_ids(*old_rows, doubled);
+  }
   const auto doubles = co_await store_doubles(journal_, old_rows->scope(), doubled);
-  const EntryPtr still_pinned =
-      !standing || in_reach == written ? nullptr : outside_transactions(standing, stores);
+  const EntryPtr still_pinned = standing ? outside_transactions(standing, stores) : nullptr;
   JournalState::Entry held{.doubts = listed.doubts};
-  if (still_pinned) {
+  if (still_pinned && !still_pinned->written().empty()) {
     held.name = co_await journal_.store_entry(still_pinned);
   }
   JournalState::Entry waiting = listed;
   if (put_off) {
+    spdlog::error("{} half-moved rows are only in the journal, until one of their two tables is back",
+                  put_off->pins().size());
     waiting.name = co_await journal_.store_entry(put_off);
   }
   const std::function<void(JournalState&)> close = [&](JournalState& state) {

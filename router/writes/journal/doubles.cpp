@@ -1,8 +1,5 @@
 #include "router/writes/journal/doubles.hpp"
 
-#include <fmt/core.h>
-
-#include "config/catalog/advice.hpp"
 #include "router/writes/journal/changeset.hpp"
 
 namespace csqld {
@@ -62,9 +59,8 @@ Task<> review_one(Journal& journal, const OpenRows& open_rows, const JournalStat
 
 }  // namespace
 
-void add_unchecked_ids(const JournalEntry& entry, const RowStore& rows, Doubled& doubled) {
-  const Places& written = entry.written();
-  if (written.list().size() > 1 && rows.existing(written) != written) {
+void add_unchecked_ids(const JournalEntry& entry, Doubled& doubled) {
+  if (const Places& written = entry.written(); written.list().size() > 1) {
     std::ranges::move(entry.ids(), std::back_inserter(doubled[written.list()]));
   }
 }
@@ -91,33 +87,6 @@ Task<> review_doubles(Journal& journal, const OpenRows& open_rows, const Budget&
   for (const JournalState::Doubles& doubles : view->state.doubles) {
     co_await review_one(journal, open_rows, doubles, budget);
   }
-}
-
-std::vector<std::string> warnings_of_doubles(const JournalState& state, const Table& table,
-                                             bool is_filtered) {
-  std::vector<std::string> warnings;
-  for (const JournalState::Doubles& doubles : state.doubles) {
-    if (!table.places.covers(doubles.homes)) {
-      continue;
-    }
-    if (is_filtered) {
-      return {"an interrupted move may have left a row of " + table.name() +
-              " there twice; the log says more"};
-    }
-    std::vector<std::string> names;
-    for (const Collection& collection : table.collections) {
-      if (doubles.homes.contains(collection.place)) {
-        names.push_back(collection.name);
-      }
-    }
-    warnings.push_back(fmt::format(
-        "an interrupted move may have left {} in more than one of {}; DELETE the spare copy by its id and "
-        "_collection, or INSERT the row again",
-        doubles.count == 1 ? "the row " + doubles.example
-                           : fmt::format("{} rows, such as {},", doubles.count, doubles.example),
-        some_of(names)));
-  }
-  return warnings;
 }
 
 }  // namespace csqld

@@ -9,15 +9,12 @@ namespace csqld {
 // The ids, by the collections that may each hold them.
 using Doubled = std::map<std::vector<Place>, std::vector<std::string>>;
 
-// For an entry that is about to be closed. What is out of reach may come back with a copy in it.
-void add_unchecked_ids(const JournalEntry& entry, const RowStore& rows, Doubled& doubled);
+// For an entry of which a collection is out of reach, and may come back with a copy in it.
+void add_unchecked_ids(const JournalEntry& entry, Doubled& doubled);
 // Gives what a transition is to add to the state.
 Task<std::vector<JournalState::Doubles>> store_doubles(Journal& journal, const Places& scope,
                                                        const Doubled& doubled);
 // Looks for the listed rows, and strikes out those that are there at most once.
 Task<> review_doubles(Journal& journal, const OpenRows& open_rows, const Budget& budget);
-
-// A caller with a row filter is told no id and no collection.
-std::vector<std::string> warnings_of_doubles(const JournalState& state, const Table& table, bool is_filtered);
 
 }  // namespace csqld

@@ -49,10 +49,11 @@ std::string Journal::unique_name() {
   return fmt::format("{}-{}", options_.instance, ++names_);
 }
 
-bool Journal::has_others_entries() const {
+bool Journal::has_others_entries(const Places& places) const {
   const auto now = view();
-  return std::ranges::any_of(now->entries,
-                             [&](const auto& open) { return !open.first.starts_with(options_.instance); });
+  return std::ranges::any_of(now->entries, [&](const auto& open) {
+    return !open.first.starts_with(options_.instance) && open.second->scope().overlaps(places);
+  });
 }
 
 bool Journal::is_current_for(const Places& places) const {

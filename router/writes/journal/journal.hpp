@@ -42,7 +42,7 @@ class Journal {
   // The same for what concerns readers of these collections, which mostly takes no call.
   bool is_current_for(const Places& places) const;
   // Whether the view has an open entry of another daemon's, which may have closed it since.
-  bool has_others_entries() const;
+  bool has_others_entries(const Places& places) const;
   // False from a failure to read it until the next success.
   bool is_in_reach() const { return in_reach_; }
   // Whether a state or an open entry has been found damaged, so that an unfinished write may be forgotten.

@@ -175,9 +175,12 @@ Places only_places(const Places& places, const std::function<bool(Place)>& is_wa
 }
 
 EntryPtr outside_transactions(const EntryPtr& entry, const JournalState::Stores& stores) {
-  const auto is_outside = [&](Place place) { return !stores.contains(place); };
-  Places scope = only_places(entry->scope(), is_outside);
-  Places written = only_places(entry->written(), is_outside);
+  return part_of(entry, [&](Place place) { return !stores.contains(place); });
+}
+
+EntryPtr part_of(const EntryPtr& entry, const std::function<bool(Place)>& is_wanted) {
+  Places scope = only_places(entry->scope(), is_wanted);
+  Places written = only_places(entry->written(), is_wanted);
   if (scope == entry->scope()) {
     return entry;
   }

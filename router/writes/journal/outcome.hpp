@@ -11,7 +11,8 @@ namespace csqld {
 JournalState::Stores stores_of(const Places& places, const RowStore& rows);
 Places with_transactions(const Places& places, const RowStore& rows);
 Places only_places(const Places& places, const std::function<bool(Place)>& is_wanted);
-// The entry as far as it concerns the other collections.
+// The entry as far as it concerns some collections, and those without transactions.
+EntryPtr part_of(const EntryPtr& entry, const std::function<bool(Place)>& is_wanted);
 EntryPtr outside_transactions(const EntryPtr& entry, const JournalState::Stores& stores);
 
 // A change that was abandoned when its transactions were about to be committed.

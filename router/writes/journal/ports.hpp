@@ -65,6 +65,9 @@ class RowStore {
   // Names the store in whose transactions the collection is changed. Empty if that has none.
   virtual std::string transactional_store(Place place) const = 0;
   bool has_transactions(Place place) const { return !transactional_store(place).empty(); }
+  // These tell a collection that has gone from one that is only in another daemon's config.
+  virtual bool has_store(const std::string& /*store*/) const { return true; }
+  virtual bool takes_writes(const Places& /*places*/) const { return true; }
   // Whether deleting one of its rows can change rows of another table.
   virtual bool cascades(Place /*place*/) const { return false; }
 

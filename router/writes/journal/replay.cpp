@@ -45,17 +45,27 @@ Task<> Lease::replay(RowStore& rows) {
   const auto held = view->entries_over(scope_);
   // Oldest first and without a gap, or an old pin would come back into force.
   std::set<std::string> settled;
+  std::map<std::string, EntryPtr> remainders;  // what some of them say of collections that are out of reach
   Doubled unchecked;
   for (const auto& open : std::views::reverse(held)) {
     if (open.first->doubts > 0 && journal_.age_of(*open.first) < time_to_settle(journal_)) {
       break;
     }
     settled.insert(open.first->name);
-    add_unchecked_ids(*open.second, rows, unchecked);
+    const Places& written = open.second->written();
+    const Places in_reach = rows.existing(written);
+    if (in_reach != written) {
+      remainders[open.first->name] = part_of(
+          open.second, [&](Place place) { return written.contains(place) && !in_reach.contains(place); });
+    }
+    if (in_reach != written && !in_reach.empty()) {
+      add_unchecked_ids(*open.second, unchecked);
+    }
   }
 
   WriteGuard guard;
   std::vector<JournalState::Doubles> doubles;
+  std::map<std::string, std::string> successors;
   std::exception_ptr failure;
   try {
     Replayed replayed;
@@ -63,12 +73,17 @@ Task<> Lease::replay(RowStore& rows) {
       co_await replay_entry(rows, open.first->name, *open.second, replayed, guard);
     }
     doubles = co_await store_doubles(journal_, scope_, unchecked);
+    for (const auto& remainder : remainders) {
+      std::string name = co_await journal_.store_entry(remainder.second);
+      successors[remainder.first] = std::move(name);
+    }
   } catch (const Error&) {
     failure = std::current_exception();
   }
   const std::function<void(JournalState&)> conclude = [&](JournalState& state) {
     state.detach(claim_, guard.in_doubt);
     if (!failure && !guard.in_doubt) {
+      state.narrow(successors);
       state.close(settled);
       state.add_doubles(doubles);
     }

@@ -3,6 +3,27 @@
 #include "router/io/concurrently.hpp"
 
 namespace csqld {
+namespace {
+
+// Daemons with other configs may share the state. One that lacks part of a change leaves it to those that
+// have all, as it could only keep every copy. A transaction's part can be concluded without the other
+// collections.
+bool is_ours_to_replay(const JournalView& view, const Places& scope, const RowStore& rows) {
+  const Places in_reach = rows.existing(scope);
+  for (const auto& [listed, entry] : view.entries_over(scope)) {
+    for (const Place place : entry->written().list()) {
+      const auto store = listed->stores.find(place);
+      const bool has_transactions = store != listed->stores.end();
+      if (!in_reach.contains(place) && (has_transactions || !listed->is_transaction) &&
+          (!rows.takes_writes(in_reach) || (has_transactions && !rows.has_store(store->second)))) {
+        return false;
+      }
+    }
+  }
+  return !in_reach.empty();
+}
+
+}  // namespace
 
 bool Replayer::is_due(const JournalView& view, const JournalState::Entry& listed) const {
   if (!listed.claim.empty() || !view.entries.contains(listed.name)) {
@@ -54,8 +75,7 @@ Task<> Replayer::run(const Budget& budget) {
     done = done | scope;
     Attempt attempt{journal_.clock().now()};
     try {
-      // Configs that have nothing in common may share a state folder.
-      if (!open_rows_(scope)->existing(scope).empty()) {
+      if (is_ours_to_replay(*view, scope, *open_rows_(scope))) {
         co_await replay(scope, budget);
       }
     } catch (const Error&) {

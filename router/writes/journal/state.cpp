@@ -102,6 +102,15 @@ void JournalState::close(const std::set<std::string>& names) {
   std::erase_if(entries, [&](const Entry& entry) { return names.contains(entry.name); });
 }
 
+void JournalState::narrow(const std::map<std::string, std::string>& successors) {
+  for (Entry& entry : entries) {
+    if (const auto successor = successors.find(entry.name); successor != successors.end()) {
+      closed.push_back(entry);
+      entry = {.name = successor->second, .serial = ++last_serial};
+    }
+  }
+}
+
 void JournalState::conclude(const std::string& name, const JournalEntry& rows, const Entry& held) {
   close({name});
   if (!held.name.empty()) {

@@ -48,6 +48,7 @@ struct JournalState {
     Receipts receipts;  // from then too
     Stores stores;      // by which they can be asked, even about a collection that has gone
     std::vector<Repair> repairs_tried;
+    std::int64_t opened_at = 0;  // in ms since 1970, by its writer's clock; it serves only for a warning
   };
 
   // While it stands, readers of these collections look at the journal after each page.
@@ -101,6 +102,8 @@ struct JournalState {
   // The claim sends no more for its entries, and they are held until someone finds them true.
   void detach(std::string_view claim, bool in_doubt);
   void close(const std::set<std::string>& names);
+  // Closes each entry, and opens the one that it is mapped to in its place in the order.
+  void narrow(const std::map<std::string, std::string>& successors);
   // Closes the entry of a change, and forgets the witnesses of its rows. `held` takes its place if it has a
   // name.
   void conclude(const std::string& name, const JournalEntry& rows, const Entry& held);

@@ -1,0 +1,110 @@
+"""An interrupted write is met by a csqld that lacks some of its backends, or that ends at once."""
+
+import subprocess
+from http.client import HTTPException
+
+import pytest
+
+from tests.support.commit_relay import Lose
+from tests.support.daemon import Daemon
+from tests.support.deployment import Deployment, row
+from tests.support.http_client import JsonObject
+from tests.support.process import wait_for
+from tests.support.proxy import NO_REPLY, Call, Response
+from tests.support.split_table import BRIEF, Stores, kill, seen_by
+
+STATE = {"path": "state", **BRIEF}
+
+
+def serve_part(site: Deployment, backend: JsonObject, name: str, *, writable: bool) -> Daemon:
+    table = {"collections": [name], "writable": writable}
+    return site.serve({"part": table}, backends={"other": backend}, state=STATE)
+
+
+def wait_until_replayed(daemon: Daemon) -> None:
+    wait_for(lambda: "journal" not in str(daemon.plan("SELECT * FROM part")), "the replay")
+
+
+def die_after_deleting(site: Deployment, daemon: Daemon, sql: str) -> None:
+    def cut_off(call: Call) -> Response | None:
+        if call.operation != "delete":
+            return None
+        site.proxy.forward(call)
+        kill(daemon)
+        return NO_REPLY
+
+    with site.proxy.intercepting(cut_off), pytest.raises((OSError, HTTPException)):
+        daemon.send(sql)
+
+
+@pytest.mark.parametrize("writable", [False, True])
+def test_one_without_chroma_keeps_the_rows_that_chroma_must_get_back(
+    stores: Stores, writable: bool
+) -> None:
+    stores.fill("hot")
+    stores.near.run("""INSERT INTO cold VALUES ('c', 'old', '{"home": "cold"}', '[0, 1]')""")
+    die_after_deleting(stores.site, stores.serve(), "UPDATE t SET document = NULL")
+    part = serve_part(stores.site, stores.backends()["pg"], "cold", writable=writable)
+    wait_until_replayed(part)
+    part.server.stop()
+    rows = ("a", "old", "hot"), ("b", "old", "hot"), ("c", "old", "cold")
+    stores.expect_at_rest(stores.serve(), *rows)
+
+
+def test_so_does_one_with_only_the_other_chroma(site: Deployment) -> None:
+    second = site.chroma.new_database()
+    site.chroma.fill("near", [row("a", document="old")], "l2")
+    second.fill("far", [row("b", document="old")], "l2")
+    backends = {"main": site.backend(), "second": second.backend_config()}
+    tables = {"t": {"backend": "main", "collections": ["near", "second/far"], "writable": True}}
+    daemon = site.serve(tables, backends=backends, state=STATE)
+    die_after_deleting(site, daemon, "UPDATE t SET document = NULL")
+    assert site.chroma.collection("near").rows() == []
+    part = serve_part(site, backends["second"], "far", writable=True)
+    wait_until_replayed(part)
+    part.server.stop()
+    site.serve(tables, backends=backends, state=STATE)
+    wait_for(site.chroma.collection("near").rows, "the row to be put back")
+    held = site.chroma.collection("near").rows() + second.collection("far").rows()
+    assert [(each["id"], each["document"]) for each in held] == [("a", "old"), ("b", "old")]
+
+
+@pytest.mark.parametrize("writable", [False, True])
+def test_one_without_postgresql_leaves_a_move_alone_and_says_so(
+    stores: Stores, writable: bool
+) -> None:
+    stores.fill("hot")
+    stores.die_at_commit(stores.near_relay, Lose.REPLY, "UPDATE t SET home = 'cold'")
+    part = serve_part(stores.site, stores.backends()["main"], "hot", writable=writable)
+    wait_for(lambda: part.query("SELECT id FROM part")["warnings"], "the write to be overdue")
+    answer = part.query("SELECT id FROM part ORDER BY id")
+    assert answer["rows"] == [{"id": "a"}, {"id": "b"}]
+    assert answer["warnings"][0].startswith("a write to part is long unfinished")
+    part.server.stop()
+    daemon = stores.serve()
+    stores.expect_at_rest(daemon, ("a", "old", "cold"), ("b", "old", "cold"))
+    assert daemon.query("SELECT id FROM t")["warnings"] == []
+
+
+def test_if_it_must_write_it_keeps_every_copy_and_queries_warn(stores: Stores) -> None:
+    stores.fill("hot")
+    stores.die_at_commit(stores.near_relay, Lose.REPLY, "UPDATE t SET home = 'cold' WHERE id = 'a'")
+    part = serve_part(stores.site, stores.backends()["main"], "hot", writable=True)
+    assert part.rows("DELETE FROM part WHERE id = 'b'") == [{"affected": 1}]
+    wait_until_replayed(part)
+    part.server.stop()
+    daemon = stores.serve()
+    assert seen_by(daemon) == [("a", "old", "hot"), ("a", "old", "cold")]
+    [warning] = daemon.query("SELECT id FROM t")["warnings"]
+    assert "the row 'a' in more than one of hot, pg/cold" in warning
+
+
+def test_a_single_query_concludes_a_move_before_it_reads(stores: Stores) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.near_relay, Lose.COMMIT, "UPDATE t SET home = 'hot'")
+    stores.near.run("DELETE FROM cold WHERE id = 'b'; UPDATE cold SET document = 'theirs'")
+    command = [str(stores.site.binary), "query", "--config", str(stores.site.config_path)]
+    command += ["--format", "csv", "SELECT id, document FROM t"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert (done.stdout.split(), done.stderr) == (["id,document", "a,theirs"], "")
+    assert stores.held() == [("a", "theirs", "cold")]

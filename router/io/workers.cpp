@@ -55,12 +55,15 @@ class WorkerPool : public std::enable_shared_from_this<WorkerPool> {
 
  private:
   void work_until_idle() {
-    constexpr std::chrono::seconds kLongestIdle{5};
-    for (auto worked = Clock::now(); Clock::now() < worked + kLongestIdle;) {
-      if (queue_.run_one_for(2 * kTimeSlice) > 0) {
-        worked = Clock::now();
+    constexpr std::chrono::seconds kLongestPause{4};
+    constexpr Clock::duration kFirstPause = 2 * kTimeSlice;
+    // Returning memory takes a millisecond or more, so it is done ever more seldom.
+    for (Clock::duration pause = kFirstPause; pause < kLongestPause;) {
+      if (queue_.run_one_for(pause) > 0) {
+        pause = kFirstPause;
       } else {
         return_freed_memory();
+        pause *= 2;
       }
     }
   }

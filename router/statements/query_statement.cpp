@@ -22,9 +22,16 @@ using StatementType = syntax::Statement::Type;
 // A short regular expression can take long to compile, and replace() can make a huge constant.
 bool mentions_slow_word(std::string_view sql) {
   static constexpr std::array<std::string_view, 4> kWords = {"regex", "ilike", "escape", "replace"};
-  return std::ranges::any_of(kWords, [&](std::string_view word) {
-    return !std::ranges::search(sql, word, {}, [](char c) { return ascii_lower(c); }).empty();
-  });
+  for (std::size_t at = 0; at < sql.size(); ++at) {
+    const auto starts_here = [&](std::string_view word) {
+      return equals_ignoring_case(sql.substr(at, word.size()), word);
+    };
+    // Most of a search's text is the digits of its vector.
+    if (sql[at] > '9' && std::ranges::any_of(kWords, starts_here)) {
+      return true;
+    }
+  }
+  return false;
 }
 
 // With names from WITH, or aliases, a short text can stand for a huge query.

@@ -331,9 +331,11 @@ class NearestCursor final : public TableCursor {
     const Relation::Vectors& vectors = relation().vectors.value();
     const std::string column = relation().attributes[vectors.column].sql();
     Statement statement{.parameters = scan_->parameters};
+    const std::string sought = relation().attributes[vectors.column].type_name == "vector"
+                                   ? statement.parameters.vector(options_.nearest->numbers)
+                                   : statement.parameters.add(options_.nearest->json);
     std::string distance = fmt::format("({} OPERATOR({}.{}) {})", column, vectors.schema,
-                                       kOperators.at(static_cast<std::size_t>(space_)),
-                                       statement.parameters.add(options_.nearest->json));
+                                       kOperators.at(static_cast<std::size_t>(space_)), sought);
     if (!by_index && space_ == Space::Cosine) {
       const bool is_zero = std::ranges::all_of(options_.nearest->numbers, [](float x) { return x == 0; });
       distance = fmt::format(

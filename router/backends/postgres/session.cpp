@@ -166,12 +166,16 @@ void Session::enqueue(const Statement& statement) {
   }
   std::vector<Oid> types;
   std::vector<const char*> values;
-  for (const auto& [value, is_text] : statement.parameters.all()) {
+  std::vector<int> lengths;
+  std::vector<int> formats;
+  for (const auto& [value, is_text, is_binary] : statement.parameters.all()) {
     types.push_back(is_text ? kText : InvalidOid);
     values.push_back(value.c_str());
+    lengths.push_back(static_cast<int>(value.size()));
+    formats.push_back(is_binary ? kInBinary : 0);
   }
   require(PQsendQueryParams(connection, statement.sql.c_str(), static_cast<int>(values.size()), types.data(),
-                            values.data(), nullptr, nullptr, kInBinary));
+                            values.data(), lengths.data(), formats.data(), kInBinary));
 }
 
 Task<> Session::receive_more(const Budget& budget) {

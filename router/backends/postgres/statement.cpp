@@ -49,6 +49,23 @@ std::string Parameters::bytes(std::string_view value) {
   return add(std::move(hex), "bytea");
 }
 
+// The dimension in 16 bits, 16 that are unused, and then the numbers, all big-endian.
+std::string Parameters::vector(std::span<const float> numbers) {
+  std::string binary;
+  binary.reserve(sizeof(float) * (1 + numbers.size()));
+  const auto append = [&](std::uint32_t bits) {
+    for (const unsigned shift : {24U, 16U, 8U, 0U}) {
+      binary += static_cast<char>(bits >> shift);
+    }
+  };
+  append(static_cast<std::uint32_t>(std::min<std::size_t>(numbers.size(), INT16_MAX)) << 16U);
+  for (const float number : numbers) {
+    append(std::bit_cast<std::uint32_t>(number));
+  }
+  all_.push_back({.value = std::move(binary), .is_binary = true});
+  return fmt::format("${}", all_.size());
+}
+
 std::string quoted_name(std::string_view name) {
   std::string quoted = "\"";
   for (const char c : name) {

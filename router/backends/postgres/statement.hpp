@@ -18,6 +18,7 @@ class Parameters {
   struct Parameter {
     std::string value;
     bool is_text = false;  // otherwise the server infers the type, so the statement must use it
+    bool is_binary = false;
   };
 
   // Equal texts are one parameter, so that the server sees two expressions with them as the same.
@@ -26,6 +27,8 @@ class Parameters {
   std::string add(std::string value, std::string_view type = {});
   std::string list(std::span<const std::string> values, std::string_view element_type = {});
   std::string bytes(std::string_view value);
+  // It must be compared with a `vector` of pgvector's.
+  std::string vector(std::span<const float> numbers);
   std::string count(std::size_t value) { return add(std::to_string(value), "int8"); }
 
   const std::vector<Parameter>& all() const { return all_; }

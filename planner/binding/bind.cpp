@@ -34,14 +34,15 @@ bool names_collection(const syntax::Expression& expression) {
   return (expression.type == syntax::Expression::Type::Column && !expression.subscripted &&
           equals_ignoring_case(expression.name.back(), "_collection")) ||
          std::ranges::any_of(expression.operands, names_collection) ||
-         (expression.select && expression.select->where && names_collection(*expression.select->where));
+         (expression.type == syntax::Expression::Type::Exists && expression.select->where &&
+          names_collection(*expression.select->where));
 }
 
 Query bind_with(const syntax::Select& select, const Catalog& catalog, const Access& access,
                 const BindOptions& options, const Answers& answers) {
   Query query = SelectBinder(catalog, access, options, answers).bind_statement(select);
-  query.tells_copies_apart =
-      options.purpose == Purpose::Update && select.where && names_collection(*select.where);
+  query.tells_copies_apart = options.purpose == Purpose::Update && options.assigned.empty() && select.where &&
+                             names_collection(*select.where);
   if (!query.prerequisites.empty()) {
     query.rebind = [&select, &catalog, &access, options](const Answers& known) {
       return bind_with(select, catalog, access, options, known);

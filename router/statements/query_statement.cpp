@@ -346,9 +346,8 @@ class QueryStatement {
           outcome.warnings.push_back("the shared state is out of reach, so a row of " + table.name() +
                                      " that another replica is changing may be missing or come twice");
         }
-        std::ranges::move(
-            warnings_of_journal(context_.journal, table, select.token_filter.has_value(), context_.now),
-            std::back_inserter(outcome.warnings));
+        std::ranges::move(warnings_of_journal(context_.journal, table, select.token_filter.has_value()),
+                          std::back_inserter(outcome.warnings));
         const bool is_unfilled = table.settings->writable && table.is_unwritten && !select.token_filter;
         if (auto advice = is_unfilled ? hidden_collection_advice(options.catalog, table) : std::nullopt) {
           outcome.warnings.push_back(std::move(*advice));

@@ -155,7 +155,7 @@ Task<> Upkeep::keep_following(const Budget& budget) {
 }
 
 Task<> Upkeep::keep_replaying(const Budget& budget) {
-  Replayer replayer(journal_, current_rows(directory_, budget));
+  Replayer replayer(journal_, current_rows(directory_, budget), [&] { return list_backends(budget); });
   while (!has_looked_) {
     co_await sleep_for(std::chrono::milliseconds(5), budget);
   }
@@ -163,8 +163,9 @@ Task<> Upkeep::keep_replaying(const Budget& budget) {
     bool is_stale = false;
     try {
       if (!has_replayed()) {
-        // This ends the claims of those that have died.
+        // This ends the claims of those that have died. Any other is a daemon's that will do the work.
         co_await journal_.tick(budget);
+        has_replayed_ = !journal_.view()->state.claims.empty();
       }
       co_await replayer.run(budget);
     } catch (const std::exception& error) {

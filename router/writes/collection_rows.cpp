@@ -5,6 +5,7 @@
 #include "planner/pruning/pruner.hpp"
 #include "router/io/concurrently.hpp"
 #include "router/io/workers.hpp"
+#include "router/writes/write_plan.hpp"
 
 namespace csqld {
 namespace {
@@ -73,6 +74,41 @@ Places CollectionRows::existing(const Places& places) const {
 std::string CollectionRows::transactional_store(Place place) const {
   const auto found = stores_.find(place);
   return found == stores_.end() ? std::string() : found->second;
+}
+
+JournalState::Origins CollectionRows::origins_of(const Places& places) const {
+  JournalState::Origins origins;
+  for (const Place place : places.list()) {
+    if (const auto found = handles_.find(place); found != handles_.end()) {
+      const Collection& collection = found->second.collection();
+      origins[place] = {hash_bytes(collection.backend->identity()), collection.info.name};
+    }
+  }
+  return origins;
+}
+
+const BackendSettings* CollectionRows::backend_of(const JournalState::Origin& origin) const {
+  for (const auto& [name, backend] : snapshot_->settings().backends) {
+    if (hash_bytes(backend.identity()) == origin.backend) {
+      return &backend;
+    }
+  }
+  return nullptr;
+}
+
+std::optional<Place> CollectionRows::place_at(const JournalState::Origin& origin) const {
+  const BackendSettings* backend = backend_of(origin);
+  if (backend == nullptr) {
+    return std::nullopt;
+  }
+  const Catalog::Sources& sources = snapshot_->catalog->sources();
+  const auto& listed = sources.listings.at(backend->name)->collections;
+  const auto found = listed.find(origin.name);
+  return found == listed.end() ? std::nullopt : std::optional(place_of(sources, *backend, found->second));
+}
+
+std::optional<std::string> CollectionRows::refusal_to_store(Place place, const Row& row) const {
+  return csqld::refusal_to_store(handles_.at(place).collection(), row, nullptr);
 }
 
 bool CollectionRows::cascades(Place place) const {
@@ -194,7 +230,7 @@ Task<RowStore::Pending> CollectionRows::prepare(const Changes& changes, WriteGua
 
 Task<std::optional<bool>> CollectionRows::was_committed(const std::string& store,
                                                         const std::string& receipt) {
-  if (!has_store(store)) {
+  if (!snapshot_->settings().backends.contains(store)) {
     co_return std::nullopt;
   }
   const Call call{{Clock::now() + snapshot_->settings().limits.timeout, stop_}};

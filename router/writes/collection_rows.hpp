@@ -16,12 +16,12 @@ class CollectionRows final : public RowStore {
   Places existing(const Places& places) const override;
   std::string transactional_store(Place place) const override;
   bool is_sealed(Place place) const override { return snapshot_->catalog->sealed_places().contains(place); }
-  bool has_store(const std::string& store) const override {
-    return snapshot_->settings().backends.contains(store);
+  JournalState::Origins origins_of(const Places& places) const override;
+  bool has_backend_of(const JournalState::Origin& origin) const override {
+    return backend_of(origin) != nullptr;
   }
-  bool takes_writes(const Places& places) const override {
-    return snapshot_->catalog->writable_places().overlaps(places);
-  }
+  std::optional<Place> place_at(const JournalState::Origin& origin) const override;
+  std::optional<std::string> refusal_to_store(Place place, const Row& row) const override;
   bool cascades(Place place) const override;
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
   Task<Copies> read(const Ids& ids, Fields fields) override;
@@ -37,6 +37,7 @@ class CollectionRows final : public RowStore {
   Task<> confirm_unchanged(const Places& places) const;
 
  private:
+  const BackendSettings* backend_of(const JournalState::Origin& origin) const;
   Task<> collect(Place place, Predicate ids, Fields fields, Copies& found);
   Task<> send(Transaction& transaction, const Changes& changes, bool removals, WriteGuard& guard) const;
 

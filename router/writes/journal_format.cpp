@@ -18,10 +18,11 @@ void from_json(const nlohmann::json& json, Places& places) {
   places = Places(json.get<std::vector<Place>>());
 }
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Claim, name, scope, rebuilds, beat)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Origin, backend, name)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Repair, place, receipt, ids)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(JournalState::Entry, name, claim, serial, adds_only, in_place,
                                                 doubts, is_transaction, reorders, outcome, receipts, stores,
-                                                repairs_tried, opened_at)
+                                                repairs_tried, origins, opened_at, doubted_at)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Notice, name, scope)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Witness, place, id, fingerprint)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Doubles, name, homes, count, example)

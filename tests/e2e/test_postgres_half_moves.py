@@ -6,7 +6,7 @@ from tests.support.application import wait_for_rest
 from tests.support.commit_relay import Lose
 from tests.support.daemon import Daemon
 from tests.support.process import wait_for
-from tests.support.split_table import Stores, kill
+from tests.support.split_table import BRIEF, Stores, kill
 
 TO_COLD = "UPDATE t SET home = 'cold'"
 TO_FAR = "UPDATE t SET home = 'far'"
@@ -24,16 +24,17 @@ def doubled(rows: str, places: str) -> str:
 
 
 def recover_without(stores: Stores, *homes: str) -> None:
+    """By a daemon that has every backend, but would not make those tables again."""
     for home in homes:
         stores.database_of(home).run(f"CREATE SCHEMA away; ALTER TABLE {home} SET SCHEMA away")
-    daemon = stores.site.start()
-    wait_for_rest(daemon, stores.near)
+    config = stores.site.config_path.read_text()
+    tables = {"rest": {"backend": "main", "collections": ["hot", "pg/*", "pg2/*"]}}
+    daemon = stores.site.serve(tables, backends=stores.backends(), state={"path": "state", **BRIEF})
+    wait_for(lambda: "journal" not in str(daemon.plan("SELECT * FROM rest")), "recovery")
     daemon.server.stop()
-    # csqld has meanwhile made empty tables of those names.
+    stores.site.config_path.write_text(config)
     for home in homes:
-        stores.database_of(home).run(
-            f"DROP TABLE {home}; ALTER TABLE away.{home} SET SCHEMA public"
-        )
+        stores.database_of(home).run(f"ALTER TABLE away.{home} SET SCHEMA public")
 
 
 @pytest.mark.parametrize(
@@ -172,3 +173,39 @@ def test_a_move_to_a_database_that_has_become_read_only_is_taken_back(stores: St
     stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
     stores.far.run(f"ALTER DATABASE {stores.far.database} SET default_transaction_read_only = on")
     stores.expect_at_rest(stores.site.start(), ("a", "old", "cold"), ("b", "old", "cold"))
+
+
+@pytest.mark.parametrize("swapped", [["far"], ["cold"], ["cold", "far"]])
+@pytest.mark.parametrize(("source", "target"), [("cold", "far"), ("far", "cold")])
+def test_a_move_is_finished_in_tables_that_have_been_swapped_in(
+    stores: Stores, source: str, target: str, swapped: list[str]
+) -> None:
+    stores.fill(source)
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, f"UPDATE t SET home = '{target}'")
+    for home in swapped:
+        stores.database_of(home).run(f"""
+            ALTER TABLE {home} RENAME TO old;
+            CREATE TABLE {home} (LIKE old INCLUDING ALL); INSERT INTO {home} TABLE old""")
+    daemon = stores.site.start()
+    wait_for(lambda: stores.held() == [("a", "old", target), ("b", "old", target)], "the repair")
+    stores.expect_at_rest(daemon, ("a", "old", target), ("b", "old", target))
+    assert not any("interrupted" in each for each in warnings_of(daemon))
+
+
+def test_a_move_is_taken_back_if_its_new_table_has_lost_a_column(stores: Stores) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
+    stores.far.run("ALTER TABLE far DROP document")
+    wait_for_rest(stores.site.start(), stores.near)
+    assert (
+        stores.near.run("SELECT id, document FROM cold ORDER BY id"),
+        stores.far.ids("far"),
+    ) == ([("a", "old"), ("b", "old")], [])
+
+
+def test_an_update_that_names_a_collection_leaves_one_of_two_equal_copies(stores: Stores) -> None:
+    stores.fill("far", home="cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, "REBUILD TABLE t WITH repartition = TRUE")
+    recover_without(stores, "far")
+    stores.site.start().query("UPDATE t SET n = 1 WHERE _collection != 'hot'")
+    assert stores.held() == [("a", "old", "cold"), ("b", "old", "cold")]

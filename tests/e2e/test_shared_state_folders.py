@@ -1,5 +1,6 @@
 """An interrupted write is met by a csqld that lacks some of its backends, or that ends at once."""
 
+import json
 import subprocess
 from http.client import HTTPException
 
@@ -18,11 +19,21 @@ STATE = {"path": "state", **BRIEF}
 
 def serve_part(site: Deployment, backend: JsonObject, name: str, *, writable: bool) -> Daemon:
     table = {"collections": [name], "writable": writable}
-    return site.serve({"part": table}, backends={"other": backend}, state=STATE)
+    return site.serve({"part": table}, backends={"pg": backend}, state=STATE)
 
 
 def wait_until_replayed(daemon: Daemon) -> None:
     wait_for(lambda: "journal" not in str(daemon.plan("SELECT * FROM part")), "the replay")
+
+
+def query_once(site: Deployment, sql: str) -> subprocess.CompletedProcess[str]:
+    command = [str(site.binary), "query", "--config", str(site.config_path), "--format", "csv", sql]
+    return subprocess.run(command, capture_output=True, text=True, check=True)
+
+
+def stored_entries(site: Deployment) -> list[str]:
+    newest = max((site.state_folder / "journal").glob("*.state"))
+    return [each["name"] for each in json.loads(newest.read_text().partition("\n")[2])["entries"]]
 
 
 def die_after_deleting(site: Deployment, daemon: Daemon, sql: str) -> None:
@@ -61,6 +72,7 @@ def test_so_does_one_with_only_the_other_chroma(site: Deployment) -> None:
     die_after_deleting(site, daemon, "UPDATE t SET document = NULL")
     assert site.chroma.collection("near").rows() == []
     part = serve_part(site, backends["second"], "far", writable=True)
+    part.query("UPDATE part SET n = 1")
     wait_until_replayed(part)
     part.server.stop()
     site.serve(tables, backends=backends, state=STATE)
@@ -103,8 +115,36 @@ def test_a_single_query_concludes_a_move_before_it_reads(stores: Stores) -> None
     stores.fill("cold")
     stores.die_at_commit(stores.near_relay, Lose.COMMIT, "UPDATE t SET home = 'hot'")
     stores.near.run("DELETE FROM cold WHERE id = 'b'; UPDATE cold SET document = 'theirs'")
-    command = [str(stores.site.binary), "query", "--config", str(stores.site.config_path)]
-    command += ["--format", "csv", "SELECT id, document FROM t"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    done = query_once(stores.site, "SELECT id, document FROM t")
     assert (done.stdout.split(), done.stderr) == (["id,document", "a,theirs"], "")
     assert stores.held() == [("a", "theirs", "cold")]
+
+
+def test_single_queries_close_an_entry_once_it_is_old(stores: Stores) -> None:
+    stores.fill("hot")
+    die_after_deleting(stores.site, stores.serve(), "UPDATE t SET document = NULL")
+    wait_for(
+        lambda: query_once(stores.site, "SELECT 1") and not stored_entries(stores.site),
+        "the entry to be closed",
+    )
+    stores.site.chroma.collection("hot").upsert([row("a", document="theirs", home="hot")])
+    done = query_once(stores.site, "SELECT document FROM t ORDER BY id")
+    assert done.stdout.split() == ["document", "theirs", "old"]
+
+
+def test_another_database_under_the_same_name_is_not_taken_for_ours(stores: Stores) -> None:
+    stores.fill("hot")
+    stores.die_at_commit(stores.near_relay, Lose.REPLY, "UPDATE t SET home = 'cold'")
+    backends = {"main": stores.site.backend(), "pg": stores.far.backend_config()}
+    tables = {"part": {"backend": "main", "collections": ["hot"], "writable": True}}
+    stores.site.configure(tables, backends=backends, state=STATE)
+    query_once(stores.site, "SELECT 1")
+    stores.expect_at_rest(stores.serve(), ("a", "old", "cold"), ("b", "old", "cold"))
+
+
+def test_nothing_is_kept_for_a_collection_that_has_been_dropped(stores: Stores) -> None:
+    stores.fill("hot")
+    die_after_deleting(stores.site, stores.serve(), "UPDATE t SET document = NULL")
+    stores.site.chroma.drop_collection("hot")
+    stores.site.start()
+    wait_for(lambda: not stored_entries(stores.site), "the entry to be closed")

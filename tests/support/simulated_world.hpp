@@ -80,6 +80,9 @@ class SimulatedPorts final : public Timekeeper, public JournalStore, public RowS
   explicit SimulatedPorts(World& world) : world_(world) {}
 
   Clock::time_point now() const override { return world_.now(); }
+  std::chrono::milliseconds since_1970() const override {
+    return std::chrono::floor<std::chrono::milliseconds>(now().time_since_epoch());
+  }
   Task<> sleep(Clock::duration time, const Budget& /*budget*/) override {
     return world_.sleep(process, time);
   }

@@ -219,8 +219,10 @@ class Simulation {
   }
 
   Task<> keep_replaying(Replica& replica) {
-    Replayer replayer(replica.journal,
-                      [&](const Places& /*scope*/) { return std::make_unique<BorrowedRows>(replica.ports); });
+    Replayer replayer(
+        replica.journal,
+        [&](const Places& /*scope*/) { return std::make_unique<BorrowedRows>(replica.ports); },
+        []() -> Task<> { co_return; });
     for (;;) {
       co_await replica.ports.sleep(2 * World::kLease, unlimited_);
       if (world_.flaw != Flaw::NoReplay) {

@@ -67,7 +67,8 @@ JournalState::Entry listing_for(const Changeset& batch, const Steps& steps, cons
           .is_transaction = is_transaction,
           .reorders = is_transaction && (batch.reorders || !is_one_commit(batch, steps) ||
                                          std::ranges::any_of(batch.edits, changes_collection)),
-          .stores = is_transaction ? stores_of(written, rows) : JournalState::Stores()};
+          .stores = is_transaction ? stores_of(written, rows) : JournalState::Stores(),
+          .origins = rows.origins_of(written)};
 }
 
 // These two move rows out of the batch, but a moved vector leaves them where steps point to them.
@@ -242,9 +243,6 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
   co_await warn_readers();
   listed.name = co_await journal_.store_entry(pinned);
   listed.claim = claim_;
-  listed.opened_at = std::chrono::duration_cast<std::chrono::milliseconds>(
-                         std::chrono::system_clock::now().time_since_epoch())
-                         .count();
   const std::function<void(JournalState&)> open = [&](JournalState& state) { state.open(listed); };
   co_await commit(open);
 
@@ -252,7 +250,7 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
 
   witnesses = co_await as_stored(std::move(witnesses), rows);
   EntryPtr still_pinned;
-  JournalState::Entry held{.doubts = guard.in_doubt ? 1U : 0U};
+  JournalState::Entry held{.doubts = guard.in_doubt ? 1U : 0U, .origins = listed.origins};
   if (!is_complete || guard.in_doubt || meets_pins(batch)) {
     still_pinned = outside_transactions(outcome ? outcome : take_new_rows(batch, written), stores);
     held.name = co_await journal_.store_entry(still_pinned);

@@ -6,6 +6,7 @@
 #include <ranges>
 
 #include "router/writes/journal/lease.hpp"
+#include "router/writes/journal/whereabouts.hpp"
 
 namespace csqld {
 namespace {
@@ -71,7 +72,13 @@ Task<std::optional<std::string>> Lease::try_remedy(RowStore& rows, const std::st
   RowStore::Changes changes;
   JournalState::Repair repair{moves.front().remedies[choice].place};
   for (const HalfMove& move : moves) {
-    changes[move.remedies[choice].place].push_back(move.remedies[choice].change);
+    const HalfMove::Remedy& remedy = move.remedies[choice];
+    // The table may have lost a column since.
+    if (auto refusal = remedy.change.row != nullptr ? rows.refusal_to_store(remedy.place, *remedy.change.row)
+                                                    : std::nullopt) {
+      co_return refusal;
+    }
+    changes[remedy.place].push_back(remedy.change);
     repair.ids.push_back(move.id);
   }
   WriteGuard guard{.relies_on_old = true, .needs_receipt = true};
@@ -178,7 +185,8 @@ Task<> Lease::conclude_transaction(RowStore& rows, const JournalState::Entry& li
   }
   const auto doubles = co_await store_doubles(journal_, old_rows->scope(), doubled);
   const EntryPtr still_pinned = standing ? outside_transactions(standing, stores) : nullptr;
-  JournalState::Entry held{.doubts = listed.doubts};
+  JournalState::Entry held{
+      .doubts = listed.doubts, .origins = listed.origins, .doubted_at = listed.doubted_at};
   if (still_pinned && !still_pinned->written().empty()) {
     held.name = co_await journal_.store_entry(still_pinned);
   }
@@ -201,7 +209,43 @@ Task<> Lease::conclude_transaction(RowStore& rows, const JournalState::Entry& li
   }
 }
 
+// A row that was to be in a table belongs in the one that has its name now, as that is the one that is read.
+Task<> Lease::follow_successors(RowStore& rows, const JournalState::Entry& listed,
+                                const JournalEntry& old_rows) {
+  const std::map<Place, Place> successors = Whereabouts(listed, old_rows, rows).successors;
+  EntryPtr new_rows;
+  if (!successors.empty()) {
+    new_rows = co_await journal_.stored_entry(listed.outcome);
+  }
+  if (!new_rows) {
+    co_return;
+  }
+  JournalState::Entry moved = relocated(listed, successors);
+  const EntryPtr before = relocated(old_rows, successors);
+  const EntryPtr after = relocated(*new_rows, successors);
+  moved.name = co_await journal_.store_entry(before);
+  moved.outcome = co_await journal_.store_entry(after);
+  Doubled left_behind;
+  add_unchecked_ids(old_rows, left_behind);
+  const auto doubles = co_await store_doubles(journal_, old_rows.scope(), left_behind);
+  const std::function<void(JournalState&)> replace = [&](JournalState& state) {
+    state.replace(listed.name, moved);
+    state.add_doubles(doubles);
+  };
+  co_await commit(replace);
+  if (!scope_.covers(before->written())) {
+    throw Error(ErrorCode::Unavailable, "a table of an interrupted write has been replaced; try again");
+  }
+}
+
 Task<> Lease::conclude_transactions(RowStore& rows) {
+  const auto at_first = journal_.view();
+  const auto abandoned = at_first->entries_over(scope_);
+  for (const auto& open : abandoned) {
+    if (open.first->is_transaction) {
+      co_await follow_successors(rows, *open.first, *open.second);
+    }
+  }
   const auto view = journal_.view();
   const auto held = view->entries_over(scope_);
   for (const auto& open : std::views::reverse(held)) {

@@ -239,6 +239,11 @@ Task<bool> Journal::try_commit(JournalState next, const Budget& budget) {
   const auto before = view();
   next.number = before->state.number + 1;
   next.author = unique_name();
+  for (JournalState::Entry& entry : next.entries) {
+    for (std::int64_t* time : {&entry.opened_at, &entry.doubted_at}) {
+      *time = *time != 0 ? *time : clock_.since_1970().count();
+    }
+  }
   if (!options_.shared) {
     next.closed.clear();
   }

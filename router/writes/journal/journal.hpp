@@ -7,7 +7,7 @@
 namespace csqld {
 
 // One daemon's end of the journal: it reads the newest state, commits the next, and ends the claims of
-// daemons that have died. Its only clock is its own. Safe to share between loops.
+// daemons that have died. Safe to share between loops.
 class Journal {
  public:
   struct Writes {
@@ -71,7 +71,7 @@ class Journal {
 
   // How long a daemon may be silent before its claims are ended.
   Clock::duration patience() const { return 5 * options_.lease; }
-  // For how long this daemon has known the entry with its present doubts.
+  // For how long, at least, the entry has had its present doubts.
   Clock::duration age_of(const JournalState::Entry& entry) const;
   // For how long every replica has been able to see the notice.
   Clock::duration age_of(const JournalState::Notice& notice) const;

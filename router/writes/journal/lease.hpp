@@ -61,6 +61,7 @@ class Lease {
                           const EntryPtr& outcome, WriteGuard& guard);
   Task<> undo(RowStore& rows, bool in_doubt);
 
+  Task<> follow_successors(RowStore& rows, const JournalState::Entry& listed, const JournalEntry& old_rows);
   Task<> conclude_transaction(RowStore& rows, const JournalState::Entry& listed, const EntryPtr& old_rows);
   Task<Judgement> judge_and_mend(RowStore& rows, const JournalState::Entry& listed, AbandonedChange& change);
   Task<> mend(RowStore& rows, const std::string& name, std::span<const HalfMove> moves, Judgement& judgement);

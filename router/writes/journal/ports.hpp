@@ -13,6 +13,8 @@ class Timekeeper {
   virtual ~Timekeeper() = default;
 
   virtual Clock::time_point now() const = 0;
+  // Other daemons can make sense of this one, but it may be wrong, or jump.
+  virtual std::chrono::milliseconds since_1970() const = 0;
   // Throws if the budget runs out first.
   virtual Task<> sleep(Clock::duration time, const Budget& budget) = 0;
 };
@@ -65,9 +67,14 @@ class RowStore {
   // Names the store in whose transactions the collection is changed. Empty if that has none.
   virtual std::string transactional_store(Place place) const = 0;
   bool has_transactions(Place place) const { return !transactional_store(place).empty(); }
-  // These tell a collection that has gone from one that is only in another daemon's config.
-  virtual bool has_store(const std::string& /*store*/) const { return true; }
-  virtual bool takes_writes(const Places& /*places*/) const { return true; }
+  // These tell a collection that has gone, or been replaced, from one that is only in another daemon's
+  // config.
+  virtual JournalState::Origins origins_of(const Places& /*places*/) const { return {}; }
+  virtual bool has_backend_of(const JournalState::Origin& /*origin*/) const { return true; }
+  virtual std::optional<Place> place_at(const JournalState::Origin& /*origin*/) const { return std::nullopt; }
+  virtual std::optional<std::string> refusal_to_store(Place /*place*/, const Row& /*row*/) const {
+    return std::nullopt;
+  }
   // Whether deleting one of its rows can change rows of another table.
   virtual bool cascades(Place /*place*/) const { return false; }
 

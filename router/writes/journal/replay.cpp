@@ -3,6 +3,7 @@
 #include <ranges>
 
 #include "router/writes/journal/lease.hpp"
+#include "router/writes/journal/whereabouts.hpp"
 
 namespace csqld {
 
@@ -45,27 +46,26 @@ Task<> Lease::replay(RowStore& rows) {
   const auto held = view->entries_over(scope_);
   // Oldest first and without a gap, or an old pin would come back into force.
   std::set<std::string> settled;
-  std::map<std::string, EntryPtr> remainders;  // what some of them say of collections that are out of reach
+  // What some of them say of backends that this daemon lacks is kept for one that has those.
+  std::map<const JournalState::Entry*, EntryPtr> remainders;
   Doubled unchecked;
   for (const auto& open : std::views::reverse(held)) {
     if (open.first->doubts > 0 && journal_.age_of(*open.first) < time_to_settle(journal_)) {
       break;
     }
     settled.insert(open.first->name);
-    const Places& written = open.second->written();
-    const Places in_reach = rows.existing(written);
-    if (in_reach != written) {
-      remainders[open.first->name] = part_of(
-          open.second, [&](Place place) { return written.contains(place) && !in_reach.contains(place); });
+    const Places foreign = Whereabouts(*open.first, *open.second, rows).foreign;
+    if (!foreign.empty()) {
+      remainders[open.first] = part_of(open.second, [&](Place place) { return foreign.contains(place); });
     }
-    if (in_reach != written && !in_reach.empty()) {
+    if (!foreign.empty() && foreign != open.second->written()) {
       add_unchecked_ids(*open.second, unchecked);
     }
   }
 
   WriteGuard guard;
   std::vector<JournalState::Doubles> doubles;
-  std::map<std::string, std::string> successors;
+  std::map<std::string, JournalState::Entry> narrowed;
   std::exception_ptr failure;
   try {
     Replayed replayed;
@@ -75,7 +75,7 @@ Task<> Lease::replay(RowStore& rows) {
     doubles = co_await store_doubles(journal_, scope_, unchecked);
     for (const auto& remainder : remainders) {
       std::string name = co_await journal_.store_entry(remainder.second);
-      successors[remainder.first] = std::move(name);
+      narrowed[remainder.first->name] = {.name = std::move(name), .origins = remainder.first->origins};
     }
   } catch (const Error&) {
     failure = std::current_exception();
@@ -83,7 +83,9 @@ Task<> Lease::replay(RowStore& rows) {
   const std::function<void(JournalState&)> conclude = [&](JournalState& state) {
     state.detach(claim_, guard.in_doubt);
     if (!failure && !guard.in_doubt) {
-      state.narrow(successors);
+      for (const auto& [name, remainder] : narrowed) {
+        state.replace(name, remainder);
+      }
       state.close(settled);
       state.add_doubles(doubles);
     }

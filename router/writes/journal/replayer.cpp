@@ -1,29 +1,35 @@
 #include "router/writes/journal/replayer.hpp"
 
 #include "router/io/concurrently.hpp"
+#include "router/writes/journal/whereabouts.hpp"
 
 namespace csqld {
-namespace {
 
-// Daemons with other configs may share the state. One that lacks part of a change leaves it to those that
-// have all, as it could only keep every copy. A transaction's part can be concluded without the other
-// collections.
-bool is_ours_to_replay(const JournalView& view, const Places& scope, const RowStore& rows) {
-  const Places in_reach = rows.existing(scope);
-  for (const auto& [listed, entry] : view.entries_over(scope)) {
-    for (const Place place : entry->written().list()) {
-      const auto store = listed->stores.find(place);
-      const bool has_transactions = store != listed->stores.end();
-      if (!in_reach.contains(place) && (has_transactions || !listed->is_transaction) &&
-          (!rows.takes_writes(in_reach) || (has_transactions && !rows.has_store(store->second)))) {
-        return false;
-      }
-    }
+// A daemon that lacks a backend of a change could only keep every copy, so it leaves the change to one that
+// has them all, unless it has had to write there itself. A transaction can be concluded without the other
+// stores.
+Replayer::Prospect Replayer::prospect_of(const JournalView& view, const Places& scope) const {
+  const std::unique_ptr<RowStore> rows = open_rows_(scope);
+  bool can_act = false;
+  bool lacks_backend = false;
+  bool has_written = false;
+  bool misses_collection = false;
+  for (const auto& open : view.entries_over(scope)) {
+    const JournalState::Entry& listed = *open.first;
+    const Whereabouts found(listed, *open.second, *rows);
+    can_act |= !found.in_reach.empty() || !found.successors.empty() ||
+               (listed.outcome.empty() && !found.gone.empty());
+    lacks_backend |= std::ranges::any_of(found.foreign.list(), [&](Place place) {
+      return !listed.is_transaction || listed.stores.contains(place);
+    });
+    has_written |= listed.name.starts_with(journal_.options().instance);
+    misses_collection |= !found.gone.empty();
   }
-  return !in_reach.empty();
+  if (!can_act || (lacks_backend && !has_written)) {
+    return Prospect::NotOurs;
+  }
+  return misses_collection ? Prospect::MissesCollection : Prospect::Ready;
 }
-
-}  // namespace
 
 bool Replayer::is_due(const JournalView& view, const JournalState::Entry& listed) const {
   if (!listed.claim.empty() || !view.entries.contains(listed.name)) {
@@ -75,7 +81,12 @@ Task<> Replayer::run(const Budget& budget) {
     done = done | scope;
     Attempt attempt{journal_.clock().now()};
     try {
-      if (is_ours_to_replay(*view, scope, *open_rows_(scope))) {
+      const Prospect prospect = prospect_of(*view, scope);
+      if (prospect == Prospect::MissesCollection) {
+        // It may be newer than the last listing.
+        co_await list_again_();
+      }
+      if (prospect != Prospect::NotOurs) {
         co_await replay(scope, budget);
       }
     } catch (const Error&) {

@@ -1,5 +1,7 @@
 #include "router/writes/journal/state.hpp"
 
+#include <utility>
+
 namespace csqld {
 namespace {
 
@@ -91,7 +93,10 @@ void JournalState::detach(std::string_view claim, bool in_doubt) {
         entry.serial = ++last_serial;
         entry.adds_only = false;
       }
-      entry.doubts += in_doubt ? 1 : 0;
+      if (in_doubt) {
+        ++entry.doubts;
+        entry.doubted_at = 0;
+      }
     }
   }
 }
@@ -102,12 +107,10 @@ void JournalState::close(const std::set<std::string>& names) {
   std::erase_if(entries, [&](const Entry& entry) { return names.contains(entry.name); });
 }
 
-void JournalState::narrow(const std::map<std::string, std::string>& successors) {
-  for (Entry& entry : entries) {
-    if (const auto successor = successors.find(entry.name); successor != successors.end()) {
-      closed.push_back(entry);
-      entry = {.name = successor->second, .serial = ++last_serial};
-    }
+void JournalState::replace(std::string_view name, const Entry& successor) {
+  if (Entry* entry = entry_named(entries, name)) {
+    closed.push_back(std::exchange(*entry, successor));
+    entry->serial = ++last_serial;
   }
 }
 

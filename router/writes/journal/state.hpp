@@ -26,6 +26,13 @@ struct JournalState {
   // For collections with transactions, the stores in whose transactions they are changed.
   using Stores = std::map<Place, std::string>;
 
+  // Where a collection was when it was written.
+  struct Origin {
+    std::uint64_t backend = 0;  // a hash of its identity
+    std::string name;
+  };
+  using Origins = std::map<Place, Origin>;
+
   // A transaction that was to mend moves of which only half had been committed.
   struct Repair {
     Place place = 0;
@@ -48,7 +55,10 @@ struct JournalState {
     Receipts receipts;  // from then too
     Stores stores;      // by which they can be asked, even about a collection that has gone
     std::vector<Repair> repairs_tried;
-    std::int64_t opened_at = 0;  // in ms since 1970, by its writer's clock; it serves only for a warning
+    Origins origins;
+    // In ms since 1970, for daemons that were not running then. The journal fills in a zero as it commits.
+    std::int64_t opened_at = 0;
+    std::int64_t doubted_at = 0;
   };
 
   // While it stands, readers of these collections look at the journal after each page.
@@ -102,8 +112,8 @@ struct JournalState {
   // The claim sends no more for its entries, and they are held until someone finds them true.
   void detach(std::string_view claim, bool in_doubt);
   void close(const std::set<std::string>& names);
-  // Closes each entry, and opens the one that it is mapped to in its place in the order.
-  void narrow(const std::map<std::string, std::string>& successors);
+  // Closes the entry, and opens another in its place in the order.
+  void replace(std::string_view name, const Entry& successor);
   // Closes the entry of a change, and forgets the witnesses of its rows. `held` takes its place if it has a
   // name.
   void conclude(const std::string& name, const JournalEntry& rows, const Entry& held);

@@ -70,8 +70,13 @@ Clock::duration Journal::age_of(const std::string& sighting) const {
   return found == first_seen_.end() ? Clock::duration::zero() : clock_.now() - found->second;
 }
 
+// A command that ends with its first answer would never see an entry grow old.
 Clock::duration Journal::age_of(const JournalState::Entry& entry) const {
-  return age_of(sighting_of(entry));
+  const std::chrono::minutes error_of_clocks(options_.shared ? 10 : 0);
+  const auto by_its_date =
+      clock_.since_1970() - std::chrono::milliseconds(entry.doubted_at) - error_of_clocks;
+  const Clock::duration seen = age_of(sighting_of(entry));
+  return entry.doubted_at == 0 ? seen : std::max<Clock::duration>(seen, by_its_date);
 }
 
 Clock::duration Journal::age_of(const JournalState::Notice& notice) const {

@@ -24,17 +24,15 @@ std::string warning_of(const JournalState::Doubles& doubles, const Table& table)
 }
 
 // Its pins hide what other programs write, which is fair only for as long as a write takes.
-bool has_overdue_transaction(const JournalView& view, const Places& places, Instant due) {
+bool has_overdue_transaction(const JournalView& view, const Places& places, std::int64_t due) {
   return std::ranges::any_of(view.entries_over(places), [&](const auto& open) {
-    return open.first->reorders && open.second->written().overlaps(places) &&
-           Instant(std::chrono::milliseconds(open.first->opened_at)) < due;
+    return open.first->reorders && open.second->written().overlaps(places) && open.first->opened_at < due;
   });
 }
 
 }  // namespace
 
-std::vector<std::string> warnings_of_journal(const Journal& journal, const Table& table, bool is_filtered,
-                                             Instant now) {
+std::vector<std::string> warnings_of_journal(const Journal& journal, const Table& table, bool is_filtered) {
   const auto view = journal.view();
   std::vector<std::string> warnings;
   for (const JournalState::Doubles& doubles : view->state.doubles) {
@@ -46,8 +44,9 @@ std::vector<std::string> warnings_of_journal(const Journal& journal, const Table
     warnings = {"an interrupted move may have left a row of " + table.name() +
                 " there twice; the log says more"};
   }
-  const auto allowed = std::chrono::ceil<std::chrono::microseconds>(time_to_settle(journal));
-  if (has_overdue_transaction(*view, table.places, now - allowed)) {
+  const auto due =
+      journal.clock().since_1970() - std::chrono::ceil<std::chrono::milliseconds>(time_to_settle(journal));
+  if (has_overdue_transaction(*view, table.places, due.count())) {
     warnings.push_back("a write to " + table.name() +
                        " is long unfinished, so its rows are given as they were before it, "
                        "whatever other programs have done to them since; csqld concludes it once it runs "

@@ -14,8 +14,9 @@ namespace {
 
 }  // namespace
 
-QueryVector::QueryVector(Vector elements) : numbers(std::move(elements)) {
-  append_json_vector(json, numbers);
+const std::string& QueryVector::json() const {
+  std::call_once(is_serialised_, [this] { append_json_vector(json_, numbers); });
+  return json_;
 }
 
 std::vector<std::string> RowChange::removed_keys() const {

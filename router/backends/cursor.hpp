@@ -1,16 +1,25 @@
 #pragma once
 
+#include <mutex>
+
 #include "planner/plan/dialect.hpp"
 #include "router/io/call.hpp"
 
 namespace csqld {
 
-// A query's vector, serialised once however many collections it goes to.
-struct QueryVector {
-  explicit QueryVector(Vector elements);
+// A query's vector, serialised at most once however many collections it goes to. Safe to share between
+// threads.
+class QueryVector {
+ public:
+  explicit QueryVector(Vector elements) : numbers(std::move(elements)) {}
 
-  Vector numbers;
-  std::string json;
+  const std::string& json() const;
+
+  const Vector numbers;
+
+ private:
+  mutable std::once_flag is_serialised_;
+  mutable std::string json_;
 };
 
 // What is left open when a scan is prepared, as it may differ each time that the scan is run.

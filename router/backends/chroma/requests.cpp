@@ -69,7 +69,7 @@ std::string encode_query(const Selection& selection, const QueryVector& vector, 
   std::string body = begin_read(selection, fields);
   append_separator(body);
   body.append(R"("distances"],"n_results":)").append(std::to_string(limit));
-  body.append(R"(,"query_embeddings":[)").append(vector.json).append("]}");
+  body.append(R"(,"query_embeddings":[)").append(vector.json()).append("]}");
   return body;
 }
 

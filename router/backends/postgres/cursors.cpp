@@ -333,7 +333,7 @@ class NearestCursor final : public TableCursor {
     Statement statement{.parameters = scan_->parameters};
     const std::string sought = relation().attributes[vectors.column].type_name == "vector"
                                    ? statement.parameters.vector(options_.nearest->numbers)
-                                   : statement.parameters.add(options_.nearest->json);
+                                   : statement.parameters.add(options_.nearest->json());
     std::string distance = fmt::format("({} OPERATOR({}.{}) {})", column, vectors.schema,
                                        kOperators.at(static_cast<std::size_t>(space_)), sought);
     if (!by_index && space_ == Space::Cosine) {

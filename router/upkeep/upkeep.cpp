@@ -84,7 +84,8 @@ Task<> Upkeep::refresh_everything(std::stop_token stop) {
   co_await audit_tables(budget);
   try {
     const OpenRows open_rows = current_rows(directory_, budget);
-    co_await review_doubles(journal_, open_rows, budget);
+    const SnapshotPtr snapshot = directory_.current();
+    co_await review_doubles(journal_, *snapshot->catalog, open_rows, budget);
   } catch (const std::exception& error) {
     log_failure("look for rows that are there twice", error);
   }
@@ -155,7 +156,13 @@ Task<> Upkeep::keep_following(const Budget& budget) {
 }
 
 Task<> Upkeep::keep_replaying(const Budget& budget) {
-  Replayer replayer(journal_, current_rows(directory_, budget), [&] { return list_backends(budget); });
+  const std::function<Task<>()> list_again = [&]() -> Task<> {
+    const SnapshotPtr snapshot = directory_.current();
+    for (const auto& backend : snapshot->settings().backends) {
+      co_await discovery_.refresh(backend.first, budget.at_most(snapshot->settings().limits.timeout));
+    }
+  };
+  Replayer replayer(journal_, current_rows(directory_, budget), list_again);
   while (!has_looked_) {
     co_await sleep_for(std::chrono::milliseconds(5), budget);
   }
@@ -163,9 +170,11 @@ Task<> Upkeep::keep_replaying(const Budget& budget) {
     bool is_stale = false;
     try {
       if (!has_replayed()) {
-        // This ends the claims of those that have died. Any other is a daemon's that will do the work.
+        // This ends the claims of those that have died. Any other may be held for long.
         co_await journal_.tick(budget);
-        has_replayed_ = !journal_.view()->state.claims.empty();
+        const auto view = journal_.view();
+        has_replayed_ = std::ranges::any_of(
+            view->entries, [&](const auto& open) { return view->state.is_claimed(open.second->scope()); });
       }
       co_await replayer.run(budget);
     } catch (const std::exception& error) {

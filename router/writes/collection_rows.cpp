@@ -96,9 +96,12 @@ const BackendSettings* CollectionRows::backend_of(const JournalState::Origin& or
   return nullptr;
 }
 
-std::optional<Place> CollectionRows::place_at(const JournalState::Origin& origin) const {
+std::optional<Place> CollectionRows::successor_of(Place place, const JournalState::Origin& origin) const {
   const BackendSettings* backend = backend_of(origin);
-  if (backend == nullptr) {
+  const auto own = handles_.find(place);
+  const auto reads_it = [&](const auto& table) { return table.second->places.contains(place); };
+  if (backend == nullptr || (own != handles_.end() && own->second.collection().info.name == origin.name) ||
+      std::ranges::any_of(snapshot_->catalog->tables(), reads_it)) {
     return std::nullopt;
   }
   const Catalog::Sources& sources = snapshot_->catalog->sources();

@@ -20,7 +20,7 @@ class CollectionRows final : public RowStore {
   bool has_backend_of(const JournalState::Origin& origin) const override {
     return backend_of(origin) != nullptr;
   }
-  std::optional<Place> place_at(const JournalState::Origin& origin) const override;
+  std::optional<Place> successor_of(Place place, const JournalState::Origin& origin) const override;
   std::optional<std::string> refusal_to_store(Place place, const Row& row) const override;
   bool cascades(Place place) const override;
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;

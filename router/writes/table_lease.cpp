@@ -21,6 +21,11 @@ bool is_untouched(const Premise& whole, const Row& read, const Row& now) {
          read.null_keys == now.null_keys;
 }
 
+std::string doubt_about(std::size_t rows) {
+  return fmt::format("; the change to {} {} that was being committed may have been made", rows,
+                     rows == 1 ? "row" : "rows");
+}
+
 }  // namespace
 
 void require_writable(const Table& table) {
@@ -276,9 +281,7 @@ Task<std::vector<std::string>> TableLease::apply(Changeset batch, const Conditio
     co_await lease_.apply(*rows_, std::move(batch), last, std::move(guard));
   } catch (const Error& error) {
     if (lease_.is_undecided()) {
-      rethrow_reworded(error,
-                       fmt::format("{}; the change to {} {} that was being committed may have been made",
-                                   error.what(), size, size == 1 ? "row" : "rows"));
+      rethrow_reworded(error, error.what() + doubt_about(size));
     }
     throw;
   }

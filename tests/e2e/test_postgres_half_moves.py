@@ -209,3 +209,48 @@ def test_an_update_that_names_a_collection_leaves_one_of_two_equal_copies(stores
     recover_without(stores, "far")
     stores.site.start().query("UPDATE t SET n = 1 WHERE _collection != 'hot'")
     assert stores.held() == [("a", "old", "cold"), ("b", "old", "cold")]
+
+
+@pytest.mark.parametrize("source", ["cold", "far"])
+def test_a_renamed_table_that_is_still_read_keeps_its_part(stores: Stores, source: str) -> None:
+    stores.fill(source)
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR if source == "cold" else TO_COLD)
+    stores.far.run("ALTER TABLE far RENAME TO far_2; CREATE TABLE far (LIKE far_2)")
+    table = {"backend": "pg", "collections": ["cold", "pg2/far_2"], "writable": True}
+    daemon = stores.site.serve({"t": table}, backends=stores.backends())
+    wait_for_rest(daemon, stores.near)
+    assert daemon.ids("SELECT id FROM t ORDER BY id") == ["a", "b"]
+    assert (stores.far.ids("far"), warnings_of(daemon)) == ([], [])
+
+
+def serve_restored(stores: Stores) -> Daemon:
+    """With copies of the tables, in backends that have other names and addresses."""
+    for home in ("cold", "far"):
+        stores.database_of(home).run(f"""
+            CREATE TABLE copy AS TABLE {home};
+            DROP TABLE {home}; ALTER TABLE copy RENAME TO {home}""")
+    backends = {
+        "main": stores.site.backend(),
+        "new": stores.near.backend_config(),
+        "new2": stores.far.backend_config(),
+    }
+    table = {"backend": "main", "collections": ["hot", "new/cold", "new2/far"], "writable": True}
+    state = {"path": "state", **BRIEF}
+    return stores.site.serve({"restored": table}, backends=backends, state=state, refresh_ms=100)
+
+
+def test_a_copy_in_a_table_that_was_restored_elsewhere_earns_a_warning(stores: Stores) -> None:
+    stores.fill("hot")
+    stores.die_at_commit(stores.near_relay, Lose.REPLY, TO_COLD)
+    daemon = serve_restored(stores)
+    daemon.query("DELETE FROM restored WHERE id = 'z'")
+    both = [doubled("2 rows, such as 'a',", "hot, new/cold")]
+    wait_for(lambda: warnings_of(daemon, "restored") == both, "the warning")
+
+
+def test_so_do_rows_that_are_missing_from_two_such_tables(stores: Stores) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
+    daemon = serve_restored(stores)
+    wait_for(lambda: warnings_of(daemon, "restored"), "the warning")
+    assert "its rows may be missing" in warnings_of(daemon, "restored")[0]

@@ -142,9 +142,31 @@ def test_another_database_under_the_same_name_is_not_taken_for_ours(stores: Stor
     stores.expect_at_rest(stores.serve(), ("a", "old", "cold"), ("b", "old", "cold"))
 
 
-def test_nothing_is_kept_for_a_collection_that_has_been_dropped(stores: Stores) -> None:
+def test_what_was_kept_for_a_dropped_collection_is_forgotten_in_time(stores: Stores) -> None:
     stores.fill("hot")
     die_after_deleting(stores.site, stores.serve(), "UPDATE t SET document = NULL")
     stores.site.chroma.drop_collection("hot")
-    stores.site.start()
+    daemon = stores.serve(path="state", settle_ms=0)
     wait_for(lambda: not stored_entries(stores.site), "the entry to be closed")
+    assert "have not come back" in daemon.server.log()
+
+
+def test_rows_outlast_a_time_in_which_another_server_answers(stores: Stores) -> None:
+    stores.fill("hot")
+    site = stores.site
+    die_after_deleting(site, stores.serve(), "UPDATE t SET document = NULL")
+    entries = stored_entries(site)
+    site.configure({}, state=STATE)
+
+    def list_nothing(call: Call) -> Response | None:
+        return (
+            Response(200, b"[]") if call.path.partition("?")[0].endswith("/collections") else None
+        )
+
+    with site.proxy.intercepting(list_nothing):
+        wait_for(
+            lambda: query_once(site, "SELECT 1") and stored_entries(site) != entries,
+            "the entry to be put away",
+        )
+        query_once(site, "SELECT 1")
+    stores.expect_at_rest(stores.serve(), ("a", "old", "hot"), ("b", "old", "hot"))

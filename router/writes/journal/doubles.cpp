@@ -7,10 +7,10 @@ namespace {
 
 // A row that a write moves meanwhile could be missed, so it stays listed.
 Task<Doubled> look_for_doubles(Journal& journal, RowStore& rows, const JournalEntry& listed,
-                               const Budget& budget) {
+                               const Places& scope, const Budget& budget) {
   const std::vector<std::string> ids = listed.ids();
-  const RowStore::Ids everywhere = in_each(rows.existing(listed.scope()), ids);
-  JournalFeed::Subscription writes(journal.feed(), listed.scope());
+  const RowStore::Ids everywhere = in_each(rows.existing(scope), ids);
+  JournalFeed::Subscription writes(journal.feed(), scope);
   Copies stored = co_await rows.read(everywhere, Fields());
   co_await journal.sync(budget);
   const auto opened = writes.take();
@@ -28,21 +28,43 @@ Task<Doubled> look_for_doubles(Journal& journal, RowStore& rows, const JournalEn
   co_return doubled;
 }
 
-Task<> review_one(Journal& journal, const OpenRows& open_rows, const JournalState::Doubles& doubles,
-                  const Budget& budget) {
-  if (open_rows(doubles.homes)->existing(doubles.homes) != doubles.homes) {
-    co_return;
+// What is to be listed in its place. Nothing if it is to stay as it is.
+Task<std::optional<std::vector<JournalState::Doubles>>> revised(Journal& journal, const Catalog& catalog,
+                                                                const OpenRows& open_rows,
+                                                                const JournalEntry& listed,
+                                                                const Budget& budget) {
+  const Places& homes = listed.written();
+  Places scope = listed.scope();
+  for (const auto& table : catalog.tables()) {
+    scope = table.second->places.overlaps(homes) ? scope | table.second->places : scope;
   }
+  // While a home is away, only a collection that is new beside the others can show its copy, as after a
+  // restore.
+  const bool lacks_home = open_rows(homes)->existing(homes) != homes;
+  if (lacks_home && scope == listed.scope()) {
+    co_return std::nullopt;
+  }
+  const std::unique_ptr<RowStore> rows = open_rows(scope);
+  Doubled doubled = co_await look_for_doubles(journal, *rows, listed, scope, budget);
+  if (const auto same = doubled.find(homes.list());
+      same != doubled.end() && (lacks_home || same->second.size() == listed.pins().size())) {
+    co_return std::nullopt;
+  }
+  if (lacks_home && doubled.empty()) {
+    add_unchecked_ids(listed, doubled);
+  }
+  co_return co_await store_doubles(journal, scope, doubled);
+}
+
+Task<> review_one(Journal& journal, const Catalog& catalog, const OpenRows& open_rows,
+                  const JournalState::Doubles& doubles, const Budget& budget) {
   const EntryPtr listed = co_await journal.stored_entry(doubles.name);
-  std::vector<JournalState::Doubles> left;
+  std::optional<std::vector<JournalState::Doubles>> left(std::in_place);
   if (listed) {
-    const std::unique_ptr<RowStore> rows = open_rows(listed->scope());
-    const Doubled doubled = co_await look_for_doubles(journal, *rows, *listed, budget);
-    if (const auto same = doubled.find(doubles.homes.list());
-        same != doubled.end() && same->second.size() == doubles.count) {
-      co_return;
-    }
-    left = co_await store_doubles(journal, listed->scope(), doubled);
+    left = co_await revised(journal, catalog, open_rows, *listed, budget);
+  }
+  if (!left) {
+    co_return;
   }
   const Journal::Transition replace = [&](JournalState& state) {
     if (std::erase_if(state.doubles, [&](const auto& each) { return each.name == doubles.name; }) == 0) {
@@ -51,7 +73,7 @@ Task<> review_one(Journal& journal, const OpenRows& open_rows, const JournalStat
     if (!listed) {
       journal.report_damaged_entry(doubles.name);
     }
-    state.add_doubles(left);
+    state.add_doubles(*left);
     return true;
   };
   co_await journal.commit(replace, budget);
@@ -82,10 +104,11 @@ Task<std::vector<JournalState::Doubles>> store_doubles(Journal& journal, const P
   co_return stored;
 }
 
-Task<> review_doubles(Journal& journal, const OpenRows& open_rows, const Budget& budget) {
+Task<> review_doubles(Journal& journal, const Catalog& catalog, const OpenRows& open_rows,
+                      const Budget& budget) {
   const auto view = journal.view();
   for (const JournalState::Doubles& doubles : view->state.doubles) {
-    co_await review_one(journal, open_rows, doubles, budget);
+    co_await review_one(journal, catalog, open_rows, doubles, budget);
   }
 }
 

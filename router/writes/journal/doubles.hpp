@@ -15,6 +15,7 @@ void add_unchecked_ids(const JournalEntry& entry, Doubled& doubled);
 Task<std::vector<JournalState::Doubles>> store_doubles(Journal& journal, const Places& scope,
                                                        const Doubled& doubled);
 // Looks for the listed rows, and strikes out those that are there at most once.
-Task<> review_doubles(Journal& journal, const OpenRows& open_rows, const Budget& budget);
+Task<> review_doubles(Journal& journal, const Catalog& catalog, const OpenRows& open_rows,
+                      const Budget& budget);
 
 }  // namespace csqld

@@ -28,6 +28,12 @@ Clock::duration time_to_settle(const Journal& journal) {
   return journal.patience() + journal.options().settle;
 }
 
+bool has_waited_in_vain(const Journal& journal, const JournalState::Entry& listed) {
+  constexpr int kSettlingsInAWeek = 10'000;
+  const auto age = journal.clock().since_1970() - std::chrono::milliseconds(listed.opened_at);
+  return listed.doubts == 0 && age / kSettlingsInAWeek >= journal.options().settle;
+}
+
 Task<> Lease::wait_until_granted(const Budget& budget) {
   std::map<std::string, std::uint64_t> first_beats;
   for (Clock::duration pause = std::chrono::milliseconds(2);;) {

@@ -83,5 +83,8 @@ class Lease {
 // How long after a daemon learns of a doubt a request can still land: its sender may think for a while that
 // it holds the lease, and the request may then be late.
 Clock::duration time_to_settle(const Journal& journal);
+// Whether an entry has waited long enough for collections that seem to have been dropped. For a while,
+// another server may answer at their address.
+bool has_waited_in_vain(const Journal& journal, const JournalState::Entry& listed);
 
 }  // namespace csqld

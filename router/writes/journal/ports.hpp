@@ -71,7 +71,10 @@ class RowStore {
   // config.
   virtual JournalState::Origins origins_of(const Places& /*places*/) const { return {}; }
   virtual bool has_backend_of(const JournalState::Origin& /*origin*/) const { return true; }
-  virtual std::optional<Place> place_at(const JournalState::Origin& /*origin*/) const { return std::nullopt; }
+  // The collection that has taken its name, unless some table still reads it under another.
+  virtual std::optional<Place> successor_of(Place /*place*/, const JournalState::Origin& /*origin*/) const {
+    return std::nullopt;
+  }
   virtual std::optional<std::string> refusal_to_store(Place /*place*/, const Row& /*row*/) const {
     return std::nullopt;
   }

@@ -1,5 +1,7 @@
 // How a lease's holder makes the collections agree with the entries that are held.
 
+#include <spdlog/spdlog.h>
+
 #include <ranges>
 
 #include "router/writes/journal/lease.hpp"
@@ -46,7 +48,7 @@ Task<> Lease::replay(RowStore& rows) {
   const auto held = view->entries_over(scope_);
   // Oldest first and without a gap, or an old pin would come back into force.
   std::set<std::string> settled;
-  // What some of them say of backends that this daemon lacks is kept for one that has those.
+  // What some of them say of collections that are out of reach is kept, for when those are back.
   std::map<const JournalState::Entry*, EntryPtr> remainders;
   Doubled unchecked;
   for (const auto& open : std::views::reverse(held)) {
@@ -54,11 +56,15 @@ Task<> Lease::replay(RowStore& rows) {
       break;
     }
     settled.insert(open.first->name);
-    const Places foreign = Whereabouts(*open.first, *open.second, rows).foreign;
-    if (!foreign.empty()) {
-      remainders[open.first] = part_of(open.second, [&](Place place) { return foreign.contains(place); });
+    const Whereabouts found(*open.first, *open.second, rows);
+    const Places away = found.foreign | found.gone;
+    if (!found.gone.empty() && found.gone == open.second->written() &&
+        has_waited_in_vain(journal_, *open.first)) {
+      spdlog::warn("the collections of an interrupted write have not come back, so it is forgotten");
+    } else if (!away.empty()) {
+      remainders[open.first] = part_of(open.second, [&](Place place) { return away.contains(place); });
     }
-    if (!foreign.empty() && foreign != open.second->written()) {
+    if (!away.empty() && !found.in_reach.empty()) {
       add_unchecked_ids(*open.second, unchecked);
     }
   }

@@ -17,8 +17,11 @@ Replayer::Prospect Replayer::prospect_of(const JournalView& view, const Places& 
   for (const auto& open : view.entries_over(scope)) {
     const JournalState::Entry& listed = *open.first;
     const Whereabouts found(listed, *open.second, *rows);
-    can_act |= !found.in_reach.empty() || !found.successors.empty() ||
-               (listed.outcome.empty() && !found.gone.empty());
+    const bool can_be_put_away = listed.is_transaction
+                                     ? listed.outcome.empty()
+                                     : listed.doubts > 0 || has_waited_in_vain(journal_, listed);
+    can_act |=
+        !found.in_reach.empty() || !found.successors.empty() || (can_be_put_away && !found.gone.empty());
     lacks_backend |= std::ranges::any_of(found.foreign.list(), [&](Place place) {
       return !listed.is_transaction || listed.stores.contains(place);
     });
@@ -79,7 +82,7 @@ Task<> Replayer::run(const Budget& budget) {
     }
     const Places scope = view->closure_of(view->entries.at(listed.name)->scope());
     done = done | scope;
-    Attempt attempt{journal_.clock().now()};
+    Attempt attempt{journal_.clock().now(), true};
     try {
       const Prospect prospect = prospect_of(*view, scope);
       if (prospect == Prospect::MissesCollection) {
@@ -88,10 +91,10 @@ Task<> Replayer::run(const Budget& budget) {
       }
       if (prospect != Prospect::NotOurs) {
         co_await replay(scope, budget);
+        attempt.failed = false;
       }
     } catch (const Error&) {
       failure = failure ? failure : std::current_exception();
-      attempt.failed = true;
     }
     for (const auto& open : view->entries_over(scope)) {
       last_attempts_[open.first->name] = attempt;

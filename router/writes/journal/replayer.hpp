@@ -23,7 +23,7 @@ class Replayer {
 
   struct Attempt {
     Clock::time_point began;
-    bool failed = false;
+    bool failed = false;  // or was not for this daemon to make
   };
 
   Journal& journal_;

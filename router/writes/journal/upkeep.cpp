@@ -41,14 +41,18 @@ void Journal::note_sightings(const JournalState& state, bool signalled) {
   const std::scoped_lock lock(mutex_);
   Since seen;
   Since used;
-  const auto keep = [&](const std::string& key) {
-    seen[key] = first_seen_.contains(key) ? first_seen_.at(key) : now;
+  const std::chrono::minutes error_of_clocks(options_.shared ? 10 : 0);
+  const auto keep = [&](const std::string& key, Clock::duration age = {}) {
+    seen[key] = first_seen_.contains(key) ? first_seen_.at(key) : now - age;
   };
   for (const JournalState::Claim& claim : state.claims) {
     keep(sighting_of(claim));
   }
   for (const JournalState::Entry& entry : state.entries) {
-    keep(sighting_of(entry));
+    // A command that ends with its first answer would never see an entry grow old, so it starts from the
+    // date.
+    const auto age = clock_.since_1970() - std::chrono::milliseconds(entry.doubted_at) - error_of_clocks;
+    keep(sighting_of(entry), entry.doubted_at == 0 || age.count() < 0 ? Clock::duration() : age);
   }
   for (const JournalState::Entry& entry : state.closed) {
     keep(entry.name);
@@ -70,13 +74,8 @@ Clock::duration Journal::age_of(const std::string& sighting) const {
   return found == first_seen_.end() ? Clock::duration::zero() : clock_.now() - found->second;
 }
 
-// A command that ends with its first answer would never see an entry grow old.
 Clock::duration Journal::age_of(const JournalState::Entry& entry) const {
-  const std::chrono::minutes error_of_clocks(options_.shared ? 10 : 0);
-  const auto by_its_date =
-      clock_.since_1970() - std::chrono::milliseconds(entry.doubted_at) - error_of_clocks;
-  const Clock::duration seen = age_of(sighting_of(entry));
-  return entry.doubted_at == 0 ? seen : std::max<Clock::duration>(seen, by_its_date);
+  return age_of(sighting_of(entry));
 }
 
 Clock::duration Journal::age_of(const JournalState::Notice& notice) const {

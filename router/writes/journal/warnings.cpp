@@ -23,10 +23,22 @@ std::string warning_of(const JournalState::Doubles& doubles, const Table& table)
       some_of(names));
 }
 
+// Whether it has, by name, each table of a move between two databases, which may hold the only copy of a row.
+// They are others to the journal if they have been restored at a new address.
+bool has_namesakes(const Table& table, const JournalState::Entry& listed) {
+  return listed.receipts.size() > 1 && std::ranges::all_of(listed.origins, [&](const auto& origin) {
+           return std::ranges::any_of(table.collections, [&](const Collection& each) {
+             return each.info.name == origin.second.name;
+           });
+         });
+}
+
 // Its pins hide what other programs write, which is fair only for as long as a write takes.
-bool has_overdue_transaction(const JournalView& view, const Places& places, std::int64_t due) {
-  return std::ranges::any_of(view.entries_over(places), [&](const auto& open) {
-    return open.first->reorders && open.second->written().overlaps(places) && open.first->opened_at < due;
+bool has_overdue_transaction(const JournalView& view, const Table& table, std::int64_t due) {
+  return std::ranges::any_of(view.state.entries, [&](const JournalState::Entry& listed) {
+    const auto entry = view.entries.find(listed.name);
+    return listed.reorders && listed.opened_at < due && entry != view.entries.end() &&
+           (entry->second->written().overlaps(table.places) || has_namesakes(table, listed));
   });
 }
 
@@ -46,11 +58,11 @@ std::vector<std::string> warnings_of_journal(const Journal& journal, const Table
   }
   const auto due =
       journal.clock().since_1970() - std::chrono::ceil<std::chrono::milliseconds>(time_to_settle(journal));
-  if (has_overdue_transaction(*view, table.places, due.count())) {
-    warnings.push_back("a write to " + table.name() +
-                       " is long unfinished, so its rows are given as they were before it, "
-                       "whatever other programs have done to them since; csqld concludes it once it runs "
-                       "with all of its backends");
+  if (has_overdue_transaction(*view, table, due.count())) {
+    warnings.push_back(
+        "a write to " + table.name() +
+        " is long unfinished, so its rows may be missing, or be given as they were before it; "
+        "a daemon concludes it once it has all of the write's backends, at the addresses that they had");
   }
   return warnings;
 }

@@ -40,14 +40,11 @@ Whereabouts::Whereabouts(const JournalState::Entry& listed, const JournalEntry& 
       only_places(entry.written(), [&](Place place) { return !in_reach.contains(place) && is_ours(place); });
   foreign =
       only_places(entry.written(), [&](Place place) { return !in_reach.contains(place) && !is_ours(place); });
-  const JournalState::Origins now = rows.origins_of(in_reach);
   for (const auto& [place, origin] : listed.origins) {
-    const bool keeps_its_name = now.contains(place) && now.at(place).name == origin.name;
-    if (keeps_its_name || listed.outcome.empty() || !listed.stores.contains(place) ||
-        !entry.written().contains(place)) {
+    if (listed.outcome.empty() || !listed.stores.contains(place) || !entry.written().contains(place)) {
       continue;
     }
-    if (const auto holder = rows.place_at(origin); holder && !entry.written().contains(*holder)) {
+    if (const auto holder = rows.successor_of(place, origin); holder && !entry.written().contains(*holder)) {
       successors.emplace(place, *holder);
     }
   }

@@ -14,6 +14,7 @@ from tests.e2e.conftest import unavailable
 from tests.support.chroma import Chroma
 from tests.support.daemon import Daemon, running_daemon
 from tests.support.http_client import JsonObject
+from tests.support.process import wait_for
 
 try:
     from playwright.sync_api import Browser, Locator, Page, Route, expect, sync_playwright
@@ -249,7 +250,9 @@ def test_a_table_without_rules_shows_its_skew_and_a_key_to_choose(
     sizes = region(page, "Rows per collection")
     expect(sizes.get_by_role("listitem")).to_have_text(["notes_b200", "notes_a20", "notes_c10"])
     expect(sizes).to_contain_text("Skewed: the largest is 10.0")
-    widths = sizes.locator(".bar").evaluate_all("bars => bars.map(bar => bar.offsetWidth)")
+    # The page is drawn again when the analysis ends.
+    measure = "bars => bars.map(bar => bar.offsetWidth).filter(Boolean)"
+    widths = wait_for(lambda: sizes.locator(".bar").evaluate_all(measure), "the bars")
     assert [width / widths[0] for width in widths] == pytest.approx([1, 0.1, 0.05], abs=0.01)
 
 

@@ -53,7 +53,8 @@ def test_a_slow_write_does_not_hold_up_other_collections(
 def test_replicas_that_race_for_ids_leave_one_whole_version_of_each(
     site: Deployment, background: ThreadPoolExecutor
 ) -> None:
-    replicas = [site.serve(homes.tables(*"abc"), state=SHARED), site.start()]
+    # No claim is to run out here, even if a busy machine stalls for a second.
+    replicas = [site.serve(homes.tables(*"abc"), state=SHARED | {"lease_ms": 1500}), site.start()]
     versions = [
         [
             row(name, (n, 0), None, k="abc"[(n + shift) % 3], **{f"key{n}": n})

@@ -156,10 +156,10 @@ Task<> Upkeep::keep_following(const Budget& budget) {
 }
 
 Task<> Upkeep::keep_replaying(const Budget& budget) {
-  const std::function<Task<>()> list_again = [&]() -> Task<> {
+  const Replayer::ListAgain list_again = [&](const JournalState::Origin& origin) -> Task<> {
     const SnapshotPtr snapshot = directory_.current();
-    for (const auto& backend : snapshot->settings().backends) {
-      co_await discovery_.refresh(backend.first, budget.at_most(snapshot->settings().limits.timeout));
+    if (const BackendSettings* backend = backend_of(origin, snapshot->settings())) {
+      co_await discovery_.refresh(backend->name, budget.at_most(snapshot->settings().limits.timeout));
     }
   };
   Replayer replayer(journal_, current_rows(directory_, budget), list_again);

@@ -87,8 +87,8 @@ JournalState::Origins CollectionRows::origins_of(const Places& places) const {
   return origins;
 }
 
-const BackendSettings* CollectionRows::backend_of(const JournalState::Origin& origin) const {
-  for (const auto& [name, backend] : snapshot_->settings().backends) {
+const BackendSettings* backend_of(const JournalState::Origin& origin, const Settings& settings) {
+  for (const auto& [name, backend] : settings.backends) {
     if (hash_bytes(backend.identity()) == origin.backend) {
       return &backend;
     }
@@ -96,18 +96,28 @@ const BackendSettings* CollectionRows::backend_of(const JournalState::Origin& or
   return nullptr;
 }
 
-std::optional<Place> CollectionRows::successor_of(Place place, const JournalState::Origin& origin) const {
-  const BackendSettings* backend = backend_of(origin);
-  const auto own = handles_.find(place);
-  const auto reads_it = [&](const auto& table) { return table.second->places.contains(place); };
-  if (backend == nullptr || (own != handles_.end() && own->second.collection().info.name == origin.name) ||
-      std::ranges::any_of(snapshot_->catalog->tables(), reads_it)) {
+std::optional<Place> CollectionRows::successor_of(Place place, const JournalState::Origin& origin,
+                                                  const Places& written) const {
+  const BackendSettings* backend = backend_of(origin, snapshot_->settings());
+  if (backend == nullptr) {
     return std::nullopt;
   }
   const Catalog::Sources& sources = snapshot_->catalog->sources();
   const auto& listed = sources.listings.at(backend->name)->collections;
   const auto found = listed.find(origin.name);
-  return found == listed.end() ? std::nullopt : std::optional(place_of(sources, *backend, found->second));
+  // One that csqld has made for a missing one, and never used, is no sign of a migration.
+  if (found == listed.end() || found->second.is_unused()) {
+    return std::nullopt;
+  }
+  const Place namesake = place_of(sources, *backend, found->second);
+  const auto follows_the_rename = [&](const std::shared_ptr<const Table>& table) {
+    const auto has = [&](Place each) { return table->places.contains(each); };
+    return table->settings->writable && has(place) && !has(namesake) &&
+           std::ranges::count_if(written.list(), has) > 1;
+  };
+  const bool keeps_its_part =
+      std::ranges::any_of(std::views::values(snapshot_->catalog->tables()), follows_the_rename);
+  return keeps_its_part || written.contains(namesake) ? std::nullopt : std::optional(namesake);
 }
 
 std::optional<std::string> CollectionRows::refusal_to_store(Place place, const Row& row) const {

@@ -6,6 +6,9 @@
 
 namespace csqld {
 
+// Null if the settings lack it.
+const BackendSettings* backend_of(const JournalState::Origin& origin, const Settings& settings);
+
 // The collections of a scope as one snapshot has them, for the write protocol to read and change.
 class CollectionRows final : public RowStore {
  public:
@@ -18,9 +21,10 @@ class CollectionRows final : public RowStore {
   bool is_sealed(Place place) const override { return snapshot_->catalog->sealed_places().contains(place); }
   JournalState::Origins origins_of(const Places& places) const override;
   bool has_backend_of(const JournalState::Origin& origin) const override {
-    return backend_of(origin) != nullptr;
+    return backend_of(origin, snapshot_->settings()) != nullptr;
   }
-  std::optional<Place> successor_of(Place place, const JournalState::Origin& origin) const override;
+  std::optional<Place> successor_of(Place place, const JournalState::Origin& origin,
+                                    const Places& written) const override;
   std::optional<std::string> refusal_to_store(Place place, const Row& row) const override;
   bool cascades(Place place) const override;
   Task<Copies> find(const Places& places, const std::vector<std::string>& ids) override;
@@ -37,7 +41,6 @@ class CollectionRows final : public RowStore {
   Task<> confirm_unchanged(const Places& places) const;
 
  private:
-  const BackendSettings* backend_of(const JournalState::Origin& origin) const;
   Task<> collect(Place place, Predicate ids, Fields fields, Copies& found);
   Task<> send(Transaction& transaction, const Changes& changes, bool removals, WriteGuard& guard) const;
 

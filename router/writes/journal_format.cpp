@@ -22,10 +22,11 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Origin, backend, name)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Repair, place, receipt, ids)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(JournalState::Entry, name, claim, serial, adds_only, in_place,
                                                 doubts, is_transaction, reorders, outcome, receipts, stores,
-                                                repairs_tried, origins, opened_at, doubted_at)
+                                                repairs_tried, origins, successors, opened_at, doubted_at)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Notice, name, scope)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Witness, place, id, fingerprint)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Doubles, name, homes, count, example)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Finding, homes, count, example)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(JournalState::Doubles, name, findings)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(JournalState, number, author, claims, entries, closed,
                                                 last_serial, notices, witnesses, doubles, tables)
 

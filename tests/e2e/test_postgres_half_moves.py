@@ -5,6 +5,8 @@ import pytest
 from tests.support.application import wait_for_rest
 from tests.support.commit_relay import Lose
 from tests.support.daemon import Daemon
+from tests.support.deployment import row
+from tests.support.postgres import Postgres
 from tests.support.process import wait_for
 from tests.support.split_table import BRIEF, Stores, kill
 
@@ -45,7 +47,9 @@ def test_queries_warn_while_both_copies_stay(stores: Stores, state: dict[str, st
     stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_COLD, **state)
     for home in ("far", "cold"):
         stores.database_of(home).run(f"UPDATE {home} SET document = '{home}'")
-    daemon = stores.serve(refresh_ms=100, **state)
+    stores.near.fill("backup", [row("a"), row("b")])
+    history = {"backend": "pg", "collections": ["cold", "backup"]}
+    daemon = stores.serve(refresh_ms=100, others={"history": history}, **state)
     wait_for_rest(daemon, stores.near)
     assert warnings_of(daemon) == [doubled("2 rows, such as 'a',", "pg/cold, pg2/far")]
 
@@ -58,6 +62,7 @@ def test_queries_warn_while_both_copies_stay(stores: Stores, state: dict[str, st
     stores.near.run("DELETE FROM cold WHERE id = 'b'")
     wait_for(lambda: not warnings_of(daemon), "the warning to end")
     stores.expect_at_rest(daemon, ("a", "cold", "cold"), ("b", "far", "far"))
+    assert warnings_of(daemon, "history") == []
 
 
 def test_no_copy_is_deleted_if_both_would_cascade(stores: Stores) -> None:
@@ -175,20 +180,29 @@ def test_a_move_to_a_database_that_has_become_read_only_is_taken_back(stores: St
     stores.expect_at_rest(stores.site.start(), ("a", "old", "cold"), ("b", "old", "cold"))
 
 
-@pytest.mark.parametrize("swapped", [["far"], ["cold"], ["cold", "far"]])
-@pytest.mark.parametrize(("source", "target"), [("cold", "far"), ("far", "cold")])
-def test_a_move_is_finished_in_tables_that_have_been_swapped_in(
-    stores: Stores, source: str, target: str, swapped: list[str]
+@pytest.mark.parametrize(
+    ("source", "swapped", "home"),
+    [
+        ("cold", ["far"], "cold"),
+        ("cold", ["cold"], "far"),
+        ("cold", ["cold", "far"], "far"),
+        ("far", ["far"], "cold"),
+        ("far", ["cold"], "cold"),
+        ("far", ["cold", "far"], "cold"),
+    ],
+)
+def test_a_move_is_mended_in_tables_that_have_been_swapped_in(
+    stores: Stores, source: str, swapped: list[str], home: str
 ) -> None:
     stores.fill(source)
-    stores.die_at_commit(stores.far_relay, Lose.COMMIT, f"UPDATE t SET home = '{target}'")
-    for home in swapped:
-        stores.database_of(home).run(f"""
-            ALTER TABLE {home} RENAME TO old;
-            CREATE TABLE {home} (LIKE old INCLUDING ALL); INSERT INTO {home} TABLE old""")
-    daemon = stores.site.start()
-    wait_for(lambda: stores.held() == [("a", "old", target), ("b", "old", target)], "the repair")
-    stores.expect_at_rest(daemon, ("a", "old", target), ("b", "old", target))
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR if source == "cold" else TO_COLD)
+    for name in swapped:
+        stores.database_of(name).run(f"""
+            ALTER TABLE {name} RENAME TO old;
+            CREATE TABLE {name} (LIKE old INCLUDING ALL); INSERT INTO {name} TABLE old""")
+    daemon = stores.serve(others={"everything": {"backend": "pg", "collections": ["*", "pg2/*"]}})
+    wait_for(lambda: stores.held() == [("a", "old", home), ("b", "old", home)], "the repair")
+    stores.expect_at_rest(daemon, ("a", "old", home), ("b", "old", home))
     assert not any("interrupted" in each for each in warnings_of(daemon))
 
 
@@ -223,7 +237,7 @@ def test_a_renamed_table_that_is_still_read_keeps_its_part(stores: Stores, sourc
     assert (stores.far.ids("far"), warnings_of(daemon)) == ([], [])
 
 
-def serve_restored(stores: Stores) -> Daemon:
+def serve_restored(stores: Stores, **state: int) -> Daemon:
     """With copies of the tables, in backends that have other names and addresses."""
     for home in ("cold", "far"):
         stores.database_of(home).run(f"""
@@ -235,8 +249,8 @@ def serve_restored(stores: Stores) -> Daemon:
         "new2": stores.far.backend_config(),
     }
     table = {"backend": "main", "collections": ["hot", "new/cold", "new2/far"], "writable": True}
-    state = {"path": "state", **BRIEF}
-    return stores.site.serve({"restored": table}, backends=backends, state=state, refresh_ms=100)
+    kept = {"path": "state", **BRIEF, **state}
+    return stores.site.serve({"restored": table}, backends=backends, state=kept, refresh_ms=100)
 
 
 def test_a_copy_in_a_table_that_was_restored_elsewhere_earns_a_warning(stores: Stores) -> None:
@@ -254,3 +268,54 @@ def test_so_do_rows_that_are_missing_from_two_such_tables(stores: Stores) -> Non
     daemon = serve_restored(stores)
     wait_for(lambda: warnings_of(daemon, "restored"), "the warning")
     assert "its rows may be missing" in warnings_of(daemon, "restored")[0]
+    daemon.server.stop()
+    assert warnings_of(serve_restored(stores, settle_ms=0), "restored") == []
+
+
+def test_a_table_that_is_restored_bit_by_bit_is_watched_throughout(stores: Stores) -> None:
+    stores.fill("far")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_COLD)
+    stores.far.run("CREATE SCHEMA dump; CREATE TABLE dump.far AS TABLE far; DROP TABLE far")
+    daemon = stores.serve(refresh_ms=100)
+    wait_for_rest(daemon, stores.near)
+    for name, rows in (("a", "the row 'a'"), ("b", "2 rows, such as 'a',")):
+        stores.far.run(f"""
+            INSERT INTO far (id, document, metadata, embedding)
+            SELECT * FROM dump.far WHERE id = '{name}'""")
+        warning = doubled(rows, "pg/cold, pg2/far")
+        wait_for(lambda warning=warning: warning in warnings_of(daemon), "the warning")
+
+
+def test_an_id_that_was_given_to_a_third_table_earns_a_warning(stores: Stores) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
+    stores.near.run("""INSERT INTO warm VALUES ('a', 'theirs', '{"home": "warm"}', '[0, 1]')""")
+    daemon = stores.serve(refresh_ms=100)
+    both = [doubled("the row 'a'", "pg/warm, pg2/far")]
+    wait_for(lambda: warnings_of(daemon) == both, "the warning")
+
+
+@pytest.mark.parametrize(
+    ("replaced", "has_tables", "home"),
+    [(["far"], False, "cold"), (["far"], True, "cold"), (["cold", "far"], False, "far")],
+)
+def test_rows_outlast_a_time_in_which_empty_databases_answer(
+    stores: Stores, postgres: Postgres, replaced: list[str], has_tables: bool, home: str
+) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
+    for name in replaced:
+        database = stores.database_of(name)
+        postgres.run(f"ALTER DATABASE {database.database} RENAME TO {database.database}_real")
+        postgres.run(f"CREATE DATABASE {database.database}")
+        database.run("CREATE EXTENSION IF NOT EXISTS vector")
+        if has_tables:
+            database.fill(name, [])
+    daemon = stores.site.start()
+    daemon.query("DELETE FROM t WHERE id = 'z'")
+    wait_for_rest(daemon, stores.near)
+    daemon.server.stop()
+    for name in (stores.database_of(each).database for each in replaced):
+        postgres.run(f"DROP DATABASE {name} WITH (FORCE)")
+        postgres.run(f"ALTER DATABASE {name}_real RENAME TO {name}")
+    stores.expect_at_rest(stores.site.start(), ("a", "old", home), ("b", "old", home))

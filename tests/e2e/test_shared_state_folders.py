@@ -11,7 +11,7 @@ from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment, row
 from tests.support.http_client import JsonObject
 from tests.support.process import wait_for
-from tests.support.proxy import NO_REPLY, Call, Response
+from tests.support.proxy import NO_REPLY, Call, Response, running_proxy
 from tests.support.split_table import BRIEF, Stores, kill, seen_by
 
 STATE = {"path": "state", **BRIEF}
@@ -149,6 +149,41 @@ def test_what_was_kept_for_a_dropped_collection_is_forgotten_in_time(stores: Sto
     daemon = stores.serve(path="state", settle_ms=0)
     wait_for(lambda: not stored_entries(stores.site), "the entry to be closed")
     assert "have not come back" in daemon.server.log()
+
+
+def drop_the_source_of_a_move(site: Deployment) -> JsonObject:
+    site.chroma.fill("hot", [row("a", home="hot")])
+    site.chroma.fill("two", [row("z", home="two")])
+    rule = {"type": "map", "key": "home", "values": {"hot": ["hot"], "two": ["two"]}}
+    tables = {"part": {"backend": "main", "writable": True, "routing": [rule]}}
+    die_after_deleting(site, site.serve(tables, state=STATE), "UPDATE part SET home = 'two'")
+    site.chroma.drop_collection("hot")
+    return tables
+
+
+def test_so_it_is_if_its_ids_were_written_again_meanwhile(site: Deployment) -> None:
+    tables = drop_the_source_of_a_move(site)
+    daemon = site.serve(tables, state=STATE | {"settle_ms": 60_000})
+    assert daemon.write("part", [row("a", home="hot")]).status == 200
+    daemon.server.stop()
+    daemon = site.serve(tables, state=STATE | {"settle_ms": 0})
+    wait_for(lambda: not stored_entries(site), "the entries to be closed")
+    assert (site.chroma.collection("hot").ids(), site.chroma.collection("two").ids()) == (
+        ["a"],
+        ["z"],
+    )
+
+
+def test_a_replay_does_not_wait_for_a_backend_that_it_does_not_need(site: Deployment) -> None:
+    tables = drop_the_source_of_a_move(site)
+    other = site.chroma.new_database()
+    with running_proxy(other.http) as proxy:
+        backends = {"main": site.backend(), "other": other.backend_config() | {"url": proxy.url}}
+        daemon = site.serve(tables, backends=backends, state=STATE | {"settle_ms": 2_000})
+        with proxy.intercepting(lambda _: Response(503, b"{}")):
+            wait_until_replayed(daemon)
+    # With its old collection gone, the new copy is all that is left of the row.
+    assert daemon.ids("SELECT id FROM part ORDER BY id") == ["a", "z"]
 
 
 def test_rows_outlast_a_time_in_which_another_server_answers(stores: Stores) -> None:

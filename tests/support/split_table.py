@@ -49,10 +49,16 @@ class Stores:
             "pg2": self.far_relay.backend_config(),
         }
 
-    def serve(self, refresh_ms: int = NO_REFRESH_MS, tokens: Json = None, **state: Json) -> Daemon:
+    def serve(
+        self,
+        refresh_ms: int = NO_REFRESH_MS,
+        tokens: Json = None,
+        others: JsonObject | None = None,
+        **state: Json,
+    ) -> Daemon:
         rule = {"type": "map", "key": "home", "values": HOMES}
         return self.site.serve(
-            {"t": {"backend": "main", "writable": True, "routing": [rule]}},
+            {"t": {"backend": "main", "writable": True, "routing": [rule]}, **(others or {})},
             backends=self.backends(),
             state=BRIEF | (state or {"path": "state"}),
             refresh_ms=refresh_ms,

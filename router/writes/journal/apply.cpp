@@ -29,6 +29,16 @@ Places places_touched(const std::vector<Edit>& edits, const JournalView& view, c
   return touched;
 }
 
+// Only an earlier entry knows where a collection was that has gone since.
+JournalState::Origins origins_of(const Places& written, const JournalView& view, const RowStore& rows) {
+  JournalState::Origins origins = rows.origins_of(written);
+  for (const auto& open : view.entries_over(written)) {
+    std::ranges::copy_if(open.first->origins, std::inserter(origins, origins.end()),
+                         [&](const auto& origin) { return written.contains(origin.first); });
+  }
+  return origins;
+}
+
 // Whether it can be made, and undone, without deleting a row.
 bool is_in_place(const Edit& edit) {
   return edit.stored.size() == edit.after.size() && std::ranges::all_of(edit.after, [&](const Copy& copy) {
@@ -54,7 +64,7 @@ bool changes_collection(const Edit& edit) {
   });
 }
 
-// All but its name and its claim.
+// All but its name, its claim and its origins.
 JournalState::Entry listing_for(const Changeset& batch, const Steps& steps, const Places& written,
                                 const RowStore& rows) {
   const bool all_are_new =
@@ -67,8 +77,7 @@ JournalState::Entry listing_for(const Changeset& batch, const Steps& steps, cons
           .is_transaction = is_transaction,
           .reorders = is_transaction && (batch.reorders || !is_one_commit(batch, steps) ||
                                          std::ranges::any_of(batch.edits, changes_collection)),
-          .stores = is_transaction ? stores_of(written, rows) : JournalState::Stores(),
-          .origins = rows.origins_of(written)};
+          .stores = is_transaction ? stores_of(written, rows) : JournalState::Stores()};
 }
 
 // These two move rows out of the batch, but a moved vector leaves them where steps point to them.
@@ -232,8 +241,10 @@ Task<> Lease::apply(RowStore& rows, Changeset batch, bool last, WriteGuard guard
     co_await confirm();
     co_return;
   }
-  const Places written = places_touched(batch.edits, *journal_.view(), scope_);
+  const auto view = journal_.view();
+  const Places written = places_touched(batch.edits, *view, scope_);
   JournalState::Entry listed = listing_for(batch, steps, written, rows);
+  listed.origins = origins_of(written, *view, rows);
   auto witnesses = witnesses_of(batch.edits, rows);
   const JournalState::Stores stores = stores_of(batch.searched | written, rows);
   const EntryPtr old_rows = take_old_rows(batch, written);

@@ -172,7 +172,7 @@ Task<> Lease::conclude_transaction(RowStore& rows, const JournalState::Entry& li
   Doubled doubled;
   EntryPtr put_off;
   if (const EntryPtr new_rows = standing; new_rows && new_rows != old_rows) {
-    AbandonedChange change{*old_rows, *new_rows, stores, in_reach};
+    AbandonedChange change{*old_rows, *new_rows, stores, in_reach, listed.successors};
     Judgement judgement = co_await judge_and_mend(rows, listed, change);
     standing = rows_that_stand(change, judgement);
     put_off = judgement.put_off.empty() ? nullptr : rows_put_off(change, judgement);
@@ -182,6 +182,10 @@ Task<> Lease::conclude_transaction(RowStore& rows, const JournalState::Entry& li
         return old_rows->written().contains(place) && !in_reach.contains(place);
       })) {
     add_unchecked_ids(*old_rows, doubled);
+  }
+  if (listed.receipts.size() > 1) {
+    // While a row was in neither table, another program may have given its id to a row in a third.
+    doubled[{}] = old_rows->ids();
   }
   const auto doubles = co_await store_doubles(journal_, old_rows->scope(), doubled);
   const EntryPtr still_pinned = standing ? outside_transactions(standing, stores) : nullptr;

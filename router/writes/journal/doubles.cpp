@@ -1,82 +1,102 @@
 #include "router/writes/journal/doubles.hpp"
 
-#include "router/writes/journal/changeset.hpp"
+#include <numeric>
+#include <ranges>
+
+#include "router/writes/journal/outcome.hpp"
 
 namespace csqld {
 namespace {
 
-// A row that a write moves meanwhile could be missed, so it stays listed.
-Task<Doubled> look_for_doubles(Journal& journal, RowStore& rows, const JournalEntry& listed,
-                               const Places& scope, const Budget& budget) {
-  const std::vector<std::string> ids = listed.ids();
-  const RowStore::Ids everywhere = in_each(rows.existing(scope), ids);
-  JournalFeed::Subscription writes(journal.feed(), scope);
-  Copies stored = co_await rows.read(everywhere, Fields());
-  co_await journal.sync(budget);
-  const auto opened = writes.take();
-  Doubled doubled;
-  for (const Edit& found : edits_of(ids, std::move(stored))) {
-    const auto pins_it = [&](const OpenedEntry& each) { return each.entry->find(found.id) != nullptr; };
-    std::vector<Place> homes;
-    std::ranges::transform(found.stored, std::back_inserter(homes), &Copy::place);
-    if (!opened || std::ranges::any_of(*opened, pins_it)) {
-      doubled[listed.written().list()].push_back(found.id);
-    } else if (homes.size() > 1) {
-      doubled[Places(std::move(homes)).list()].push_back(found.id);
+using Findings = std::vector<JournalState::Finding>;
+
+Findings findings_in(const Doubled& doubled) {
+  Findings findings;
+  for (const auto& [homes, listed] : doubled) {
+    if (const std::set ids(listed.begin(), listed.end()); !homes.empty()) {
+      findings.push_back({Places(homes), ids.size(), shown_id(*ids.begin())});
     }
   }
-  co_return doubled;
+  return findings;
 }
 
-// What is to be listed in its place. Nothing if it is to stay as it is.
-Task<std::optional<std::vector<JournalState::Doubles>>> revised(Journal& journal, const Catalog& catalog,
-                                                                const OpenRows& open_rows,
-                                                                const JournalEntry& listed,
-                                                                const Budget& budget) {
-  const Places& homes = listed.written();
-  Places scope = listed.scope();
-  for (const auto& table : catalog.tables()) {
-    scope = table.second->places.overlaps(homes) ? scope | table.second->places : scope;
+// The sets of collections in which each id should be at most once. A table may have gained some, as by a
+// restore, and another daemon may have tables that this one lacks.
+std::vector<Places> sets_to_check(const JournalEntry& listed, const Findings& known, const Catalog& catalog) {
+  std::vector<Places> sets = {listed.scope()};
+  std::ranges::transform(known, std::back_inserter(sets), &JournalState::Finding::homes);
+  for (const auto& table : std::views::values(catalog.tables())) {
+    if (table->settings->writable && table->places.overlaps(listed.scope())) {
+      sets.push_back(table->places);
+    }
   }
-  // While a home is away, only a collection that is new beside the others can show its copy, as after a
-  // restore.
-  const bool lacks_home = open_rows(homes)->existing(homes) != homes;
-  if (lacks_home && scope == listed.scope()) {
-    co_return std::nullopt;
+  return sets;
+}
+
+Doubled doubled_within(const std::vector<Places>& sets, const std::vector<Edit>& found) {
+  Doubled doubled;
+  for (const Edit& edit : found) {
+    for (const Places& set : sets) {
+      const Places homes = only_places(set, [&](Place at) { return copy_at(edit.stored, at) != nullptr; });
+      if (homes.list().size() > 1) {
+        doubled[homes.list()].push_back(edit.id);
+      }
+    }
   }
+  return doubled;
+}
+
+// Nothing if a write is at one of the rows, which could then be missed or be met twice.
+Task<std::optional<Findings>> look_again(Journal& journal, const Catalog& catalog, const OpenRows& open_rows,
+                                         const JournalEntry& listed, const Findings& known,
+                                         const Budget& budget) {
+  const std::vector<Places> sets = sets_to_check(listed, known, catalog);
+  const Places scope = std::accumulate(sets.begin(), sets.end(), Places(), std::bit_or());
   const std::unique_ptr<RowStore> rows = open_rows(scope);
-  Doubled doubled = co_await look_for_doubles(journal, *rows, listed, scope, budget);
-  if (const auto same = doubled.find(homes.list());
-      same != doubled.end() && (lacks_home || same->second.size() == listed.pins().size())) {
+  const Places in_reach = rows->existing(scope);
+  const std::vector<std::string> ids = listed.ids();
+  const RowStore::Ids everywhere = in_each(in_reach, ids);
+  JournalFeed::Subscription writes(journal.feed(), in_reach);
+  Copies stored = co_await rows->read(everywhere, Fields());
+  co_await journal.sync(budget);
+  const auto opened = writes.take();
+  const auto pins_one = [&](const OpenedEntry& each) {
+    return std::ranges::any_of(ids, [&](const std::string& id) { return each.entry->find(id) != nullptr; });
+  };
+  if (!opened || std::ranges::any_of(*opened, pins_one)) {
     co_return std::nullopt;
   }
-  if (lacks_home && doubled.empty()) {
-    add_unchecked_ids(listed, doubled);
-  }
-  co_return co_await store_doubles(journal, scope, doubled);
+  Findings findings = findings_in(doubled_within(sets, edits_of(ids, std::move(stored))));
+  std::ranges::copy_if(known, std::back_inserter(findings),
+                       [&](const JournalState::Finding& each) { return !in_reach.covers(each.homes); });
+  co_return findings;
 }
 
 Task<> review_one(Journal& journal, const Catalog& catalog, const OpenRows& open_rows,
                   const JournalState::Doubles& doubles, const Budget& budget) {
   const EntryPtr listed = co_await journal.stored_entry(doubles.name);
-  std::optional<std::vector<JournalState::Doubles>> left(std::in_place);
+  std::optional<Findings> findings(std::in_place);
   if (listed) {
-    left = co_await revised(journal, catalog, open_rows, *listed, budget);
+    findings = co_await look_again(journal, catalog, open_rows, *listed, doubles.findings, budget);
   }
-  if (!left) {
+  if (!findings || (!findings->empty() && *findings == doubles.findings)) {
     co_return;
   }
-  const Journal::Transition replace = [&](JournalState& state) {
-    if (std::erase_if(state.doubles, [&](const auto& each) { return each.name == doubles.name; }) == 0) {
+  const Journal::Transition revise = [&](JournalState& state) {
+    const auto own = std::ranges::find(state.doubles, doubles.name, &JournalState::Doubles::name);
+    if (own == state.doubles.end()) {
       return false;
     }
     if (!listed) {
       journal.report_damaged_entry(doubles.name);
     }
-    state.add_doubles(*left);
+    own->findings = *findings;
+    if (findings->empty()) {
+      state.doubles.erase(own);
+    }
     return true;
   };
-  co_await journal.commit(replace, budget);
+  co_await journal.commit(revise, budget);
 }
 
 }  // namespace
@@ -87,21 +107,23 @@ void add_unchecked_ids(const JournalEntry& entry, Doubled& doubled) {
   }
 }
 
-Task<std::vector<JournalState::Doubles>> store_doubles(Journal& journal, const Places& scope,
-                                                       const Doubled& doubled) {
-  std::vector<JournalState::Doubles> stored;
+Task<std::optional<JournalState::Doubles>> store_doubles(Journal& journal, const Places& scope,
+                                                         const Doubled& doubled) {
+  Places watched = scope;
+  std::set<std::string> ids;
   for (const auto& there : doubled) {
-    std::vector<Pin> pins;
-    for (const std::string& id : std::set(there.second.begin(), there.second.end())) {
-      pins.push_back({id, {}});
-    }
-    JournalState::Doubles doubles{{}, Places(there.first), pins.size(), shown_id(pins.front().id)};
-    const auto ids =
-        std::make_shared<const JournalEntry>(scope | doubles.homes, doubles.homes, std::move(pins));
-    doubles.name = co_await journal.store_entry(ids);
-    stored.push_back(std::move(doubles));
+    watched = watched | Places(there.first);
+    ids.insert(there.second.begin(), there.second.end());
   }
-  co_return stored;
+  if (ids.empty()) {
+    co_return std::nullopt;
+  }
+  std::vector<Pin> pins;
+  std::ranges::transform(ids, std::back_inserter(pins), [](const std::string& id) { return Pin{id, {}}; });
+  const auto listed = std::make_shared<const JournalEntry>(watched, watched, std::move(pins));
+  JournalState::Doubles doubles{.findings = findings_in(doubled)};
+  doubles.name = co_await journal.store_entry(listed);
+  co_return doubles;
 }
 
 Task<> review_doubles(Journal& journal, const Catalog& catalog, const OpenRows& open_rows,

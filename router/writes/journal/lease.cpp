@@ -30,8 +30,7 @@ Clock::duration time_to_settle(const Journal& journal) {
 
 bool has_waited_in_vain(const Journal& journal, const JournalState::Entry& listed) {
   constexpr int kSettlingsInAWeek = 10'000;
-  const auto age = journal.clock().since_1970() - std::chrono::milliseconds(listed.opened_at);
-  return listed.doubts == 0 && age / kSettlingsInAWeek >= journal.options().settle;
+  return journal.age_of(listed) / kSettlingsInAWeek >= journal.options().settle;
 }
 
 Task<> Lease::wait_until_granted(const Budget& budget) {

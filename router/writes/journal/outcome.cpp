@@ -117,6 +117,10 @@ class Case {
         move.remedies.push_back({copy->place, {&copy->row, nullptr}, copy == &arrival});
       }
     }
+    // A successor may be in another server, which answers at that address only for a while.
+    if (change_.successors.contains(arrival.place) && !change_.successors.contains(departure.place)) {
+      std::ranges::reverse(move.remedies);
+    }
     if (move.remedies.empty()) {
       judgement.put_off.push_back(id_);
     } else {

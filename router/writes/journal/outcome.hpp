@@ -21,6 +21,7 @@ struct AbandonedChange {
   const JournalEntry& new_rows;
   JournalState::Stores stores;
   Places in_reach;                      // the others may have been dropped, or only renamed
+  Places successors;                    // see JournalState::Entry
   Places cascading;                     // see RowStore::cascades
   std::map<std::string, bool> commits;  // whether each store has committed, of those that could say
   std::set<std::string> mended;         // the ids for which a repair has been committed

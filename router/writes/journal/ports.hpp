@@ -71,8 +71,9 @@ class RowStore {
   // config.
   virtual JournalState::Origins origins_of(const Places& /*places*/) const { return {}; }
   virtual bool has_backend_of(const JournalState::Origin& /*origin*/) const { return true; }
-  // The collection that has taken its name, unless some table still reads it under another.
-  virtual std::optional<Place> successor_of(Place /*place*/, const JournalState::Origin& /*origin*/) const {
+  // The collection that has taken its place among those that were written together, if one has.
+  virtual std::optional<Place> successor_of(Place /*place*/, const JournalState::Origin& /*origin*/,
+                                            const Places& /*written*/) const {
     return std::nullopt;
   }
   virtual std::optional<std::string> refusal_to_store(Place /*place*/, const Row& /*row*/) const {

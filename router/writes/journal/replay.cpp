@@ -58,7 +58,7 @@ Task<> Lease::replay(RowStore& rows) {
     settled.insert(open.first->name);
     const Whereabouts found(*open.first, *open.second, rows);
     const Places away = found.foreign | found.gone;
-    if (!found.gone.empty() && found.gone == open.second->written() &&
+    if (!found.gone.empty() && found.gone == open.second->written() && open.first->doubts == 0 &&
         has_waited_in_vain(journal_, *open.first)) {
       spdlog::warn("the collections of an interrupted write have not come back, so it is forgotten");
     } else if (!away.empty()) {
@@ -70,7 +70,7 @@ Task<> Lease::replay(RowStore& rows) {
   }
 
   WriteGuard guard;
-  std::vector<JournalState::Doubles> doubles;
+  std::optional<JournalState::Doubles> doubles;
   std::map<std::string, JournalState::Entry> narrowed;
   std::exception_ptr failure;
   try {

@@ -13,7 +13,7 @@ Replayer::Prospect Replayer::prospect_of(const JournalView& view, const Places& 
   bool can_act = false;
   bool lacks_backend = false;
   bool has_written = false;
-  bool misses_collection = false;
+  Prospect prospect;
   for (const auto& open : view.entries_over(scope)) {
     const JournalState::Entry& listed = *open.first;
     const Whereabouts found(listed, *open.second, *rows);
@@ -26,12 +26,14 @@ Replayer::Prospect Replayer::prospect_of(const JournalView& view, const Places& 
       return !listed.is_transaction || listed.stores.contains(place);
     });
     has_written |= listed.name.starts_with(journal_.options().instance);
-    misses_collection |= !found.gone.empty();
+    for (const auto& [place, origin] : listed.origins) {
+      if (found.gone.contains(place)) {
+        prospect.missed.emplace(origin.backend, origin);
+      }
+    }
   }
-  if (!can_act || (lacks_backend && !has_written)) {
-    return Prospect::NotOurs;
-  }
-  return misses_collection ? Prospect::MissesCollection : Prospect::Ready;
+  prospect.is_ours = can_act && (!lacks_backend || has_written);
+  return prospect;
 }
 
 bool Replayer::is_due(const JournalView& view, const JournalState::Entry& listed) const {
@@ -85,11 +87,11 @@ Task<> Replayer::run(const Budget& budget) {
     Attempt attempt{journal_.clock().now(), true};
     try {
       const Prospect prospect = prospect_of(*view, scope);
-      if (prospect == Prospect::MissesCollection) {
-        // It may be newer than the last listing.
-        co_await list_again_();
-      }
-      if (prospect != Prospect::NotOurs) {
+      if (prospect.is_ours) {
+        for (const auto& missed : prospect.missed) {
+          // It may be newer than the last listing.
+          co_await list_again_(missed.second);
+        }
         co_await replay(scope, budget);
         attempt.failed = false;
       }

@@ -8,14 +8,19 @@ namespace csqld {
 // when no late request can come. It is for one task.
 class Replayer {
  public:
-  Replayer(Journal& journal, OpenRows open_rows, std::function<Task<>()> list_again)
+  using ListAgain = std::function<Task<>(const JournalState::Origin&)>;
+
+  Replayer(Journal& journal, OpenRows open_rows, ListAgain list_again)
       : journal_(journal), open_rows_(std::move(open_rows)), list_again_(std::move(list_again)) {}
 
   // Replays those that are due. Throws the first failure, after it has done what it could.
   Task<> run(const Budget& budget);
 
  private:
-  enum class Prospect : std::uint8_t { Ready, MissesCollection, NotOurs };
+  struct Prospect {
+    bool is_ours = false;
+    std::map<std::uint64_t, JournalState::Origin> missed;  // of a collection that has gone, by its backend
+  };
 
   Prospect prospect_of(const JournalView& view, const Places& scope) const;
   bool is_due(const JournalView& view, const JournalState::Entry& listed) const;
@@ -28,7 +33,7 @@ class Replayer {
 
   Journal& journal_;
   OpenRows open_rows_;
-  std::function<Task<>()> list_again_;
+  ListAgain list_again_;
   std::map<std::string, Attempt> last_attempts_;  // by entry
 };
 

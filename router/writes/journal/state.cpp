@@ -127,8 +127,10 @@ void JournalState::end_claim(const std::string& name) {
   std::erase_if(claims, [&](const Claim& claim) { return claim.name == name; });
 }
 
-void JournalState::add_doubles(const std::vector<Doubles>& more) {
-  doubles.insert(doubles.end(), more.begin(), more.end());
+void JournalState::add_doubles(const std::optional<Doubles>& more) {
+  if (more) {
+    doubles.push_back(*more);
+  }
 }
 
 void JournalState::add_witnesses(const std::vector<Witness>& more) {

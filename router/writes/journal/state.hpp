@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <set>
 #include <string>
 #include <vector>
@@ -56,6 +57,7 @@ struct JournalState {
     Stores stores;      // by which they can be asked, even about a collection that has gone
     std::vector<Repair> repairs_tried;
     Origins origins;
+    Places successors;  // those of its tables that have taken the places of others since
     // In ms since 1970, for daemons that were not running then. The journal fills in a zero as it commits.
     std::int64_t opened_at = 0;
     std::int64_t doubted_at = 0;
@@ -74,13 +76,19 @@ struct JournalState {
     std::uint64_t fingerprint = 0;
   };
 
-  // Rows that may each be in several collections. Their ids are those of an entry that is stored, but not
-  // open.
-  struct Doubles {
-    std::string name;
+  // Some rows that may each be in several of these collections.
+  struct Finding {
     Places homes;
     std::size_t count = 0;
     std::string example;  // one id, as a message shows it
+
+    bool operator==(const Finding&) const = default;
+  };
+
+  // Ids that are watched for being there twice. They are those of an entry that is stored, but not open.
+  struct Doubles {
+    std::string name;
+    std::vector<Finding> findings;
   };
 
   std::uint64_t number = 0;
@@ -120,7 +128,7 @@ struct JournalState {
   // There is no knowing what became of the requests for any entries that it still had.
   void end_claim(const std::string& name);
   void add_witnesses(const std::vector<Witness>& more);
-  void add_doubles(const std::vector<Doubles>& more);
+  void add_doubles(const std::optional<Doubles>& more);
 };
 
 }  // namespace csqld

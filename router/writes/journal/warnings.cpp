@@ -8,18 +8,18 @@
 namespace csqld {
 namespace {
 
-std::string warning_of(const JournalState::Doubles& doubles, const Table& table) {
+std::string warning_of(const JournalState::Finding& found, const Table& table) {
   std::vector<std::string> names;
   for (const Collection& collection : table.collections) {
-    if (doubles.homes.contains(collection.place)) {
+    if (found.homes.contains(collection.place)) {
       names.push_back(collection.name);
     }
   }
   return fmt::format(
       "an interrupted move may have left {} in more than one of {}; DELETE the spare copy by its id and "
       "_collection",
-      doubles.count == 1 ? "the row " + doubles.example
-                         : fmt::format("{} rows, such as {},", doubles.count, doubles.example),
+      found.count == 1 ? "the row " + found.example
+                       : fmt::format("{} rows, such as {},", found.count, found.example),
       some_of(names));
 }
 
@@ -34,11 +34,14 @@ bool has_namesakes(const Table& table, const JournalState::Entry& listed) {
 }
 
 // Its pins hide what other programs write, which is fair only for as long as a write takes.
-bool has_overdue_transaction(const JournalView& view, const Table& table, std::int64_t due) {
+bool has_overdue_transaction(const Journal& journal, const JournalView& view, const Table& table) {
+  const auto due =
+      journal.clock().since_1970() - std::chrono::ceil<std::chrono::milliseconds>(time_to_settle(journal));
   return std::ranges::any_of(view.state.entries, [&](const JournalState::Entry& listed) {
     const auto entry = view.entries.find(listed.name);
-    return listed.reorders && listed.opened_at < due && entry != view.entries.end() &&
-           (entry->second->written().overlaps(table.places) || has_namesakes(table, listed));
+    return listed.reorders && listed.opened_at < due.count() && entry != view.entries.end() &&
+           (entry->second->written().overlaps(table.places) ||
+            (has_namesakes(table, listed) && !has_waited_in_vain(journal, listed)));
   });
 }
 
@@ -48,17 +51,17 @@ std::vector<std::string> warnings_of_journal(const Journal& journal, const Table
   const auto view = journal.view();
   std::vector<std::string> warnings;
   for (const JournalState::Doubles& doubles : view->state.doubles) {
-    if (table.places.covers(doubles.homes)) {
-      warnings.push_back(warning_of(doubles, table));
+    for (const JournalState::Finding& found : doubles.findings) {
+      if (table.places.covers(found.homes)) {
+        warnings.push_back(warning_of(found, table));
+      }
     }
   }
   if (is_filtered && !warnings.empty()) {
     warnings = {"an interrupted move may have left a row of " + table.name() +
                 " there twice; the log says more"};
   }
-  const auto due =
-      journal.clock().since_1970() - std::chrono::ceil<std::chrono::milliseconds>(time_to_settle(journal));
-  if (has_overdue_transaction(*view, table, due.count())) {
+  if (has_overdue_transaction(journal, *view, table)) {
     warnings.push_back(
         "a write to " + table.name() +
         " is long unfinished, so its rows may be missing, or be given as they were before it; "

@@ -1,5 +1,7 @@
 #include "router/writes/journal/whereabouts.hpp"
 
+#include <ranges>
+
 #include "router/writes/journal/outcome.hpp"
 
 namespace csqld {
@@ -44,7 +46,7 @@ Whereabouts::Whereabouts(const JournalState::Entry& listed, const JournalEntry& 
     if (listed.outcome.empty() || !listed.stores.contains(place) || !entry.written().contains(place)) {
       continue;
     }
-    if (const auto holder = rows.successor_of(place, origin); holder && !entry.written().contains(*holder)) {
+    if (const auto holder = rows.successor_of(place, origin, entry.written())) {
       successors.emplace(place, *holder);
     }
   }
@@ -65,6 +67,8 @@ JournalState::Entry relocated(JournalState::Entry listed, const Successors& succ
   listed.receipts = by_successors(listed.receipts, successors);
   listed.stores = by_successors(listed.stores, successors);
   listed.origins = by_successors(listed.origins, successors);
+  const auto newcomers = std::views::values(successors);
+  listed.successors = listed.successors | Places({newcomers.begin(), newcomers.end()});
   for (JournalState::Repair& repair : listed.repairs_tried) {
     repair.place = successor_of(repair.place, successors);
   }

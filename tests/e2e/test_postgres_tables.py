@@ -76,6 +76,8 @@ def test_a_composite_key_is_an_id_and_also_keys(site: Deployment, database: Post
         "TABLE t AS SELECT (n / 3.0)::float4 id, * FROM source; ALTER TABLE t ADD PRIMARY KEY (id)",
         "TABLE t AS SELECT word id, n FROM source",
         "TABLE t AS SELECT nullif(n % 3, 0) id, n FROM source",
+        "TABLE t AS SELECT nullif(n % 3, 0) part, n FROM source; CREATE INDEX ON t (part)",
+        "TABLE t AS SELECT * FROM source; CREATE UNIQUE INDEX ON t (word, n)",
         "VIEW t AS SELECT * FROM source",
         "MATERIALIZED VIEW t AS SELECT n id, n FROM source",
         "TABLE t (n int4 PRIMARY KEY) PARTITION BY HASH (n); "
@@ -101,6 +103,36 @@ def test_a_scan_of_many_pages_gives_each_row_once(
     )
     pages = [daemon.rows(f"SELECT n FROM t LIMIT 5000 OFFSET {n}") for n in range(0, MANY, 5000)]
     assert len({each["n"] for page in pages for each in page}) == MANY
+
+
+@pytest.mark.parametrize("key", ["name", "path", "part, name", "name, part"])
+def test_so_it_does_if_the_key_s_type_is_off_the_search_path(
+    site: Deployment, database: Postgres, key: str
+) -> None:
+    database.run(f"""
+        CREATE SCHEMA extensions;
+        CREATE EXTENSION citext SCHEMA extensions; CREATE EXTENSION ltree SCHEMA extensions;
+        CREATE TABLE t (
+          name extensions.citext COLLATE "C", path extensions.ltree, part int4, n int4,
+          PRIMARY KEY ({key}));
+        INSERT INTO t SELECT w, w::extensions.ltree, n % 2, n
+        FROM generate_series(1, {MANY}) n, concat(substr('aBcDe', 1 + n % 5, 1), n) w""")
+    daemon = site.serve_postgres(database)
+    assert sorted(each["n"] for each in daemon.rows("SELECT n FROM t")) == list(range(1, MANY + 1))
+    assert daemon.rows("UPDATE t SET n = 0 WHERE name IN ('B1', 'b6')") == [{"affected": 1}]
+    assert daemon.rows("DELETE FROM t WHERE n > 0") == [{"affected": MANY - 1}]
+    assert database.run("SELECT name::text FROM t") == [("B1",)]
+
+
+def test_a_table_with_no_key_is_paged_by_an_index(site: Deployment, database: Postgres) -> None:
+    database.run(f"""
+        CREATE TABLE t AS SELECT n / 3 AS person, n AS doc FROM generate_series(1, {MANY}) n;
+        CREATE INDEX ON t (person); ANALYZE t""")
+    before = database.scans_of("t")
+    daemon = site.serve_postgres(database)
+    assert daemon.rows("SELECT person FROM t LIMIT 3") == [{"person": n} for n in (0, 0, 1)]
+    daemon.server.stop()
+    assert database.scans_of("t") == before
 
 
 def test_equal_rows_of_a_table_with_no_key_all_count(site: Deployment, database: Postgres) -> None:
@@ -240,10 +272,13 @@ def test_a_role_sees_only_what_it_is_granted(site: Deployment, database: Postgre
         CREATE TABLE hidden AS SELECT 1 id;
         CREATE TABLE t AS SELECT n id, n % 2 = 0 is_open, 'secret' pay FROM generate_series(1, 4) n;
         GRANT SELECT (id, is_open) ON t TO {role};
+        CREATE TABLE unkeyed AS SELECT 1 n, 'secret' pay;
+        GRANT SELECT (n) ON unkeyed TO {role};
         ALTER TABLE t ENABLE ROW LEVEL SECURITY;
         CREATE POLICY open ON t USING (is_open)""")
     daemon = site.serve_postgres(database, url=database.url_for(role))
-    assert [each["name"] for each in daemon.rows("SHOW TABLES")] == ["t"]
+    assert [each["name"] for each in daemon.rows("SHOW TABLES")] == ["t", "unkeyed"]
+    assert daemon.rows("SELECT metadata FROM unkeyed") == [{"metadata": {"n": 1}}]
     assert daemon.rows("SELECT id, metadata FROM t ORDER BY id") == [
         {"id": n, "metadata": {"is_open": True}} for n in (2, 4)
     ]

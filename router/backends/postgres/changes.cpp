@@ -130,7 +130,7 @@ std::string sql_to_store(const Relation& relation, const Run& run) {
     names.push_back(quoted_name(attribute.name));
     const std::string& value = values.emplace_back(fmt::format("r.c{}", at));
     if (relation.is_part_of_id(at)) {
-      same_id.push_back(fmt::format("{} = {}", attribute.sql(), value));
+      same_id.push_back(fmt::format("{} {} {}", attribute.sql(), attribute.operand.own("="), value));
       if (attribute.operand.type == Operand::Type::Text && !attribute.operand.indexed.empty()) {
         same_id.push_back(fmt::format("{} = {}::text COLLATE \"C\"", attribute.operand.sql, value));
       }

@@ -119,9 +119,10 @@ class PagingCursor : public TableCursor {
       page.add(reader_.read(result));
     };
     co_await ask("get", statements, page, call);
-    if (reads_nulls_ || (page.rows.size() < limit && !page.is_cut)) {
+    if (key().empty() || (page.rows.size() < limit && !page.is_cut)) {
       done_ = reads_nulls_ || !relation().paging_key.front().is_nullable;
       reads_nulls_ = true;
+      after_.clear();
     } else {
       after_ = std::move(last_key);
       fit_to(page, call.page_bytes);
@@ -136,41 +137,43 @@ class PagingCursor : public TableCursor {
  private:
   static constexpr std::size_t kFirstPageRows = 1'001;
 
+  // The rows whose first part is NULL come last, in the order of the others.
+  std::span<const Operand> key() const {
+    return std::span(relation().paging_key).subspan(reads_nulls_ ? 1 : 0);
+  }
+
   Statement statement(std::size_t limit) const {
     Statement statement{reader_.select(), scan_->parameters};
-    std::vector<std::string> key;
-    for (const Operand& part : relation().paging_key) {
-      key.push_back(part.sql);
+    std::vector<std::string> order;
+    for (const Operand& part : key()) {
+      order.push_back(part.sql);
       statement.sql += ", " + part.sql + "::text";
     }
     statement.sql += scan_->source();
-    if (relation().paging_key.front().is_nullable) {
-      statement.sql += fmt::format(" AND {} IS {}NULL", key.front(), reads_nulls_ ? "" : "NOT ");
+    if (const Operand& first = relation().paging_key.front(); first.is_nullable) {
+      statement.sql += fmt::format(" AND {} IS {}NULL", first.sql, reads_nulls_ ? "" : "NOT ");
     }
-    if (reads_nulls_) {
+    if (order.empty()) {
       return statement;
     }
-    std::vector<std::string> after;
-    for (const std::string& value : after_) {
-      after.push_back(statement.parameters.add(value));
+    if (!after_.empty()) {
+      statement.sql += " AND " + comes_after(key(), after_, statement.parameters);
     }
-    if (!after.empty()) {
-      statement.sql += fmt::format(" AND ({}) > ({})", fmt::join(key, ", "), fmt::join(after, ", "));
-    }
-    statement.sql += fmt::format(" ORDER BY {} FETCH FIRST ({}) ROWS WITH TIES", fmt::join(key, ", "),
+    statement.sql += fmt::format(" ORDER BY {} FETCH FIRST ({}) ROWS WITH TIES", fmt::join(order, ", "),
                                  statement.parameters.count(limit));
     return statement;
   }
 
-  bool has_key(const Result& result, const std::vector<std::string>& key) const {
+  bool has_key(const Result& result, const std::vector<std::string>& values) const {
     int column = reader_.width();
-    return std::ranges::all_of(key, [&](const std::string& part) { return result.bytes(column++) == part; });
+    return std::ranges::all_of(values,
+                               [&](const std::string& part) { return result.bytes(column++) == part; });
   }
 
-  void read_key(const Result& result, std::vector<std::string>& key) const {
-    key.resize(relation().paging_key.size());
+  void read_key(const Result& result, std::vector<std::string>& values) const {
+    values.resize(key().size());
     int column = reader_.width();
-    for (std::string& part : key) {
+    for (std::string& part : values) {
       part = result.bytes(column++);
     }
   }

@@ -61,6 +61,7 @@ Operand operand_of(const Attribute& attribute, const Description& column, bool d
     operand = operand.as_text();
     // Any text is a value of these types, so comparing them with one cannot fail.
     operand.indexed = is_known || name == "bpchar" || name == "citext" ? sql : "";
+    operand.operators = column["operators"].is_string() ? column["operators"] : "";
   } else if (type == Text) {
     const auto& collation = column["collation"];
     operand.cast = "text";
@@ -203,11 +204,22 @@ class DescriptionReader {
           key.push_back(*at);
         }
       }
-      if (index["is_unique"].get<bool>() && key.size() == index["columns"].size()) {
+      if (index["is_unique"].get<bool>() && !index["is_partial"].get<bool>() &&
+          key.size() == index["columns"].size()) {
         keys.push_back(std::move(key));
       }
     }
     return keys;
+  }
+
+  std::string hash_of_row() const {
+    std::vector<std::string> readable;
+    for (const Attribute& attribute : relation_.attributes) {
+      if (attribute.is_readable) {
+        readable.push_back(attribute.sql());
+      }
+    }
+    return fmt::format(R"((md5(ROW({})::text) COLLATE "C"))", fmt::join(readable, ", "));
   }
 
   void choose_id() {
@@ -232,8 +244,7 @@ class DescriptionReader {
       }
     }
     if (columns.empty()) {
-      relation_.id_parts.push_back(
-          {.sql = R"((md5(ROW(t.*)::text) COLLATE "C"))", .is_nullable = false, .sorts_by_bytes = true});
+      relation_.id_parts.push_back({.sql = hash_of_row(), .is_nullable = false, .sorts_by_bytes = true});
     }
     const auto is_within_id = [&](const std::vector<Position>& key) {
       return std::ranges::all_of(key, [&](Position at) { return relation_.is_part_of_id(at); });
@@ -246,14 +257,37 @@ class DescriptionReader {
     }
   }
 
+  // So that a page of a table with no key need not sort all of its rows.
+  std::optional<Position> indexed_column() const {
+    for (const Description& index : described_["indexes"]) {
+      const auto at = position_of(index["columns"][0]);
+      if (at && index["method"] == "btree" && !index["is_partial"].get<bool>() &&
+          type_named(relation_.attributes[*at].type_name).value_or(Operand::Type::Json) !=
+              Operand::Type::Json) {
+        return at;
+      }
+    }
+    return std::nullopt;
+  }
+
+  void page_by(Position at) {
+    const Attribute& column = relation_.attributes[at];
+    relation_.paging_key.push_back({.sql = column.sql(),
+                                    .is_nullable = column.operand.is_nullable,
+                                    .operators = column.operand.operators});
+  }
+
   void choose_paging_key() {
     const auto keys = unique_keys();
     if (keys.empty()) {
-      relation_.paging_key = {relation_.id_parts.front()};
+      if (const auto at = relation_.id_columns.empty() ? indexed_column() : std::nullopt) {
+        page_by(*at);
+      }
+      relation_.paging_key.push_back(relation_.id_parts.front());
       return;
     }
     for (const Position at : keys.front()) {
-      relation_.paging_key.push_back({.sql = relation_.attributes[at].sql(), .is_nullable = false});
+      page_by(at);
       if (at == relation_.document || at == relation_.uri) {
         info_.paging_key.push_back(
             Column::builtin(at == relation_.uri ? Column::Source::Uri : Column::Source::Document));

@@ -62,6 +62,9 @@ SELECT c.relname::text, json_build_object(
       'name', a.attname, 'number', a.attnum, 'oid', t.oid::int8, 'type', t.typname, 'schema', s.nspname,
       'declared', format_type(a.atttypid, a.atttypmod), 'is_domain', t.oid <> a.atttypid, 'modifier', a.atttypmod,
       'element', CASE WHEN t.typcategory = 'A' THEN (SELECT typname FROM pg_type WHERE oid = t.typelem) END,
+      'operators', (SELECT oprnamespace::regnamespace::text FROM pg_operator
+                    WHERE oprname = '=' AND oprleft = t.oid AND oprright = t.oid AND oprnamespace = s.oid
+                      AND s.nspname <> 'pg_catalog'),
       'not_null', a.attnotnull, 'has_default', a.atthasdef OR a.attidentity <> '',
       'is_generated', a.attgenerated <> '', 'is_readable', has_column_privilege(c.oid, a.attnum, 'SELECT'),
       'is_computed', c.relkind = 'v' AND NOT pg_column_is_updatable(c.oid, a.attnum, false),
@@ -76,7 +79,8 @@ SELECT c.relname::text, json_build_object(
     WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum),
   'indexes', ARRAY(
     SELECT json_build_object(
-      'columns', (i.indkey::int2[])[0 : i.indnkeyatts - 1], 'is_unique', i.indisunique AND i.indpred IS NULL,
+      'columns', (i.indkey::int2[])[0 : i.indnkeyatts - 1], 'is_unique', i.indisunique,
+      'is_partial', i.indpred IS NOT NULL,
       'class', (SELECT opcname FROM pg_opclass WHERE oid = i.indclass[0]), 'method', m.amname)
     FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am m ON m.oid = x.relam
     WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indexrelid),

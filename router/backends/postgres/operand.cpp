@@ -201,6 +201,10 @@ void append_exact_json(std::string& out, const Value& value) {
   }
 }
 
+std::string Operand::own(std::string_view symbol) const {
+  return operators.empty() ? std::string(symbol) : fmt::format("OPERATOR({}.{})", operators, symbol);
+}
+
 Operand Operand::as_text() const {
   if (type == Type::Text) {
     return *this;

@@ -19,12 +19,16 @@ struct Operand {
   bool sorts_by_bytes = false;  // with no COLLATE, and so perhaps by an index
   // The column, if `sql` is made from it, and an index of it can still find a value.
   std::string indexed;
+  // The quoted schema of the column's operators, if they are an extension's.
+  std::string operators;
   // Of a Json: as text, and if it is a key of an object, that key and that object.
   std::string text;
   std::string key;
   std::string object;
   std::string element_cast;  // if it is an array column
 
+  // An operator of the column's own type. Off the search path, a bare one could be that of another type.
+  std::string own(std::string_view symbol) const;
   // The same, as the text that PostgreSQL shows for it.
   Operand as_text() const;
   // A Json's strings and its numbers, which are NULL in a row that has another kind.

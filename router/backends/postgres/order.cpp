@@ -104,6 +104,25 @@ std::string first_rows(const TableScan& scan, bool have_key, std::size_t limit, 
                      fmt::join(terms, ", "), count);
 }
 
+std::string comes_after(std::span<const Operand> key, std::span<const std::string> values,
+                        Parameters& parameters) {
+  const Operand& first = key.front();
+  // A comparison of rows has one operator for all of their parts.
+  if (!std::ranges::all_of(key, [&](const Operand& part) { return part.operators == first.operators; })) {
+    const std::string value = parameters.add(values.front());
+    const std::string rest = comes_after(key.subspan(1), values.subspan(1), parameters);
+    return fmt::format("{0} {1} {3} AND ({0} {2} {3} OR {4})", first.sql, first.own(">="), first.own(">"),
+                       value, rest);
+  }
+  std::vector<std::string> parts;
+  std::vector<std::string> bounds;
+  for (std::size_t at = 0; at < key.size(); ++at) {
+    parts.push_back(key[at].sql);
+    bounds.push_back(parameters.add(values[at]));
+  }
+  return fmt::format("({}) {} ({})", fmt::join(parts, ", "), first.own(">"), fmt::join(bounds, ", "));
+}
+
 bool is_surely_ordered(const TableScan& scan, const Row& row) {
   return std::ranges::all_of(scan.order, [&](const SortKey& key) {
     if (key.column.source != Column::Source::Key) {

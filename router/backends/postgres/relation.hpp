@@ -45,8 +45,7 @@ struct Relation {
   bool has_unique_ids = false;
   bool can_lock_rows = false;
   bool can_be_locked = false;
-  // The order in which it is paged. Several rows may have one value, and if there is one column it may be
-  // NULL.
+  // The order in which it is paged. Several rows may have one value, and the first part may be NULL.
   std::vector<Operand> paging_key;
   std::optional<Position> document;
   std::optional<Position> uri;

@@ -88,11 +88,13 @@ class ValuesTest {
     return operand_.type == Operand::Type::Float || operand_.type == Operand::Type::Decimal;
   }
 
-  std::string any_of(const std::string& sql, const std::vector<std::string>& values, std::string_view cast) {
+  std::string any_of(const std::string& sql, const std::vector<std::string>& values, std::string_view cast,
+                     std::string_view equals = "=") {
     if (values.size() < 2) {
-      return values.empty() ? "FALSE" : fmt::format("{} = {}", sql, parameters_.add(values.front(), cast));
+      return values.empty() ? "FALSE"
+                            : fmt::format("{} {} {}", sql, equals, parameters_.add(values.front(), cast));
     }
-    return fmt::format("{} = ANY({})", sql, parameters_.list(values, cast));
+    return fmt::format("{} {} ANY({})", sql, equals, parameters_.list(values, cast));
   }
 
   // Holds for every numeric that rounds to within the bound.
@@ -131,7 +133,9 @@ class ValuesTest {
       return equal && indexable_bound(points.front().number(), true) &&
              indexable_bound(points.back().number(), false);
     }
-    return operand_.indexed.empty() || values.empty() ? equal : equal && any_of(operand_.indexed, values, {});
+    return operand_.indexed.empty() || values.empty()
+               ? equal
+               : equal && any_of(operand_.indexed, values, {}, operand_.own("="));
   }
 
   Condition rounded_bound(const Bound& bound, bool is_low) {

@@ -143,6 +143,10 @@ struct Table {
   std::vector<std::size_t> one_per_dimension;
 
   const std::string& name() const { return settings->name; }
+  bool holds_times(const std::string& key) const {
+    const auto found = spellings.find(key);
+    return found != spellings.end() && found->second == Spelling::Timestamp;
+  }
   bool has_integer_ids() const { return (id_kinds & ~only(Kind::Absent)) == only(Kind::Number); }
   std::optional<std::size_t> position_of(std::string_view collection) const;
   // Whether a collection made from now on could belong to the table.

@@ -175,7 +175,7 @@ ValueSet spellings_from(Instant instant) {
 }
 
 std::weak_ordering compare_as(ValueType type, const Value& a, const Value& b) {
-  if (type != ValueType::Time || !a.is_string() || !b.is_string()) {
+  if (!is_ordered_by_time(type) || !a.is_string() || !b.is_string()) {
     return a <=> b;
   }
   const auto without_zone = [](std::string_view text) {

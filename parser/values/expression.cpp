@@ -232,7 +232,7 @@ Column column_of(Expression expression) {
     }
   }
   const ValueType type = type_of(expression);
-  expression.is_time = type == ValueType::Time;
+  expression.is_time = is_ordered_by_time(type);
   expression.summary = summarize(expression);
   if (expression.summary.size > kMostNodes) {
     throw Error(ErrorCode::LimitExceeded, "written out in full, this expression is too large",

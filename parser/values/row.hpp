@@ -30,8 +30,13 @@ struct Fields {
 struct Expression;
 
 // What a value is sure to be, unless it is absent. A time is a string that the query says is a date or a
-// timestamp.
-enum class ValueType : std::uint8_t { Any, Boolean, Number, Text, Time };
+// timestamp. A stored time is one that a store says is a timestamp, and differs from other values only in its
+// order.
+enum class ValueType : std::uint8_t { Any, Boolean, Number, Text, Time, StoredTime };
+
+inline bool is_ordered_by_time(ValueType type) {
+  return type == ValueType::Time || type == ValueType::StoredTime;
+}
 
 // What can be read of a row: one of its own columns, or an expression over them.
 struct Column {

@@ -57,15 +57,23 @@ ValueSet instants_passing(Test type, Instant instant) {
 
 // A key beside a date is compared by its bytes, which a store can do, and which is right unless it holds
 // times.
-std::optional<Instant> instant_to_compare(const Column& column, const Column& constant) {
+std::optional<Instant> instant_to_compare(Test type, const Column& column, const Column& constant) {
   const Value* value = constant.constant();
-  if (value == nullptr || !value->is_string() ||
-      (column.type != ValueType::Time && constant.type != ValueType::Time)) {
+  const bool is_by_time = column.type == ValueType::Time || constant.type == ValueType::Time ||
+                          (column.type == ValueType::StoredTime && type != Test::Equal);
+  if (value == nullptr || !value->is_string() || !is_by_time) {
     return std::nullopt;
   }
   const auto moment = parse_moment(value->string());
   return moment && (moment->has_time || column.type == ValueType::Time) ? std::optional(moment->in_utc())
                                                                         : std::nullopt;
+}
+
+// A stored time is then in the order of its bytes, even if it is an infinity.
+Column without_zone(Column time) {
+  return column_of({.type = Expression::Type::Call,
+                    .function = &function_named("rtrim"),
+                    .arguments = {std::move(time), constant_column("Z")}});
 }
 
 bool is_unknown(const Column& column) {
@@ -190,7 +198,7 @@ Predicate ExpressionBinder::comparison(const Written& written) {
   }
   Column subject = compared(first, false);
   if (second.type == Test::Literal && written.operands.size() == 2 && written.type != Test::Same &&
-      subject.constant() == nullptr && subject.type != ValueType::Time) {
+      subject.constant() == nullptr && !is_ordered_by_time(subject.type)) {
     // By far the commonest test, which needs no column made of its literal.
     binding_.hold(second.value.bytes());
     compare_with_kind(subject, second.value);
@@ -216,14 +224,20 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
     std::swap(a, b);
     type = mirrored(type);
   }
-  compare_kinds(a, b);
-  if (const auto instant = instant_to_compare(a, b)) {
+  const auto instant = instant_to_compare(type, a, b);
+  if (!instant || a.type != ValueType::StoredTime) {
+    compare_kinds(a, b);
+  }
+  if (instant) {
     return folded({std::move(a), instants_passing(type, *instant)});
   }
-  if (b.constant() == nullptr && !is_unknown(b) && !is_unknown(a) &&
-      (a.type == ValueType::Time || b.type == ValueType::Time)) {
+  const bool both_vary = b.constant() == nullptr && !is_unknown(b) && !is_unknown(a);
+  if (both_vary && (a.type == ValueType::Time || b.type == ValueType::Time)) {
     a = instant_of(std::move(a));
     b = instant_of(std::move(b));
+  } else if (both_vary && type != Test::Equal && a.type == ValueType::StoredTime && b.type == a.type) {
+    a = without_zone(std::move(a));
+    b = without_zone(std::move(b));
   }
   if (const Value* bound = b.constant(); bound != nullptr && (bound->is_scalar() || bound->is_absent())) {
     return folded({std::move(a), values_passing(type, *bound)});

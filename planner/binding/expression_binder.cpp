@@ -157,9 +157,7 @@ Column ExpressionBinder::column(const Written& name) {
            "a joined table has no distance, as a search ranks the first table; put that one first");
   }
   const bool is_key = wanted.source == Column::Source::Key;
-  Column bound = source->derived == nullptr && source->child == nullptr
-                     ? std::move(wanted)
-                     : scope_.in_rows(*source, scope_.in_source(*source, wanted, name.offset));
+  Column bound = scope_.in_rows(*source, scope_.in_source(*source, std::move(wanted), name.offset));
   if (is_key) {
     const bool may_be_string = name.double_quoted || value_position_ == &name || rules_.spares_assigned;
     check_key(bound, {name.offset, scope_.query().search.has_value(), name.is_word() && may_be_string,

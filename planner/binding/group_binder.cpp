@@ -69,9 +69,7 @@ std::optional<Column> GroupBinder::source_of(const Column& column) const {
     return in_rows(column);
   }
   const Aggregate& aggregate = grouping_->aggregates.at(column.slot - grouping_->keys.size());
-  return aggregate.function == AggregateFunction::Min || aggregate.function == AggregateFunction::Max
-             ? aggregate.argument
-             : std::nullopt;
+  return aggregate.is_extreme() ? aggregate.argument : std::nullopt;
 }
 
 Column GroupBinder::aggregate(const syntax::Expression& call, const Function& function) {

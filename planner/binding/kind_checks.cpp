@@ -27,6 +27,7 @@ Kinds kinds_of_type(ValueType type) {
     case ValueType::Text:
     case ValueType::Time:
       return only(Kind::String);
+    case ValueType::StoredTime:
     case ValueType::Any:
       break;
   }

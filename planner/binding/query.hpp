@@ -32,6 +32,10 @@ struct Aggregate {
   AggregateFunction function = AggregateFunction::Count;
   std::optional<Column> argument;  // none for COUNT(*)
   bool distinct = false;
+
+  bool is_extreme() const { return function == AggregateFunction::Min || function == AggregateFunction::Max; }
+  // Statistics and indexes cannot give it then, as they have strings in the order of their bytes.
+  bool is_by_time() const { return is_extreme() && argument && is_ordered_by_time(argument->type); }
   bool operator==(const Aggregate&) const = default;
 };
 

@@ -241,8 +241,12 @@ bool Scope::has_column(const std::string& word, Certainty certainty) const {
                              [&](const Source& source) { return offers(source, wanted, certainty); });
 }
 
-Column Scope::in_source(const Source& source, const Column& wanted, std::size_t offset) const {
+Column Scope::in_source(const Source& source, Column wanted, std::size_t offset) const {
   if (source.derived == nullptr) {
+    if (wanted.source == Column::Source::Key && source.table != nullptr &&
+        source.table->holds_times(wanted.name)) {
+      wanted.type = ValueType::StoredTime;
+    }
     return wanted;
   }
   const Query& derived = *source.derived;
@@ -269,9 +273,13 @@ Column Scope::in_source(const Source& source, const Column& wanted, std::size_t 
   if (!is_in_metadata) {
     return column;
   }
-  return column_of({.type = Expression::Type::Call,
-                    .function = &function_named("[]"),
-                    .arguments = {std::move(column), constant_column(word)}});
+  Column key = column_of({.type = Expression::Type::Call,
+                          .function = &function_named("[]"),
+                          .arguments = {std::move(column), constant_column(word)}});
+  if (key_in(derived.outputs[found.front()], word).table->holds_times(word)) {
+    key.type = ValueType::StoredTime;
+  }
+  return key;
 }
 
 Column Scope::in_rows(const Source& source, Column column) {

@@ -59,7 +59,7 @@ class Scope {
   std::size_t levels_out(const syntax::Expression& name) const;
 
   // For a source that is derived, its column of that name, or a key of the metadata that it passes on.
-  Column in_source(const Source& source, const Column& wanted, std::size_t offset) const;
+  Column in_source(const Source& source, Column wanted, std::size_t offset) const;
   // The column of a source, as it is read from this SELECT's rows.
   Column in_rows(const Source& source, Column column);
   // Of a column of this SELECT's rows.

@@ -81,7 +81,8 @@ bool index_can_group(const CollectionIndex& index, const Grouping& grouping) {
       const KeyColumn* column = part.segment->keys().find(aggregate.argument->name);
       return column == nullptr || column->sums_exactly;
     };
-    return !aggregate.distinct && aggregate.argument->source == Column::Source::Key &&
+    return !aggregate.distinct && !aggregate.is_by_time() &&
+           aggregate.argument->source == Column::Source::Key &&
            aggregate.function != AggregateFunction::Avg &&
            (aggregate.function != AggregateFunction::Sum || std::ranges::all_of(index.parts, sums_exactly));
   };

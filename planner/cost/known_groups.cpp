@@ -18,8 +18,8 @@ std::optional<Value> share_of_all(const Aggregate& aggregate, const Statistics& 
   if (aggregate.function == AggregateFunction::Count) {
     return proof.rows - key->rows_of(Kind::Absent);
   }
-  if ((aggregate.function != AggregateFunction::Min && aggregate.function != AggregateFunction::Max) ||
-      key->composite_rows() > 0 || key->scalars.clipped) {
+  if (!aggregate.is_extreme() || key->composite_rows() > 0 || key->scalars.clipped ||
+      aggregate.is_by_time()) {
     return std::nullopt;
   }
   const auto& histogram = key->scalars.histogram;

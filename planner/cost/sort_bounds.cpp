@@ -9,7 +9,8 @@ namespace {
 
 const KeyStatistics* proof_of(const Route& route, const Target& target, const SortKey& key) {
   const Statistics* proof = route.knowledge.statistics ? target.collection->proof() : nullptr;
-  return proof != nullptr ? proof->of(key.column) : nullptr;
+  // Statistics have strings in the order of their bytes.
+  return proof != nullptr && !is_ordered_by_time(key.column.type) ? proof->of(key.column) : nullptr;
 }
 
 Value earliest_value(const KeyStatistics& statistics, const SortKey& key) {

@@ -26,7 +26,7 @@ std::size_t Accumulator::add(const Aggregate& aggregate, const Value& value) {
   if (value.is_absent()) {
     return 0;
   }
-  if (aggregate.function == AggregateFunction::Min || aggregate.function == AggregateFunction::Max) {
+  if (aggregate.is_extreme()) {
     const std::size_t before = extreme_.bytes();
     const auto order =
         compare_as(aggregate.argument ? aggregate.argument->type : ValueType::Any, value, extreme_);

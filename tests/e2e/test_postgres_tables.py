@@ -240,6 +240,17 @@ def indexed(postgres: Postgres) -> Postgres:
     return database
 
 
+def test_so_does_an_extreme(site: Deployment, indexed: Postgres) -> None:
+    before = indexed.scans_of("t")
+    daemon = site.serve_postgres(indexed)
+    assert daemon.rows("SELECT MAX(id) AS last, MIN(at) AS first FROM t") == [
+        {"last": MANY, "first": "2020-01-01T01:00:00Z"}
+    ]
+    assert daemon.rows("SELECT MAX(at) AS last FROM t WHERE id < 0") == [{"last": None}]
+    daemon.server.stop()
+    assert indexed.scans_of("t") == before
+
+
 def test_an_aggregate_reads_only_its_groups(site: Deployment, indexed: Postgres) -> None:
     daemon = site.serve_postgres(indexed)
     sql = "SELECT COUNT(*) AS n, SUM(price) AS p, MAX(rank) AS r, MIN(day) AS d"

@@ -25,7 +25,8 @@ def same(*values: Json) -> dict[str, Json]:
     return {str(value): value for value in values}
 
 
-# Each column's type, and what csqld reads for each text that PostgreSQL was given.
+# Each column's type, and what csqld reads for each text that PostgreSQL was given. The times are in
+# the order of their bytes, as the oracle knows no other; test_postgres_times.py has the rest.
 COLUMNS: dict[str, tuple[str, dict[str, Json]]] = {
     "flag": ("bool", same(True, False)),
     "serial": ("int2", same(-32768, -1, 0, 1, 2, 32767)),
@@ -60,7 +61,7 @@ COLUMNS: dict[str, tuple[str, dict[str, Json]]] = {
     ),
     "seen": (
         "timestamptz",
-        same("2024-03-01T10:30:15Z", "2024-03-01T10:30:16Z", "1969-12-31T23:59:59Z", "-infinity")
+        same("2024-03-01T10:30:14Z", "2024-03-01T10:30:16Z", "1969-12-31T23:59:58Z", "-infinity")
         | {
             "2024-03-01 12:30:15.5+02": "2024-03-01T10:30:15.500000Z",
             "2024-03-01 10:30:15.000001Z": "2024-03-01T10:30:15.000001Z",
@@ -112,8 +113,8 @@ NEAR_MISSES: dict[str, list[Json]] = {
     "mood": ["glad"],
     "owner": [UUIDS[1].upper(), "a0", "b"],
     "born": ["2024", "2024-02-30", "2024-03-01T00:00:00Z", "", "z"],
-    "seen": ["2024-03-01", "2024-03-01T10:30:15", "2024-03-01T10:30:15.5Z", "2024-03-01 10:30:15"],
-    "noted": ["2024-03-01", "2024-03-01T00:00:00"],
+    "seen": ["2024-03-01", "2024-03-01T10:30:15", "2024-03-01T10:30:15.7Z", "2024-03-01T10"],
+    "noted": ["2024-03-01", "2024-03-01T00:00:01"],
 }
 VALUES = {
     name: [value for value in read.values() if value is not None] + NEAR_MISSES.get(name, [])

@@ -4,6 +4,7 @@
 
 #include <charconv>
 
+#include "router/backends/postgres/order.hpp"
 #include "router/io/json_reader.hpp"
 
 namespace csqld::postgres {
@@ -40,14 +41,16 @@ bool can_group(const Relation& relation, const Grouping& grouping) {
   constexpr std::size_t kMostValues = 300;
   Parameters unused;
   const auto is_plain = [&](const Column& column) {
-    return column.type != ValueType::Time && relation.operand_for(column, unused);
+    return relation.operand_for(column, unused).has_value();
   };
   return grouping.keys.size() + grouping.aggregates.size() <= kMostValues &&
          std::ranges::all_of(
              grouping.keys,
              [&](const Column& key) { return key.source == Column::Source::Collection || is_plain(key); }) &&
          std::ranges::all_of(grouping.aggregates, [&](const Aggregate& aggregate) {
-           return !aggregate.argument || is_plain(*aggregate.argument);
+           return !aggregate.argument ||
+                  (aggregate.is_extreme() ? has_our_order(relation, *aggregate.argument)
+                                          : is_plain(*aggregate.argument));
          });
 }
 
@@ -151,17 +154,8 @@ void GroupReader::add_extreme(const Operand& operand, bool is_least) {
     result.sql = extreme(is_least, result.type == Text ? result.in_byte_order() : result.sql);
   }
   const int at = select(result.selected());
-  if (operand.type == Timestamp) {
-    select(extreme(is_least, fmt::format("CASE WHEN date_trunc('second', {0}) {1} {0} THEN {0} END",
-                                         operand.sql, is_least ? "<" : "=")));
-  }
-  reads_.emplace_back([result, at, is_least](const Result& row) -> std::optional<Value> {
+  reads_.emplace_back([result, at](const Result& row) -> std::optional<Value> {
     const Value value = result.read(row, at);
-    // By bytes, a whole second comes after its fractions.
-    if (const Value rival = result.type == Timestamp ? result.read(row, at + 1) : Value();
-        !rival.is_absent()) {
-      return is_least ? std::min(value, rival) : std::max(value, rival);
-    }
     // A NaN hides the value that was wanted.
     return value.is_absent() && !row.is_null(at) ? std::nullopt : std::optional(value);
   });
@@ -170,8 +164,8 @@ void GroupReader::add_extreme(const Operand& operand, bool is_least) {
 Statement GroupReader::statement(std::size_t limit) const {
   Statement statement{.parameters = parameters_};
   statement.sql = fmt::format("SELECT {}{} {}{} LIMIT {}", fmt::join(selected_, ", "), scan_.source(),
-                              grouped_.empty() ? "HAVING count(*) > 0" : "GROUP BY ",
-                              fmt::join(grouped_, ", "), statement.parameters.count(limit));
+                              grouped_.empty() ? "HAVING TRUE" : "GROUP BY ", fmt::join(grouped_, ", "),
+                              statement.parameters.count(limit));
   return statement;
 }
 

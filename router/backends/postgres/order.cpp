@@ -20,10 +20,6 @@ std::vector<std::string> terms_of(const Operand& operand, bool is_present) {
   switch (operand.type) {
     case Operand::Type::Text:
       return {operand.in_byte_order()};
-    case Operand::Type::Timestamp:
-      // By bytes, a whole second comes after its fractions.
-      return {fmt::format("date_trunc('second', {})", sql),
-              fmt::format("{0} = date_trunc('second', {0})", sql), sql};
     case Operand::Type::Json:
       return {fmt::format("CASE jsonb_typeof({0}) WHEN 'boolean' THEN {0}::bool::int WHEN 'number' THEN 2 "
                           "WHEN 'string' THEN 3 WHEN 'array' THEN 4 WHEN 'object' THEN 4 END",
@@ -36,32 +32,29 @@ std::vector<std::string> terms_of(const Operand& operand, bool is_present) {
   }
 }
 
-// No index has our order of times, or of numerics that round alike, but one can find where the first rows
-// end.
+// No index has our order of numerics that round alike, but one can find where the first rows end.
 std::string may_be_first(const TableScan& scan, const Operand& operand, const std::string& limit) {
-  const bool descending = scan.order.front().descending;
-  std::string_view end;
-  if (operand.type == Operand::Type::Timestamp) {
-    end = descending ? ">= (SELECT date_trunc('second', min(x))"
-                     : "<= (SELECT date_trunc('second', max(x)) + interval '1 second'";
-  } else if (operand.type == Operand::Type::Decimal) {
-    end = descending ? ">= (SELECT min(x - abs(x) * 1e-15) - 1e-323"
-                     : "<= (SELECT max(x + abs(x) * 1e-15) + 1e-323";
-  } else {
+  if (operand.type != Operand::Type::Decimal) {
     return operand.is_present();
   }
+  const bool descending = scan.order.front().descending;
+  const std::string_view end = descending ? ">= (SELECT min(x - abs(x) * 1e-15) - 1e-323"
+                                          : "<= (SELECT max(x + abs(x) * 1e-15) + 1e-323";
   return fmt::format("{0} AND {1} {2} FROM (SELECT {1} x{3} AND {0} ORDER BY 1{4} LIMIT {5}) firsts)",
                      operand.is_present(), operand.sql, end, scan.source(), descending ? " DESC" : "", limit);
 }
 
 }  // namespace
 
-bool can_order(const Relation& relation, const std::vector<SortKey>& order) {
+bool has_our_order(const Relation& relation, const Column& column) {
   Parameters unused;
-  return std::ranges::all_of(order, [&](const SortKey& key) {
-    return is_collection(key) ||
-           (key.column.type != ValueType::Time && relation.operand_for(key.column, unused));
-  });
+  const auto operand = relation.operand_for(column, unused);
+  return operand && (operand->type == Operand::Type::Timestamp) == is_ordered_by_time(column.type);
+}
+
+bool can_order(const Relation& relation, const std::vector<SortKey>& order) {
+  return std::ranges::all_of(
+      order, [&](const SortKey& key) { return is_collection(key) || has_our_order(relation, key.column); });
 }
 
 std::vector<bool> parts_of_order(const TableScan& scan) {
@@ -79,7 +72,7 @@ std::string first_rows(const TableScan& scan, bool have_key, std::size_t limit, 
   std::string condition;
   std::vector<std::string> terms;
   std::vector<SortKey> keys = scan.order;
-  if (scan.relation->id_parts.size() == 1) {
+  if (has_our_order(*scan.relation, Column::id())) {
     // An absent id is held as the least.
     keys.push_back({Column::id(), false, true});
   }

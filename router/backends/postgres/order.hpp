@@ -5,6 +5,7 @@
 // ORDER BY with a LIMIT, and the order of pages.
 namespace csqld::postgres {
 
+bool has_our_order(const Relation& relation, const Column& column);
 bool can_order(const Relation& relation, const std::vector<SortKey>& order);
 
 // An index gives either end of a column's values, but has its NULLs at one end only. So the rows that have

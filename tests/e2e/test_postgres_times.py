@@ -1,0 +1,97 @@
+"""A timestamp column is in the order of time, though by bytes 15Z would come after 15.5Z."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+
+import pytest
+
+from tests.support.chroma import Chroma
+from tests.support.daemon import Daemon
+from tests.support.deployment import Deployment, deployed, row
+from tests.support.postgres import Postgres
+from tests.support.random_queries import SEED
+
+TIMES = [
+    f"2024-03-01T10:30:{second}{fraction}Z"
+    for second in (14, 15, 16)
+    for fraction in ("", ".000001", ".500000", ".999999")
+]
+BOUNDS = [*TIMES[3:7], "2024-03-01T10:30:15+00:00", "2024-03-01 12:30:15.5+02", "2024-03-01 10:30"]
+# Each means the same in both dialects.
+QUERIES = [
+    *(
+        f"SELECT id FROM t WHERE at {test} '{bound}' ORDER BY id"
+        for bound in BOUNDS
+        for test in ("<", "<=", ">", ">=")
+    ),
+    f"SELECT id FROM t WHERE at BETWEEN '{TIMES[4]}' AND '{TIMES[8]}' ORDER BY id",
+    f"SELECT id FROM t WHERE at IN ('{TIMES[4]}', '{TIMES[6]}') ORDER BY id",
+    "SELECT id FROM t WHERE at > (SELECT at FROM t WHERE id = 4) ORDER BY id",
+    "SELECT id FROM t WHERE at < until ORDER BY id",
+    "SELECT id FROM t WHERE greatest(at, until) = until ORDER BY id",
+    "SELECT id FROM t ORDER BY at NULLS LAST, id",
+    "SELECT id FROM t ORDER BY at NULLS LAST, id LIMIT 7",
+    "SELECT id FROM t ORDER BY at DESC NULLS LAST, id LIMIT 7",
+    "SELECT id FROM t WHERE id % 2 = 0 ORDER BY at DESC NULLS LAST, id LIMIT 7",
+    "SELECT id FROM t ORDER BY part, until DESC, id LIMIT 30",
+    "SELECT id FROM t ORDER BY coalesce(at, until), id",
+    "SELECT id FROM (SELECT * FROM t) x ORDER BY at NULLS LAST, id LIMIT 7",
+    "SELECT id FROM (SELECT id, at AS since FROM t) x ORDER BY since NULLS LAST, id LIMIT 7",
+    "SELECT a.id FROM t a JOIN t b ON b.id = a.part ORDER BY b.at, a.until, a.id LIMIT 30",
+    "SELECT min(id) FROM t GROUP BY at ORDER BY at NULLS LAST",
+    "SELECT id FROM t WHERE at = (SELECT min(at) FROM t) ORDER BY id",
+    "SELECT id FROM t WHERE at = (SELECT max(at) FROM t) ORDER BY id",
+    "SELECT id FROM t WHERE at IN (SELECT min(at) FROM t GROUP BY part) ORDER BY id",
+    "SELECT id FROM t WHERE at IN (SELECT max(at) FROM t WHERE id % 5 = 0) ORDER BY id",
+    "SELECT part FROM t GROUP BY part ORDER BY max(at), part",
+]
+
+
+@dataclass(frozen=True)
+class Timed:
+    database: Postgres
+    daemons: list[Daemon]
+
+
+@pytest.fixture(scope="module")
+def timed(
+    csqld: Path, chroma: Chroma, postgres: Postgres, tmp_path_factory: pytest.TempPathFactory
+) -> Iterator[Timed]:
+    database, random = postgres.new_database(), Random(SEED)
+    database.run(f"ALTER DATABASE {database.database} SET TimeZone = 'UTC'")
+    database.run("""
+        CREATE TABLE t (
+          id int4 PRIMARY KEY, part int4, at timestamptz, until timestamp, embedding vector(2))""")
+    for n in range(60):
+        at = TIMES[n] if n < len(TIMES) else random.choice([None, *TIMES])
+        until = random.choice(["infinity", *TIMES])
+        database.run("INSERT INTO t VALUES (%s, %s, %s, %s, '[1, 2]')", n, n % 11, at, until)
+    with deployed(csqld, chroma, tmp_path_factory.mktemp("timed")) as site:
+        daemons = [site.serve_postgres(database), site.serve_postgres(database, sealed=["t"])]
+        daemons[-1].query("ANALYZE t")
+        yield Timed(database, daemons)
+
+
+@pytest.mark.parametrize("sql", QUERIES)
+def test_times_are_in_the_order_that_postgresql_gives_them(timed: Timed, sql: str) -> None:
+    expected = timed.database.run(sql)
+    for daemon in timed.daemons:
+        answer = daemon.query(sql)
+        assert [tuple(each.values()) for each in answer["rows"]] == expected
+        assert answer["warnings"] == []
+
+
+def test_so_are_those_in_the_other_collections_of_their_table(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("CREATE TABLE cold (id text PRIMARY KEY, at timestamptz, embedding vector(2))")
+    database.run("INSERT INTO cold VALUES ('b', %s, '[1, 2]')", TIMES[5])
+    site.chroma.fill("hot", [row("a", at=TIMES[4]), row("c", at=TIMES[6])])
+    backends = {"main": site.backend(), "pg": database.backend_config()}
+    table = {"backend": "main", "collections": ["hot", "pg/cold"]}
+    daemon = site.serve({"t": table}, backends=backends)
+    assert daemon.ids("SELECT id FROM t ORDER BY at LIMIT 2") == ["a", "b"]
+    assert daemon.ids(f"SELECT id FROM t WHERE at > '{TIMES[4]}' ORDER BY id") == ["b", "c"]
+    assert daemon.rows("SELECT MAX(at) AS last FROM t") == [{"last": TIMES[6]}]

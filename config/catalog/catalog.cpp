@@ -111,6 +111,7 @@ void index_collections(Table& table) {
   for (const Collection& collection : table.collections) {
     const bool has_vectors = collection.info.vectors != CollectionInfo::Vectors::None;
     table.has_vectors = table.has_vectors || has_vectors;
+    table.has_documents = table.has_documents || collection.info.has_documents;
     table.is_unwritten = table.is_unwritten && collection.info.is_unwritten();
     table.holds_any_json = table.holds_any_json || collection.info.holds_any_json;
     table.id_kinds |= collection.info.id_kinds;
@@ -165,6 +166,11 @@ Place place_of(const Catalog::Sources& sources, const BackendSettings& backend, 
   });
   const std::string& id = info.lasting_id.empty() ? info.id : info.lasting_id;
   return hash_bytes(ambiguous || id.empty() ? backend.name + '/' + info.name + '/' + id : id);
+}
+
+bool Table::lacks(Column::Source builtin) const {
+  return !collections.empty() && ((builtin == Column::Source::Document && !has_documents) ||
+                                  (builtin == Column::Source::Embedding && !has_vectors));
 }
 
 std::optional<std::size_t> Table::position_of(std::string_view collection) const {

@@ -52,7 +52,9 @@ struct CollectionInfo {
   // What the store has recorded: {"name": ..., "config": {...}}, or nothing. Anyone may have written it.
   std::string embedding_function;
   Vectors vectors = Vectors::OfOneDimension;
+  bool has_documents = true;
   Kinds id_kinds = only(Kind::String);
+  bool may_repeat_ids = false;       // its paging key then tells such rows apart, if it has one
   std::vector<std::string> id_keys;  // whose values make up the id, if any do
   bool holds_any_json = false;       // not only flat metadata
   bool has_unlisted_keys = false;    // besides those in its Listing
@@ -134,6 +136,7 @@ struct Table {
   bool lists_all_keys = true;      // false if a store does not tell
   bool is_unwritten = true;        // as far as is known, by each collection
   bool has_vectors = false;        // some collection has
+  bool has_documents = false;      // likewise
   bool holds_any_json = false;     // some collection does
   Kinds id_kinds;
   ByName<Spelling> spellings;
@@ -143,6 +146,8 @@ struct Table {
   std::vector<std::size_t> one_per_dimension;
 
   const std::string& name() const { return settings->name; }
+  // Whether none of its collections has a place for this built-in column.
+  bool lacks(Column::Source builtin) const;
   bool holds_times(const std::string& key) const {
     const auto found = spellings.find(key);
     return found != spellings.end() && found->second == Spelling::Timestamp;

@@ -91,8 +91,10 @@ Column ExpressionBinder::bind_value(const Written& written) {
       if (scope_.sources().empty()) {
         refuse(written.offset, "WHERE_DOCUMENT needs a table after FROM");
       }
-      return scope_.in_source(scope_.sources().front(), Column::builtin(Column::Source::Document),
-                              written.offset);
+      Column document = scope_.in_source(scope_.sources().front(), Column::builtin(Column::Source::Document),
+                                         written.offset);
+      check_builtin(document, written.offset);
+      return document;
     }
     case Written::Type::Star:
       refuse(written.offset, "* may stand only in the SELECT list, and in COUNT(*)");
@@ -162,8 +164,20 @@ Column ExpressionBinder::column(const Written& name) {
     const bool may_be_string = name.double_quoted || value_position_ == &name || rules_.spares_assigned;
     check_key(bound, {name.offset, scope_.query().search.has_value(), name.is_word() && may_be_string,
                       name.subscripted});
+  } else {
+    check_builtin(bound, name.offset);
   }
   return bound;
+}
+
+void ExpressionBinder::check_builtin(const Column& column, std::size_t offset) {
+  const auto origin = scope_.origin_of(column);
+  if (const auto lack = origin ? binding_.keys().lack_of(*origin) : std::nullopt) {
+    if (rules_.requires_keys) {
+      refuse(offset, "nothing was changed, as " + *lack);
+    }
+    binding_.keys().warn(*lack);
+  }
 }
 
 void ExpressionBinder::check_key(const Column& column, const KeyUse& use) {

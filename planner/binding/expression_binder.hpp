@@ -58,6 +58,7 @@ class ExpressionBinder {
   Column constant(Value value);
   std::size_t room_for_values() const;
   Column call(const Function& function, std::vector<Column> arguments, std::size_t offset);
+  void check_builtin(const Column& column, std::size_t offset);
   void check_key(const Column& column, const KeyUse& use);
 
   // kind_checks.cpp

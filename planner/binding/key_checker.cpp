@@ -43,6 +43,12 @@ std::string spelt_as_difference(std::string_view key) {
 
 }  // namespace
 
+std::string describe_lack(const Table& table, const Column& builtin) {
+  return fmt::format(
+      R"(table {0} has no {1}; if one of its columns is that, name it as its "{1}" in the backend's "columns")",
+      table.name(), builtin.to_sql());
+}
+
 // A rule or the token's own filter names it, so it is no slip even if no row has it yet.
 bool KeyChecker::is_promised(const Table& table, const std::string& key) const {
   const Column column = Column::key(key);
@@ -159,6 +165,14 @@ void KeyChecker::warn_unless_known(const Origin& origin, const KeyUse& use) {
     warn(fmt::format("table {} has no key {}, so it is missing from every row{}", table.name(),
                      abbreviate(key), advice(table, key, use)));
   }
+}
+
+std::optional<std::string> KeyChecker::lack_of(const Origin& builtin) const {
+  if (any_table(builtin, [&](const Table& table) { return !table.lacks(builtin.column.source); }) ||
+      any_table(builtin, [&](const Table& table) { return !has_fresh_listing(table); })) {
+    return std::nullopt;
+  }
+  return describe_lack(*builtin.table, builtin.column);
 }
 
 Kinds KeyChecker::kinds_of(const Origin& origin) const {

@@ -33,6 +33,9 @@ struct KeyUse {
   bool is_subscripted = false;
 };
 
+// For a built-in column that the table has no place for.
+std::string describe_lack(const Table& table, const Column& builtin);
+
 // Knows which keys tables have, and keeps the warnings about a statement. A filtered token learns from it
 // only what its own rows show.
 class KeyChecker {
@@ -48,6 +51,8 @@ class KeyChecker {
 
   void require_key(const Origin& origin, const KeyUse& use) const;
   void warn_unless_known(const Origin& origin, const KeyUse& use);
+  // What to say if its tables have no place for this built-in column.
+  std::optional<std::string> lack_of(const Origin& builtin) const;
 
   // The kinds that the column has ever had. All of them if that is not known.
   Kinds kinds_of(const Origin& origin) const;

@@ -239,7 +239,7 @@ class ResultBinder {
       static const std::vector<const char*> kShown = {"id", "distance", "document", "metadata"};
       static const std::vector<const char*> kWholeRow = {"id", "document", "metadata", "embedding", "_uri"};
       for (const char* name : is_copied() ? kWholeRow : kShown) {
-        const Column column = Column::builtin_named(name).value();
+        const Column column = scope_.unless_it_yields(source, Column::builtin_named(name).value());
         add_column_of(source, {name, {}, column, {}, offset}, column);
       }
       if (is_copied() && setting_.role == Setting::Role::Derived && query_.search &&

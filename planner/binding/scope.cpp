@@ -111,11 +111,22 @@ void Scope::add(Source source, std::size_t offset) {
   sources_.push_back(source);
 }
 
+Column Scope::unless_it_yields(const Source& source, Column builtin) const {
+  const Table* table = source.table;
+  if (table == nullptr || !table->holds_any_json) {
+    return builtin;
+  }
+  const bool is_unranked =
+      builtin.source == Column::Source::Distance && (!query_.search || source.child != nullptr);
+  const bool yields = (is_unranked || table->lacks(builtin.source)) && table->keys.contains(builtin.to_sql());
+  return yields ? Column::key(builtin.to_sql()) : std::move(builtin);
+}
+
 Column Scope::spelt_for(const Source& source, Parts parts, std::size_t offset) const {
   const std::string& first = parts.front();
   if (parts.size() == 1) {
     if (auto builtin = Column::builtin_named(first)) {
-      return std::move(*builtin);
+      return unless_it_yields(source, std::move(*builtin));
     }
   } else if (first == "metadata") {
     return Column::key(dotted(parts.subspan(1)));
@@ -133,7 +144,8 @@ Column Scope::spelt_for(const Source& source, Parts parts, std::size_t offset) c
   if (source.derived != nullptr && std::ranges::count(source.derived->outputs, key, &Output::known_as) > 0) {
     return key;
   }
-  return parts.size() == 1 ? std::move(*builtin) : Column::key(dotted(parts.subspan(1)));
+  return parts.size() == 1 ? unless_it_yields(source, std::move(*builtin))
+                           : Column::key(dotted(parts.subspan(1)));
 }
 
 std::optional<Scope::Resolved> Scope::resolve_qualified(const syntax::Expression& name) const {

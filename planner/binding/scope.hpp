@@ -71,6 +71,9 @@ class Scope {
 
   bool is_aggregated = false;  // by its own SELECT, or one around it
 
+  // An ordinary column may have the name of a built-in one that would be missing from every row.
+  Column unless_it_yields(const Source& source, Column builtin) const;
+
  private:
   using Parts = std::span<const std::string>;
 

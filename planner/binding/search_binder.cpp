@@ -4,6 +4,7 @@
 
 #include "parser/base/error.hpp"
 #include "parser/base/text.hpp"
+#include "planner/binding/key_checker.hpp"
 #include "planner/binding/scope.hpp"
 
 namespace csqld {
@@ -117,6 +118,10 @@ void bind_keywords(const syntax::Select& select, const Table& table, Search& sea
   if (text.size() > kLongestText) {
     throw Error(ErrorCode::LimitExceeded, fmt::format("KEYWORDS takes at most {} bytes", kLongestText),
                 offset);
+  }
+  if (table.lacks(Column::Source::Document)) {
+    throw StaleCatalog({table.name()}, ErrorCode::InvalidQuery,
+                       describe_lack(table, Column::builtin(Column::Source::Document)), offset);
   }
   if (select.threshold) {
     refuse(select.threshold->offset, std::string(kNoThresholdWithKeywords));

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "config/catalog/table_embedder.hpp"
+#include "planner/pruning/placement.hpp"
 #include "router/io/workers.hpp"
 #include "router/upkeep/embedder_check.hpp"
 
@@ -14,10 +15,12 @@ bool may_be_stale(const Error& error) {
          (dynamic_cast<const RowError*>(&error) != nullptr && error.code() != ErrorCode::BackendFailed);
 }
 
-std::vector<const NumberedRow*> last_of_each_id(const std::vector<NumberedRow>& rows) {
+std::vector<const NumberedRow*> last_of_each_id(const Table& table, const std::vector<NumberedRow>& rows) {
   std::unordered_map<std::string_view, const NumberedRow*> last_lines;
   for (const NumberedRow& line : rows) {
-    last_lines[line.row.id] = &line;
+    if (const NumberedRow* earlier = std::exchange(last_lines[line.row.id], &line)) {
+      require_same_row(table.collections[homes_of(table, earlier->row).chosen.front()], line, earlier->row);
+    }
   }
   std::vector<const NumberedRow*> standing;
   for (const NumberedRow& line : rows) {
@@ -114,7 +117,7 @@ Task<> put_rows(TableLease& lease, std::vector<NumberedRow>& rows,
         settle_id(lease.table(), line.row);
       }
       check_rows(lease.table(), rows, token_filter);
-      standing = last_of_each_id(rows);
+      standing = last_of_each_id(lease.table(), rows);
       charge.set(0);
       for (const NumberedRow* line : standing) {
         ids.push_back(line->row.id);

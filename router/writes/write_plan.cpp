@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "parser/functions/calendar.hpp"
 #include "parser/values/value_text.hpp"
 #include "planner/plan/dialect.hpp"
 #include "planner/pruning/placement.hpp"
@@ -95,6 +96,26 @@ void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows) 
   }
 }
 
+void require_same_row(const Collection& home, const NumberedRow& line, const Row& other) {
+  const auto as_stored = [&](const Column& key, const Value& value) {
+    const auto moment = home.info.spellings.contains(key.name) && value.is_string()
+                            ? parse_moment(value.string())
+                            : std::nullopt;
+    return moment ? timestamp_text(moment->in_utc()) : value;
+  };
+  for (const Column& key :
+       home.info.may_repeat_ids ? std::span(home.info.paging_key) : std::span<const Column>()) {
+    const Value own = as_stored(key, line.row.get(key));
+    const Value others = as_stored(key, other.get(key));
+    if (!own.is_absent() && !others.is_absent() && own != others) {
+      throw RowError(line,
+                     fmt::format(R"(it would replace a row with the same id and another {}; list all of the )"
+                                 R"(key of {} as its "id" in the backend's "columns")",
+                                 key.name.empty() ? key.to_sql() : key.name, home.name));
+    }
+  }
+}
+
 void plan_replacement(const TableLease& lease, const NumberedRow& line,
                       const std::optional<Predicate>& token_filter, Edit& edit) {
   const std::vector<std::size_t> chosen = homes_of(lease.table(), line.row).chosen;
@@ -108,6 +129,7 @@ void plan_replacement(const TableLease& lease, const NumberedRow& line,
     if (!within_filter(token_filter, old.row, lease.table().collections[*position])) {
       throw RowError(line, "this token may not replace the row with that id", ErrorCode::Forbidden);
     }
+    require_same_row(lease.table().collections[*position], line, old.row);
     written.place = std::ranges::count(chosen, *position) > 0 ? old.place : written.place;
     if (line.keeps_uri && written.row.uri.is_absent()) {
       written.row.uri = old.row.uri;

@@ -337,6 +337,48 @@ def test_another_spelling_earns_the_one_that_works(
     assert (answer["row_count"], answer["warnings"]) == (1, [])
 
 
+@pytest.mark.parametrize(
+    ("name", "declared", "stored", "read"),
+    [
+        ("document", "jsonb", '{"a": 1}', {"a": 1}),
+        ("embedding", "real[]", "{1, 0}", [1, 0]),
+        ("distance", "float8", "2.5", 2.5),
+    ],
+)
+def test_a_column_may_have_the_name_of_a_built_in_one_that_is_missing(
+    site: Deployment, database: Postgres, name: str, declared: str, stored: str, read: Json
+) -> None:
+    database.run(f"""
+        CREATE TABLE t (id int4 PRIMARY KEY, {name} {declared}); CREATE TABLE copy (LIKE t);
+        INSERT INTO t VALUES (1, '{stored}'), (2, NULL)""")
+    daemon = site.serve_postgres(database)
+    assert daemon.rows(f"DELETE FROM t WHERE {name} IS NULL") == [{"affected": 1}]
+    daemon.query(f"INSERT INTO t (id, {name}) VALUES (3, :value)", params={"value": read})
+    daemon.query("INSERT INTO copy SELECT * FROM t")
+    starred = [] if name == "embedding" else ["(SELECT * FROM t)"]
+    for source in ("t", "copy", f"(SELECT id, {name} FROM t)", *starred):
+        answer = daemon.query(f"SELECT id, {name} FROM {source} x ORDER BY id")
+        assert (answer["rows"], answer["warnings"]) == ([{"id": n, name: read} for n in (1, 3)], [])
+
+
+def test_a_built_in_column_that_is_missing_is_no_secret(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE t AS
+        SELECT 1 id, 'cat' AS content, '[1]'::vector(1) title, '[2]'::vector(1) body""")
+    daemon = site.serve_postgres(database)
+    for name in ("document", "embedding"):
+        message = daemon.error(400, f"DELETE FROM t WHERE {name} IS NULL")["message"]
+        assert f"nothing was changed, as table t has no {name}" in message
+    [warning] = daemon.query("SELECT id FROM t WHERE_DOCUMENT CONTAINS 'cat'")["warnings"]
+    assert warning.startswith("table t has no document")
+    assert warning in daemon.error(400, "SELECT id FROM t USING KEYWORDS ('cat')")["message"]
+    assert daemon.query("SELECT * FROM t")["warnings"] == []
+    database.run("ALTER TABLE t RENAME content TO document")
+    assert daemon.ids("SELECT id FROM t USING KEYWORDS ('cat')") == [1]
+
+
 def test_a_wrong_column_is_named(site: Deployment, database: Postgres) -> None:
     database.run("CREATE TABLE t AS SELECT 1 id, 'text' AS body")
     daemon = site.serve_postgres(database, columns={"t": {"document": "bodi"}})

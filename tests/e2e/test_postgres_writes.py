@@ -89,6 +89,28 @@ def test_an_id_must_be_spelt_as_the_table_would_keep_it(
     assert daemon.ids("SELECT id FROM t") == [stored]
 
 
+@pytest.mark.parametrize("values", ["(2, 1, 5)", "(1, 7, 5), (2, 7, 6)"])
+def test_a_row_never_replaces_one_with_another_primary_key(
+    site: Deployment, database: Postgres, values: str
+) -> None:
+    database.run("""
+        CREATE TABLE t (tenant int4, id int4, n int4, PRIMARY KEY (tenant, id));
+        INSERT INTO t VALUES (1, 1, 100)""")
+    insert = f"INSERT INTO t (tenant, id, n) VALUES {values}"
+    daemon = site.serve_postgres(database)
+    assert "the same id and another tenant" in daemon.error(400, insert)["message"]
+    daemon.query("INSERT INTO t (tenant, id, n) VALUES (1, 1, 101)")
+    assert database.run("TABLE t") == [(1, 1, 101)]
+
+
+def test_a_time_in_such_a_key_may_be_spelt_otherwise(site: Deployment, database: Postgres) -> None:
+    database.run("CREATE TABLE t (id int4, at timestamptz, n int4, PRIMARY KEY (id, at))")
+    daemon = site.serve_postgres(database)
+    for n, at in enumerate(["2024-01-01T10:00:00Z", "2024-01-01 12:00+02:00"]):
+        daemon.query(f"INSERT INTO t (id, at, n) VALUES (1, '{at}', {n})")
+    assert database.run("SELECT id, n FROM t") == [(1, 1)]
+
+
 def test_a_decimal_key_may_end_in_a_zero(site: Deployment, database: Postgres) -> None:
     database.run("""
         CREATE TABLE t (price numeric(6, 2) PRIMARY KEY, n int4);

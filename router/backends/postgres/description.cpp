@@ -136,6 +136,7 @@ class DescriptionReader {
     info_.id = fmt::format("{}-{:016x}", table, hash_bytes(roles, hash_bytes(info_.name)));
     info_.lasting_id = cluster.empty() ? "" : fmt::format("{}-{:016x}", table, hash_bytes(roles));
     choose_paging_key();
+    info_.has_documents = relation_.document.has_value();
     info_.has_unlisted_keys = relation_.metadata.has_value();
     info_.holds_any_json = true;
     info_.has_transactions = true;
@@ -251,6 +252,7 @@ class DescriptionReader {
     };
     relation_.has_unique_ids =
         !described_["has_heirs"].get<bool>() && std::ranges::any_of(keys, is_within_id);
+    info_.may_repeat_ids = !relation_.has_unique_ids;
     if (const Operand& id = relation_.id_parts.front(); relation_.id_parts.size() == 1) {
       info_.id_kinds = kinds_of(id) | (id.is_nullable ? only(Kind::Absent) : Kinds());
       note_spelling({}, id);

@@ -74,6 +74,46 @@ def test_distances_are_ours(
         daemon.query("ANALYZE t")
 
 
+def test_an_index_of_half_floats_finds_the_rows_but_does_not_measure_them(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run(f"""
+        CREATE TABLE t AS
+        SELECT n id, ARRAY[n / 3.0, 1]::vector(2) embedding, '[1]'::vector(1) image
+        FROM generate_series(1, {ROWS}) n;
+        CREATE INDEX ON t USING hnsw ((image::halfvec(1)) halfvec_ip_ops);
+        CREATE INDEX ON t USING hnsw ((embedding::halfvec(2)) halfvec_l2_ops);
+        ALTER DATABASE {database.database} SET enable_seqscan = off""")
+    before = database.scans_of("t")
+    daemon = site.serve_postgres(database)
+    found = daemon.rows("SELECT id, distance FROM t USING EMBEDDING (VECTOR [100, 1]) TOPK 3")
+    assert found[0] == {"id": 300, "distance": 0}
+    assert {each["id"]: each["distance"] for each in found[1:]} == pytest.approx(
+        {299: 1 / 9, 301: 1 / 9}, rel=1e-4
+    )
+    daemon.server.stop()
+    assert database.scans_of("t") == before
+    far = "SELECT id FROM t USING EMBEDDING (VECTOR [70000, 1]) TOPK 1"
+    assert site.start().ids(far) == [ROWS]
+
+
+@pytest.mark.parametrize(("setting", "probes"), [("DEFAULT", "7"), ("20", "20")])
+def test_ivfflat_probes_at_least_the_root_of_its_lists(
+    site: Deployment, database: Postgres, setting: str, probes: str
+) -> None:
+    role = f"role_{database.database}"
+    database.run(f"""
+        CREATE TABLE t AS SELECT n id, ARRAY[n, 1]::vector(2) embedding
+        FROM generate_series(1, {ROWS}) n;
+        CREATE INDEX ON t USING ivfflat (embedding vector_l2_ops) WITH (lists = 40);
+        CREATE ROLE {role} LOGIN; GRANT SELECT ON t TO {role};
+        ALTER ROLE {role} SET ivfflat.probes TO {setting};
+        ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY probed ON t USING (current_setting('ivfflat.probes') = '{probes}')""")
+    daemon = site.serve_postgres(database, url=database.url_for(role))
+    assert daemon.ids("SELECT id FROM t USING EMBEDDING (VECTOR [5, 1]) TOPK 1") == [5]
+
+
 def test_a_zero_vector_is_found_though_the_index_lacks_it(
     site: Deployment, database: Postgres
 ) -> None:

@@ -195,6 +195,11 @@ def test_names_and_values_stay_text(site: Deployment, database: Postgres) -> Non
         "WHERE owner = '28dd2c79-55ce-9264-5624-0b2ff0100bde'",
         "WHERE price = 38.5",
         "WHERE price < 3",
+        "WHERE price IN (1.5, 5999)",
+        "WHERE score = 7.7",
+        "WHERE score BETWEEN 7.7 AND 8.1",
+        "WHERE status = 'failed'",
+        "WHERE readers HAS '28dd2c79-55ce-9264-5624-0b2ff0100bde'",
         "WHERE day >= '2052-11-01'",
         "WHERE at >= '2020-01-02' AND at < '2020-01-03'",
         "WHERE at >= TIMESTAMP '2020-01-02 10:00' AND at < DATE '2020-01-03'",
@@ -205,6 +210,7 @@ def test_names_and_values_stay_text(site: Deployment, database: Postgres) -> Non
         "WHERE rank = 77",
         "ORDER BY id DESC LIMIT 3",
         "ORDER BY price LIMIT 3",
+        "ORDER BY score DESC LIMIT 3",
         "ORDER BY path DESC LIMIT 3",
         "ORDER BY at DESC LIMIT 3",
         "USING EMBEDDING (VECTOR [77, 1]) TOPK 3",
@@ -225,16 +231,20 @@ def indexed(postgres: Postgres) -> Postgres:
     database = postgres.new_database()
     database.run(f"""
         CREATE EXTENSION citext;
+        CREATE TYPE status AS ENUM ('done', 'failed');
         CREATE TABLE t AS SELECT n id, w word, w::citext AS name, w COLLATE "C" path,
           md5(n::text)::uuid AS owner, n / 2.0 price, date '2020-01-01' + n AS day,
           timestamptz '2020-01-01Z' + n * interval '1 h' AS at, ARRAY[w] tags,
+          (n / 10.0)::real score, ARRAY[md5(n::text)::uuid] readers,
+          (CASE n WHEN 77 THEN 'failed' ELSE 'done' END)::status,
           jsonb_build_object('team', w, 'rank', n) metadata, ARRAY[n, 1]::vector(2) embedding
         FROM generate_series(1, {MANY}) n, concat('w', n) w;
         ALTER TABLE t ADD PRIMARY KEY (id);
         CREATE INDEX ON t USING gin (tags);
+        CREATE INDEX ON t USING gin (readers);
         CREATE INDEX ON t USING gin (metadata);
         CREATE INDEX ON t USING hnsw (embedding vector_l2_ops) WITH (m = 4, ef_construction = 8)""")
-    for column in ("word", "name", "path", "owner", "price", "day", "at"):
+    for column in ("word", "name", "path", "owner", "price", "day", "at", "score", "status"):
         database.run(f"CREATE INDEX ON t ({column})")
     database.run("ANALYZE t")
     return database
@@ -274,6 +284,18 @@ def test_a_table_that_is_altered_is_read_as_it_now_is(site: Deployment, database
         assert daemon.rows("SELECT metadata FROM t") == [{"metadata": expected}]
     database.run("CREATE TABLE later AS SELECT 7 id")
     assert daemon.ids("SELECT id FROM later") == [7]
+
+
+def test_a_label_that_an_enum_has_just_gained_is_found(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("CREATE TYPE mood AS ENUM ('ok'); CREATE TABLE t (id int4, mood mood)")
+    daemon = site.serve_postgres(database)
+    database.run("ALTER TYPE mood ADD VALUE 'glad'")
+    database.run("INSERT INTO t VALUES (1, 'ok'), (2, 'glad')")
+    assert daemon.ids("SELECT id FROM t WHERE mood IN ('ok', 'glad') ORDER BY id") == [1, 2]
+    database.run("ALTER TYPE mood RENAME VALUE 'ok' TO 'fine'")
+    assert daemon.ids("SELECT id FROM t WHERE mood = 'ok'") == []
 
 
 def test_a_role_sees_only_what_it_is_granted(site: Deployment, database: Postgres) -> None:

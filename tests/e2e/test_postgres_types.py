@@ -91,7 +91,7 @@ COLUMNS: dict[str, tuple[str, dict[str, Json]]] = {
     ),
     "raw": ("json", {' "a" ': "a", "1e2": 100.0, "false": False, "[ true ]": [True]}),
     "span": ("interval", {"1 day": "P1D", "24 hours": "PT24H"}),
-    "address": ("inet", {"192.0.2.1": "192.0.2.1/32", "192.0.2.0/24": "192.0.2.0/24"}),
+    "address": ("inet", same("192.0.2.1", "192.0.2.0/24")),
     "blob": ("bytea", {"ab": "\\x6162", "": "\\x"}),
 }
 TYPES = """
@@ -107,7 +107,7 @@ ALTER DATABASE {0} SET extra_float_digits = -5;
 NEAR_MISSES: dict[str, list[Json]] = {
     "serial": [0.5, 1.0, 40000, -40000.5],
     "hard": [2.0**53, 2.0**63, -1e300],
-    "single": [0.10000000149011612],
+    "single": [0.10000000149011612, 16777217, 1e-50, 1e39, -1e300],
     "whole": [0.5, 1e12],
     "padded": ["a ", "a   "],
     "mood": ["glad"],

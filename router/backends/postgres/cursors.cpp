@@ -62,7 +62,7 @@ class TableCursor : public Cursor {
     try {
       co_await pool_.read(statements, static_cast<std::uint64_t>(relation().oid), call, start_again);
     } catch (const Refusal& refusal) {
-      if (refusal.is_missing_table() || refusal.is_missing_column()) {
+      if (refusal.is_missing_table() || refusal.is_missing_column() || refusal.may_be_missing_label()) {
         throw CollectionChanged(ErrorCode::BackendFailed, refusal.what());
       }
       throw;
@@ -231,7 +231,8 @@ class SummaryCursor final : public PagingCursor {
   Task<std::optional<Rows>> ask_for(const GroupReader& groups, const Call& call) {
     Page page(call);
     // With no statistics of a jsonb key, the server would expect a group for each row, and sort them all.
-    std::vector<Statement> statements(1, {"SELECT set_config('enable_sort', 'off', true)"});
+    std::vector<Statement> statements(groups.has_keys() ? 1 : 0,
+                                      {"SELECT set_config('enable_sort', 'off', true)"});
     statements.push_back(groups.statement(2 + (call.page_bytes / sizeof(Row))));
     statements.back().on_row = [&](const Result& result) {
       groups.check_guesses(result);
@@ -316,11 +317,17 @@ class NearestCursor final : public TableCursor {
   Statement index_settings() const {
     constexpr std::size_t kMostCandidates = 1'000;
     Statement statement;
-    statement.sql = fmt::format(
-        "SELECT set_config('hnsw.ef_search', greatest(coalesce(nullif(current_setting('hnsw.ef_search', "
-        "true), "
-        "''), '40')::int8, {})::text, true)",
-        statement.parameters.count(std::min(kMostCandidates, 2 * options_.depth)));
+    const auto raised = [&](std::string_view name, std::size_t least) {
+      return fmt::format(
+          "set_config('{0}', greatest(nullif(current_setting('{0}', true), '')::int8, {1})::text, true)",
+          name, statement.parameters.count(least));
+    };
+    constexpr std::size_t kUsualCandidates = 40;
+    statement.sql = "SELECT " + raised("hnsw.ef_search",
+                                       std::clamp(2 * options_.depth, kUsualCandidates, kMostCandidates));
+    if (const std::size_t lists = relation().vectors.value().index_lists; lists > 0) {
+      statement.sql += ", " + raised("ivfflat.probes", static_cast<std::size_t>(std::ceil(std::sqrt(lists))));
+    }
     if (relation().vectors.value().index_can_go_on) {
       statement.sql +=
           ", set_config('hnsw.iterative_scan', 'relaxed_order', true)"
@@ -337,8 +344,17 @@ class NearestCursor final : public TableCursor {
     const std::string sought = relation().attributes[vectors.column].type_name == "vector"
                                    ? statement.parameters.vector(options_.nearest->numbers)
                                    : statement.parameters.add(options_.nearest->json());
-    std::string distance = fmt::format("({} OPERATOR({}.{}) {})", column, vectors.schema,
-                                       kOperators.at(static_cast<std::size_t>(space_)), sought);
+    const auto distance_as = [&](const std::string& cast) {
+      return fmt::format("({0}{4} OPERATOR({1}.{2}) {3}{4})", column, vectors.schema,
+                         kOperators.at(static_cast<std::size_t>(space_)), sought, cast);
+    };
+    std::string distance = distance_as({});
+    const auto fits_half = [](float x) { return std::abs(x) <= 65'504; };
+    const bool by_cast =
+        by_index && !vectors.index_cast.empty() && std::ranges::all_of(options_.nearest->numbers, fits_half);
+    const std::string order = by_cast
+                                  ? distance_as(fmt::format("::{}.{}", vectors.schema, vectors.index_cast))
+                                  : std::to_string(reader_.width() + 1);
     if (!by_index && space_ == Space::Cosine) {
       const bool is_zero = std::ranges::all_of(options_.nearest->numbers, [](float x) { return x == 0; });
       distance = fmt::format(
@@ -349,7 +365,7 @@ class NearestCursor final : public TableCursor {
     }
     statement.sql =
         fmt::format("{}, {}{} AND {} IS NOT NULL ORDER BY {} LIMIT {}", reader_.select(), distance,
-                    scan_->source(), column, reader_.width() + 1, statement.parameters.count(options_.depth));
+                    scan_->source(), column, order, statement.parameters.count(options_.depth));
     return statement;
   }
 

@@ -12,28 +12,6 @@ namespace {
 
 using Description = nlohmann::json;
 
-std::optional<Operand::Type> type_named(std::string_view name) {
-  using enum Operand::Type;
-  static constexpr std::array<std::pair<std::string_view, Operand::Type>, 15> kTypes = {
-      {{"bool", Boolean},
-       {"int2", Integer},
-       {"int4", Integer},
-       {"int8", Integer},
-       {"float4", Float},
-       {"float8", Float},
-       {"numeric", Decimal},
-       {"text", Text},
-       {"varchar", Text},
-       {"uuid", Uuid},
-       {"date", Date},
-       {"timestamp", Timestamp},
-       {"timestamptz", Timestamp},
-       {"json", Json},
-       {"jsonb", Json}}};
-  const auto found = std::ranges::find(kTypes, name, [](const auto& entry) { return entry.first; });
-  return found == kTypes.end() ? std::nullopt : std::optional(found->second);
-}
-
 // Whether a numeric of this precision and scale holds only integers of 64 bits.
 bool holds_only_integers(std::int64_t modifier) {
   constexpr std::int64_t kHeader = 4;
@@ -58,18 +36,22 @@ Operand operand_of(const Attribute& attribute, const Description& column, bool d
     operand.indexed = sql;
   } else if (!is_known || column["is_deterministic"] == false) {
     operand.type = Json;
+    // A cast alone would add /32 to a host's address.
+    operand.sql = name == "inet" ? fmt::format("abbrev({})", sql) : sql;
     operand = operand.as_text();
     // Any text is a value of these types, so comparing them with one cannot fail.
     operand.indexed = is_known || name == "bpchar" || name == "citext" ? sql : "";
     operand.operators = column["operators"].is_string() ? column["operators"] : "";
+    if (column["labels"].is_array()) {
+      operand.indexed = sql;
+      operand.labels =
+          std::make_shared<const std::set<std::string>>(column["labels"].get<std::set<std::string>>());
+    }
   } else if (type == Text) {
     const auto& collation = column["collation"];
     operand.cast = "text";
     operand.sorts_by_bytes =
         collation == "default" ? database_is_bytewise : collation == "C" || collation == "POSIX";
-  } else if (name == "float4") {
-    // So that 0.1 stays 0.1.
-    operand.sql += "::text::float8";
   } else if (type == Decimal && holds_only_integers(attribute.modifier.value_or(-1))) {
     operand.type = Integer;
   }
@@ -100,6 +82,12 @@ bool is_json(const Attribute& attribute) {
 bool is_text(const Attribute& attribute) {
   return attribute.operand.type == Operand::Type::Text && !is_vector(attribute);
 }
+
+struct VectorIndex {
+  Space space = Space::L2;
+  std::string cast;
+  std::size_t lists = 0;
+};
 
 class DescriptionReader {
  public:
@@ -313,10 +301,10 @@ class DescriptionReader {
     const std::string comment = column["comment"].is_string() ? column["comment"] : "";
     const auto noted =
         comment.starts_with(kSpaceComment) ? space_named(comment.substr(kSpaceComment.size())) : std::nullopt;
-    const std::vector<Space> indexed = indexed_spaces(column["number"]);
+    const std::vector<VectorIndex> indexed = vector_indexes(column["number"]);
     info_.space = noted.value_or(info_.space);
-    if (!indexed.empty() && std::ranges::count(indexed, info_.space) == 0) {
-      info_.space = indexed.front();
+    if (!indexed.empty() && std::ranges::count(indexed, info_.space, &VectorIndex::space) == 0) {
+      info_.space = indexed.front().space;
     }
     if (const std::int64_t dimension = column["modifier"]; dimension > 0) {
       info_.dimension = dimension;
@@ -329,20 +317,30 @@ class DescriptionReader {
     const bool is_table = described_["kind"] == "r" || described_["kind"] == "m";
     relation_.vectors = {*at, quoted_name(column["schema"].get<std::string>()), !indexed.empty() || !is_table,
                          !is_old, info_.is_unused()};
+    if (const auto index = std::ranges::find(indexed, info_.space, &VectorIndex::space);
+        index != indexed.end()) {
+      relation_.vectors->index_cast = index->cast;
+      relation_.vectors->index_lists = index->lists;
+    }
   }
 
-  // An index of an expression is taken to be of a cast of this column.
-  std::vector<Space> indexed_spaces(const Description& number) const {
-    std::vector<Space> spaces;
+  std::vector<VectorIndex> vector_indexes(const Description& number) const {
+    std::vector<VectorIndex> found;
     for (const Description& index : described_["indexes"]) {
       const std::string operators = index["class"];
       const auto words = split(operators, '_');
       const auto space = words.size() == 3 ? space_named(words[1]) : std::nullopt;
-      if (space && (index["columns"][0] == number || index["columns"][0] == 0)) {
-        spaces.push_back(*space);
+      const bool is_of_cast = index["cast_column"] == number;
+      if (space && (index["columns"][0] == number || is_of_cast)) {
+        VectorIndex& added = found.emplace_back(VectorIndex{*space});
+        if (is_of_cast && !index["is_partial"].get<bool>() &&
+            (words[0] == "vector" || words[0] == "halfvec")) {
+          added.cast = fmt::format("{}({})", words[0], index["cast_dimension"].get<int>());
+        }
+        added.lists = index["method"] == "ivfflat" ? index["lists"].get<std::size_t>() : 0;
       }
     }
-    return spaces;
+    return found;
   }
 
   void note_spelling(const std::string& key, const Operand& operand) {

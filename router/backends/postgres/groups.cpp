@@ -108,8 +108,10 @@ void GroupReader::group_by(const Operand& key) {
 void GroupReader::add_sum(const Operand& operand, bool with_count) {
   using enum Operand::Type;
   const auto type = operand.type;
-  std::string numbers = type == Integer || type == Float || type == Decimal ? operand.sql : "NULL::int4";
-  if (type == Json) {
+  std::string numbers = type == Integer || type == Decimal ? operand.sql : "NULL::int4";
+  if (type == Float) {
+    numbers = operand.as_read();
+  } else if (type == Json) {
     // The cast refuses any other kind.
     numbers = guesses(operand, Kind::Number) ? fmt::format("nullif({}, 'null')::numeric", operand.sql)
                                              : operand.json_numbers("numeric");

@@ -21,6 +21,7 @@ class GroupReader {
   void note_refusal() const;
   // If so, its rows are of no use, and a new reader will not make that guess.
   bool has_guessed_wrong() const;
+  bool has_keys() const { return !grouped_.empty(); }
 
  private:
   struct Guess {

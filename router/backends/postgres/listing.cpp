@@ -65,6 +65,7 @@ SELECT c.relname::text, json_build_object(
       'operators', (SELECT oprnamespace::regnamespace::text FROM pg_operator
                     WHERE oprname = '=' AND oprleft = t.oid AND oprright = t.oid AND oprnamespace = s.oid
                       AND s.nspname <> 'pg_catalog'),
+      'labels', (SELECT json_agg(enumlabel ORDER BY oid) FROM pg_enum WHERE enumtypid = a.atttypid),
       'not_null', a.attnotnull, 'has_default', a.atthasdef OR a.attidentity <> '',
       'is_generated', a.attgenerated <> '', 'is_readable', has_column_privilege(c.oid, a.attnum, 'SELECT'),
       'is_computed', c.relkind = 'v' AND NOT pg_column_is_updatable(c.oid, a.attnum, false),
@@ -81,7 +82,11 @@ SELECT c.relname::text, json_build_object(
     SELECT json_build_object(
       'columns', (i.indkey::int2[])[0 : i.indnkeyatts - 1], 'is_unique', i.indisunique,
       'is_partial', i.indpred IS NOT NULL,
-      'class', (SELECT opcname FROM pg_opclass WHERE oid = i.indclass[0]), 'method', m.amname)
+      'class', (SELECT opcname FROM pg_opclass WHERE oid = i.indclass[0]), 'method', m.amname,
+      'lists', coalesce(substring(x.reloptions::text, 'lists=([0-9]+)')::int4, 100),
+      'cast_column', CASE WHEN i.indkey[0] = 0 AND i.indexprs::text !~ 'funcformat 0|OPEXPR'
+                     THEN substring(i.indexprs::text, ':varattno ([0-9]+)')::int4 END,
+      'cast_dimension', (SELECT atttypmod FROM pg_attribute WHERE attrelid = x.oid AND attnum = 1))
     FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am m ON m.oid = x.relam
     WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indexrelid),
   'hidden_column', )";

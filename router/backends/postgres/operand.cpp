@@ -120,6 +120,28 @@ bool is_time_as_read(const Value& value, bool is_date) {
 
 }  // namespace
 
+std::optional<Operand::Type> type_named(std::string_view name) {
+  using enum Operand::Type;
+  static constexpr std::array<std::pair<std::string_view, Operand::Type>, 15> kTypes = {
+      {{"bool", Boolean},
+       {"int2", Integer},
+       {"int4", Integer},
+       {"int8", Integer},
+       {"float4", Float},
+       {"float8", Float},
+       {"numeric", Decimal},
+       {"text", Text},
+       {"varchar", Text},
+       {"uuid", Uuid},
+       {"date", Date},
+       {"timestamp", Timestamp},
+       {"timestamptz", Timestamp},
+       {"json", Json},
+       {"jsonb", Json}}};
+  const auto found = std::ranges::find(kTypes, name, [](const auto& entry) { return entry.first; });
+  return found == kTypes.end() ? std::nullopt : std::optional(found->second);
+}
+
 bool is_storable_text(std::string_view text) {
   return text.find('\0') == std::string_view::npos && !find_invalid_utf8(text);
 }
@@ -226,7 +248,7 @@ std::string Operand::selected() const {
   if (type == Type::Decimal) {
     return sql + "::text";
   }
-  return type == Type::Integer && cast == "numeric" ? sql + "::int8" : sql;
+  return type == Type::Integer && cast == "numeric" ? sql + "::int8" : as_read();
 }
 
 Value Operand::read(const Result& row, int column) const {
@@ -300,6 +322,10 @@ std::string Operand::or_null() const {
 }
 
 std::string Operand::as_read() const {
+  if (type == Type::Float && cast == "float4") {
+    // So that 0.1 stays 0.1.
+    return sql + "::text::float8";
+  }
   // The cast refuses what is too small or too large for it.
   return type == Type::Decimal
              ? fmt::format("CASE WHEN abs({0}) < 3e-324 THEN 0 WHEN {1} THEN {0}::float8 END", sql,

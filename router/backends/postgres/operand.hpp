@@ -1,6 +1,8 @@
 #pragma once
 
+#include <memory>
 #include <optional>
+#include <set>
 
 #include "parser/values/row.hpp"
 #include "router/backends/postgres/statement.hpp"
@@ -19,6 +21,7 @@ struct Operand {
   bool sorts_by_bytes = false;  // with no COLLATE, and so perhaps by an index
   // The column, if `sql` is made from it, and an index of it can still find a value.
   std::string indexed;
+  std::shared_ptr<const std::set<std::string>> labels;  // if that is an enum
   // The quoted schema of the column's operators, if they are an extension's.
   std::string operators;
   // Of a Json: as text, and if it is a key of an object, that key and that object.
@@ -47,7 +50,7 @@ struct Operand {
   std::string is_absent() const;
   // It, or NULL where it is absent.
   std::string or_null() const;
-  // It, but a Decimal is rounded to a float.
+  // It, but any number that is read as a 64-bit float is one.
   std::string as_read() const;
   // Of a Text or Uuid.
   std::string in_byte_order() const;
@@ -61,6 +64,9 @@ struct Operand {
 
 // From here on not every integer is a 64-bit float, and PostgreSQL's numbers and ours may be ordered apart.
 inline constexpr double kLargestSafeNumber = 9007199254740992.0;
+
+// Of one of the server's own types. Nothing for those that are read as text.
+std::optional<Operand::Type> type_named(std::string_view name);
 
 bool is_storable_text(std::string_view text);
 

@@ -84,6 +84,7 @@ class Refusal : public Error {
 
   bool is_missing_table() const { return state_ == "42P01"; }
   bool is_missing_column() const { return state_ == "42703"; }
+  bool may_be_missing_label() const { return state_ == "22P02"; }
   bool is_about_data() const { return state_.starts_with("22") || state_.starts_with("23"); }
   // Whose fault it is that a write was refused.
   ErrorCode code_for_write() const;

@@ -56,10 +56,10 @@ Condition test_element(const Operand& array, const Value& element, Parameters& p
   }
   const Condition has{fmt::format("{} @> {}", array.sql, parameters.add(list, "jsonb"))};
   const std::string& cast = array.element_cast;
-  const bool holds_integers = cast == "int2" || cast == "int4" || cast == "int8";
-  const Operand typed{.type = holds_integers ? Operand::Type::Integer : Operand::Type::Text, .cast = cast};
-  const auto native =
-      holds_integers || cast == "text" || cast == "varchar" ? typed.parameter_for(element) : std::nullopt;
+  const auto type = type_named(cast).value_or(Operand::Type::Json);
+  const bool is_exact =
+      type == Operand::Type::Integer || type == Operand::Type::Text || type == Operand::Type::Uuid;
+  const auto native = is_exact ? Operand{.type = type, .cast = cast}.parameter_for(element) : std::nullopt;
   return native ? has && fmt::format("{} @> {}", array.indexed, parameters.list({&*native, 1}, cast)) : has;
 }
 

@@ -97,11 +97,31 @@ class ValuesTest {
     return fmt::format("{} {} ANY({})", sql, equals, parameters_.list(values, cast));
   }
 
-  // Holds for every numeric that rounds to within the bound.
+  // For an index of a column that is not read as it is stored. It holds for all that is read as within the
+  // bound.
   std::string indexable_bound(double number, bool is_low) {
-    const double beyond = std::nextafter(number, is_low ? -HUGE_VAL : HUGE_VAL);
-    return fmt::format("{} {} {}", operand_.sql, is_low ? ">" : "<",
-                       parameters_.add(fmt::to_string(beyond), "numeric"));
+    constexpr double kLargestReal = std::numeric_limits<float>::max();
+    const bool is_real = operand_.cast == "float4";
+    if (operand_.as_read() == operand_.sql ||
+        std::abs(number) >= (is_real ? kLargestReal / 2 : kLargestSafeNumber)) {
+      return "TRUE";
+    }
+    const std::string beyond =
+        is_real ? fmt::to_string(std::nextafter(static_cast<float>(number), is_low ? -HUGE_VALF : HUGE_VALF))
+                : fmt::to_string(std::nextafter(number, is_low ? -HUGE_VAL : HUGE_VAL));
+    return fmt::format("{} {} {}", operand_.sql,
+                       is_low ? ">=" : "<=", parameters_.add(beyond, operand_.cast));
+  }
+
+  Condition indexable_points(const std::vector<Value>& points) {
+    constexpr std::size_t kMostApart = 16;
+    const std::size_t together = points.size() > kMostApart ? points.size() : 1;
+    std::vector<Condition> ways;
+    for (std::size_t at = 0; at < points.size(); at += together) {
+      const Condition from{indexable_bound(points[at].number(), true)};
+      ways.push_back(from && indexable_bound(points[at + together - 1].number(), false));
+    }
+    return Condition::joined(Connective::Or, ways);
   }
 
   Condition listed(std::vector<Value> points) {
@@ -127,11 +147,16 @@ class ValuesTest {
         values.push_back(std::move(*parameter));
       }
     }
+    const auto is_label = [&](const std::string& value) { return operand_.labels->contains(value); };
+    if (operand_.labels) {
+      // The server would refuse a label that the enum lacks, but it may have gained one since it was listed.
+      return {std::ranges::all_of(values, is_label) ? any_of(operand_.indexed, values, {})
+                                                    : any_of(operand_.sql, values, "text")};
+    }
     const Condition equal{any_of(operand_.as_read(), values, is_rounded() ? "float8" : operand_.cast),
                           is_exact};
-    if (operand_.type == Operand::Type::Decimal && is_exact && !points.empty()) {
-      return equal && indexable_bound(points.front().number(), true) &&
-             indexable_bound(points.back().number(), false);
+    if (is_rounded()) {
+      return equal && indexable_points(points).sql;
     }
     return operand_.indexed.empty() || values.empty()
                ? equal
@@ -145,8 +170,7 @@ class ValuesTest {
                                        comparison_for({{}, bound.inclusive || !is_exact}, is_low),
                                        parameters_.add(fmt::to_string(number), "float8")),
                            is_exact};
-    return operand_.type == Operand::Type::Decimal && is_exact ? within && indexable_bound(number, is_low)
-                                                               : within;
+    return within && indexable_bound(number, is_low);
   }
 
   Condition text_bound(const Bound& bound, bool is_low) {

@@ -72,6 +72,16 @@ Task<> Upkeep::audit_tables(const Budget& budget) {
   }
 }
 
+Task<> Upkeep::look_for_doubles(const Budget& budget) {
+  try {
+    const OpenRows open_rows = current_rows(directory_, budget);
+    const SnapshotPtr snapshot = directory_.current();
+    co_await review_doubles(journal_, *snapshot->catalog, open_rows, budget);
+  } catch (const std::exception& error) {
+    log_failure("look for rows that are there twice", error);
+  }
+}
+
 Task<> Upkeep::refresh_everything(std::stop_token stop) {
   const Budget budget{Clock::time_point::max(), stop};
   co_await list_backends(budget);
@@ -82,13 +92,7 @@ Task<> Upkeep::refresh_everything(std::stop_token stop) {
   }
   co_await follow_journal(budget);
   co_await audit_tables(budget);
-  try {
-    const OpenRows open_rows = current_rows(directory_, budget);
-    const SnapshotPtr snapshot = directory_.current();
-    co_await review_doubles(journal_, *snapshot->catalog, open_rows, budget);
-  } catch (const std::exception& error) {
-    log_failure("look for rows that are there twice", error);
-  }
+  co_await look_for_doubles(budget);
   try {
     co_await statistics_.verify(stop);
   } catch (const std::exception& error) {
@@ -181,7 +185,10 @@ Task<> Upkeep::keep_replaying(const Budget& budget) {
       is_stale = dynamic_cast<const StaleCatalog*>(&error) != nullptr;
       log_failure("bring collections into line with the journal just now", error);
     }
-    has_replayed_ = true;
+    if (!has_replayed_ && !replayer.has_untried_entry()) {
+      co_await look_for_doubles(budget);
+      has_replayed_ = true;
+    }
     if (is_stale) {
       co_await list_backends(budget);
     }
@@ -222,6 +229,14 @@ Task<> Upkeep::run(std::stop_token stop) {
       throw;
     }
   }
+}
+
+bool Upkeep::has_replayed() const {
+  if (has_replayed_ || !has_looked_) {
+    return has_replayed_;
+  }
+  const auto view = journal_.view();
+  return view->entries.empty() && view->state.doubles.empty();
 }
 
 std::optional<std::string> Upkeep::why_not_ready() const {

@@ -30,11 +30,12 @@ class Upkeep {
   // Whether it has tried once to list the backends and read the state.
   bool has_looked() const { return has_looked_; }
   // Whether it has then done what it could, for now, about writes that were interrupted.
-  bool has_replayed() const { return has_replayed_ || (has_looked_ && journal_.view()->entries.empty()); }
+  bool has_replayed() const;
 
  private:
   Task<> list_backends(const Budget& budget);
   Task<> follow_journal(const Budget& budget);
+  Task<> look_for_doubles(const Budget& budget);
   Task<> audit_tables(const Budget& budget);
   Task<> check_state_folder();
   Task<> keep_refreshing(const Budget& budget);

@@ -110,13 +110,17 @@ std::optional<Place> CollectionRows::successor_of(Place place, const JournalStat
     return std::nullopt;
   }
   const Place namesake = place_of(sources, *backend, found->second);
-  const auto follows_the_rename = [&](const std::shared_ptr<const Table>& table) {
+  bool is_read = false;
+  bool is_replaced = false;
+  bool is_followed = false;  // under its new name, by the table of the write
+  for (const auto& table : std::views::values(snapshot_->catalog->tables())) {
     const auto has = [&](Place each) { return table->places.contains(each); };
-    return table->settings->writable && has(place) && !has(namesake) &&
-           std::ranges::count_if(written.list(), has) > 1;
-  };
-  const bool keeps_its_part =
-      std::ranges::any_of(std::views::values(snapshot_->catalog->tables()), follows_the_rename);
+    const bool has_one = table->settings->writable && has(place) != has(namesake);
+    is_read = is_read || has(place);
+    is_replaced = is_replaced || (has_one && has(namesake));
+    is_followed = is_followed || (has_one && has(place) && std::ranges::count_if(written.list(), has) > 1);
+  }
+  const bool keeps_its_part = is_followed || (is_read && !is_replaced);
   return keeps_its_part || written.contains(namesake) ? std::nullopt : std::optional(namesake);
 }
 

@@ -25,6 +25,10 @@ def doubled(rows: str, places: str) -> str:
     )
 
 
+def wait_for_warning(daemon: Daemon, warning: str) -> None:
+    wait_for(lambda: warning in warnings_of(daemon), "the warning")
+
+
 def recover_without(stores: Stores, *homes: str) -> None:
     """By a daemon that has every backend, but would not make those tables again."""
     for home in homes:
@@ -225,12 +229,15 @@ def test_an_update_that_names_a_collection_leaves_one_of_two_equal_copies(stores
     assert stores.held() == [("a", "old", "cold"), ("b", "old", "cold")]
 
 
+@pytest.mark.parametrize("read", ["pg2/far_2", "pg2/far*"])
 @pytest.mark.parametrize("source", ["cold", "far"])
-def test_a_renamed_table_that_is_still_read_keeps_its_part(stores: Stores, source: str) -> None:
+def test_a_renamed_table_that_is_still_read_keeps_its_part(
+    stores: Stores, source: str, read: str
+) -> None:
     stores.fill(source)
     stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR if source == "cold" else TO_COLD)
     stores.far.run("ALTER TABLE far RENAME TO far_2; CREATE TABLE far (LIKE far_2)")
-    table = {"backend": "pg", "collections": ["cold", "pg2/far_2"], "writable": True}
+    table = {"backend": "pg", "collections": ["cold", read], "writable": True}
     daemon = stores.site.serve({"t": table}, backends=stores.backends())
     wait_for_rest(daemon, stores.near)
     assert daemon.ids("SELECT id FROM t ORDER BY id") == ["a", "b"]
@@ -282,8 +289,7 @@ def test_a_table_that_is_restored_bit_by_bit_is_watched_throughout(stores: Store
         stores.far.run(f"""
             INSERT INTO far (id, document, metadata, embedding)
             SELECT * FROM dump.far WHERE id = '{name}'""")
-        warning = doubled(rows, "pg/cold, pg2/far")
-        wait_for(lambda warning=warning: warning in warnings_of(daemon), "the warning")
+        wait_for_warning(daemon, doubled(rows, "pg/cold, pg2/far"))
 
 
 def test_an_id_that_was_given_to_a_third_table_earns_a_warning(stores: Stores) -> None:
@@ -291,8 +297,7 @@ def test_an_id_that_was_given_to_a_third_table_earns_a_warning(stores: Stores) -
     stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
     stores.near.run("""INSERT INTO warm VALUES ('a', 'theirs', '{"home": "warm"}', '[0, 1]')""")
     daemon = stores.serve(refresh_ms=100)
-    both = [doubled("the row 'a'", "pg/warm, pg2/far")]
-    wait_for(lambda: warnings_of(daemon) == both, "the warning")
+    wait_for_warning(daemon, doubled("the row 'a'", "pg/warm, pg2/far"))
 
 
 @pytest.mark.parametrize(

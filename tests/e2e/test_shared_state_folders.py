@@ -120,6 +120,16 @@ def test_a_single_query_concludes_a_move_before_it_reads(stores: Stores) -> None
     assert stores.held() == [("a", "theirs", "cold")]
 
 
+def test_it_also_follows_a_table_that_was_swapped_in(stores: Stores) -> None:
+    stores.fill("cold")
+    stores.die_at_commit(stores.far_relay, Lose.COMMIT, "UPDATE t SET home = 'far'")
+    stores.far.run("ALTER TABLE far RENAME TO old; CREATE TABLE far (LIKE old INCLUDING ALL)")
+    stores.near.run("""INSERT INTO warm VALUES ('a', 'theirs', '{"home": "warm"}', '[0, 1]')""")
+    done = query_once(stores.site, "SELECT id, document FROM t ORDER BY 1, 2")
+    assert done.stdout.split() == ["id,document", "a,old", "a,theirs", "b,old"]
+    assert "the row 'a' in more than one of pg/cold, pg/warm" in done.stderr
+
+
 def test_single_queries_close_an_entry_once_it_is_old(stores: Stores) -> None:
     stores.fill("hot")
     die_after_deleting(stores.site, stores.serve(), "UPDATE t SET document = NULL")

@@ -69,6 +69,8 @@ Task<std::optional<Findings>> look_again(Journal& journal, const Catalog& catalo
   Findings findings = findings_in(doubled_within(sets, edits_of(ids, std::move(stored))));
   std::ranges::copy_if(known, std::back_inserter(findings),
                        [&](const JournalState::Finding& each) { return !in_reach.covers(each.homes); });
+  // Or daemons that reach different collections would take turns to store it.
+  std::ranges::sort(findings, {}, [](const JournalState::Finding& each) { return each.homes.list(); });
   co_return findings;
 }
 

@@ -60,6 +60,13 @@ bool Replayer::is_due(const JournalView& view, const JournalState::Entry& listed
   return since >= std::max(journal_.options().lease, age / 2) || (age >= settles && age - since < settles);
 }
 
+bool Replayer::has_untried_entry() const {
+  const auto view = journal_.view();
+  return std::ranges::any_of(view->state.entries, [&](const JournalState::Entry& listed) {
+    return !last_attempts_.contains(listed.name) && is_due(*view, listed);
+  });
+}
+
 Task<> Replayer::replay(const Places& scope, const Budget& budget) {
   Lease lease(journal_);
   const auto work = [&]() -> Task<> {

@@ -15,6 +15,8 @@ class Replayer {
 
   // Replays those that are due. Throws the first failure, after it has done what it could.
   Task<> run(const Budget& budget);
+  // As when a replay has put another entry in the place of one.
+  bool has_untried_entry() const;
 
  private:
   struct Prospect {

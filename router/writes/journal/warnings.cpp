@@ -57,6 +57,8 @@ std::vector<std::string> warnings_of_journal(const Journal& journal, const Table
       }
     }
   }
+  std::ranges::sort(warnings);
+  warnings.erase(std::ranges::unique(warnings).begin(), warnings.end());
   if (is_filtered && !warnings.empty()) {
     warnings = {"an interrupted move may have left a row of " + table.name() +
                 " there twice; the log says more"};

@@ -116,6 +116,7 @@ void index_collections(Table& table) {
     table.holds_any_json = table.holds_any_json || collection.info.holds_any_json;
     table.id_kinds |= collection.info.id_kinds;
     table.spellings.insert(collection.info.spellings.begin(), collection.info.spellings.end());
+    table.aliases.insert(collection.info.aliases.begin(), collection.info.aliases.end());
     if (names.empty() || table.id_keys != collection.info.id_keys) {
       table.id_keys = names.empty() ? collection.info.id_keys : std::vector<std::string>();
     }
@@ -166,6 +167,12 @@ Place place_of(const Catalog::Sources& sources, const BackendSettings& backend, 
   });
   const std::string& id = info.lasting_id.empty() ? info.id : info.lasting_id;
   return hash_bytes(ambiguous || id.empty() ? backend.name + '/' + info.name + '/' + id : id);
+}
+
+Column Table::unaliased(Column column) const {
+  const auto found = column.source == Column::Source::Key ? aliases.find(column.name) : aliases.end();
+  return found == aliases.end() || keys.contains(column.name) ? std::move(column)
+                                                              : Column::builtin(found->second);
 }
 
 bool Table::lacks(Column::Source builtin) const {

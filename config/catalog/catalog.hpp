@@ -54,10 +54,11 @@ struct CollectionInfo {
   Vectors vectors = Vectors::OfOneDimension;
   bool has_documents = true;
   Kinds id_kinds = only(Kind::String);
-  bool may_repeat_ids = false;       // its paging key then tells such rows apart, if it has one
-  std::vector<std::string> id_keys;  // whose values make up the id, if any do
-  bool holds_any_json = false;       // not only flat metadata
-  bool has_unlisted_keys = false;    // besides those in its Listing
+  std::vector<std::string> rest_of_key;  // if the id is only a part of its primary key
+  ByName<Column::Source> aliases;        // the store's own names for built-in columns
+  std::vector<std::string> id_keys;      // whose values make up the id, if any do
+  bool holds_any_json = false;           // not only flat metadata
+  bool has_unlisted_keys = false;        // besides those in its Listing
   // It is then written in a Transaction, which replaces rows. Otherwise a write adds to the stored row,
   // cannot take a document or a URI away, and what it leaves is checked.
   bool has_transactions = false;
@@ -103,6 +104,11 @@ struct Collection {
   bool may_be_replaced = false;
 
   bool exists() const { return !info.id.empty(); }
+  // The keys that are columns of its own, in a store that has such.
+  const KeyKinds* columns() const {
+    const auto listed = listing->keys.find(info.name);
+    return info.holds_any_json && listed != listing->keys.end() ? &listed->second : nullptr;
+  }
   // The same in every table that has the collection.
   std::string key() const { return backend->identity() + "/" + info.name; }
   // The statistics, if they are more than a guide.
@@ -140,6 +146,7 @@ struct Table {
   bool holds_any_json = false;     // some collection does
   Kinds id_kinds;
   ByName<Spelling> spellings;
+  ByName<Column::Source> aliases;
   std::vector<std::string> id_keys;  // if all its collections have the same
   // Positions of collections that stand for all those like them.
   std::vector<std::size_t> one_per_space;
@@ -148,6 +155,8 @@ struct Table {
   const std::string& name() const { return settings->name; }
   // Whether none of its collections has a place for this built-in column.
   bool lacks(Column::Source builtin) const;
+  // The built-in column, if the store has this key's name for one.
+  Column unaliased(Column column) const;
   bool holds_times(const std::string& key) const {
     const auto found = spellings.find(key);
     return found != spellings.end() && found->second == Spelling::Timestamp;

@@ -150,7 +150,8 @@ ValueSet spellings_from(Instant instant) {
   constexpr std::size_t kToSeconds = 19;
   const Value spelt = timestamp_text(instant);
   if (spelt.is_absent()) {
-    return instant < kFirstDay ? ValueSet::of_kind(Kind::String) : ValueSet();
+    return instant < kFirstDay ? ValueSet::of_kind(Kind::String)
+                               : strings_between("9999-12-32", std::nullopt);
   }
   std::string text = spelt.string().substr(0, spelt.string().size() - 1);
   const std::string date = text.substr(0, kDate);

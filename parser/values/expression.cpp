@@ -210,12 +210,14 @@ bool Expression::operator==(const Expression& other) const {
 }
 
 ValueType common_type(std::span<const Column> columns) {
+  // As in coalesce(day, CURRENT_DATE), one time says what the others are.
+  for (const ValueType time : {ValueType::Time, ValueType::StoredTime}) {
+    if (std::ranges::count(columns, time, &Column::type) > 0) {
+      return time;
+    }
+  }
   std::optional<ValueType> common;
   for (const Column& column : columns) {
-    // As in coalesce(day, CURRENT_DATE), one time says what the others are.
-    if (column.type == ValueType::Time) {
-      return ValueType::Time;
-    }
     if (column.constant() == nullptr || !column.constant()->is_absent()) {
       common = common.value_or(column.type) == column.type ? column.type : ValueType::Any;
     }

@@ -59,21 +59,29 @@ ValueSet instants_passing(Test type, Instant instant) {
 // times.
 std::optional<Instant> instant_to_compare(Test type, const Column& column, const Column& constant) {
   const Value* value = constant.constant();
-  const bool is_by_time = column.type == ValueType::Time || constant.type == ValueType::Time ||
-                          (column.type == ValueType::StoredTime && type != Test::Equal);
-  if (value == nullptr || !value->is_string() || !is_by_time) {
+  if (value == nullptr || !value->is_string() ||
+      (!is_ordered_by_time(column.type) && !is_ordered_by_time(constant.type))) {
     return std::nullopt;
   }
   const auto moment = parse_moment(value->string());
-  return moment && (moment->has_time || column.type == ValueType::Time) ? std::optional(moment->in_utc())
-                                                                        : std::nullopt;
+  if (!moment || (!moment->has_time && !is_ordered_by_time(column.type))) {
+    return std::nullopt;
+  }
+  // One string is cheaper to look up, and a stored time has one spelling.
+  const bool is_as_stored = type == Test::Equal && column.type != ValueType::Time &&
+                            constant.type != ValueType::Time && *value == timestamp_text(moment->in_utc());
+  return is_as_stored ? std::nullopt : std::optional(moment->in_utc());
 }
 
 // A stored time is then in the order of its bytes, even if it is an infinity.
-Column without_zone(Column time) {
-  return column_of({.type = Expression::Type::Call,
-                    .function = &function_named("rtrim"),
-                    .arguments = {std::move(time), constant_column("Z")}});
+Column without_zone(const Column& time) {
+  const auto call = [](std::string_view name, Column first, Column second) {
+    return column_of({.type = Expression::Type::Call,
+                      .function = &function_named(name),
+                      .arguments = {std::move(first), std::move(second)}});
+  };
+  // Another collection may have a number there.
+  return call("coalesce", call("rtrim", time, constant_column("Z")), time);
 }
 
 bool is_unknown(const Column& column) {
@@ -193,8 +201,8 @@ Predicate ExpressionBinder::comparison(const Written& written) {
     check_literal(operand, !is_equality, written.offset);
   }
   if (is_equality && (is_literal(first, Kind::Absent) || is_literal(second, Kind::Absent))) {
-    return folded(
-        {value(is_literal(second, Kind::Absent) ? first : second), ValueSet::of_kind(Kind::Absent)});
+    return folded({tested_for_absence(is_literal(second, Kind::Absent) ? first : second),
+                   ValueSet::of_kind(Kind::Absent)});
   }
   Column subject = compared(first, false);
   if (second.type == Test::Literal && written.operands.size() == 2 && written.type != Test::Same &&
@@ -225,9 +233,7 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
     type = mirrored(type);
   }
   const auto instant = instant_to_compare(type, a, b);
-  if (!instant || a.type != ValueType::StoredTime) {
-    compare_kinds(a, b);
-  }
+  compare_kinds(a, b);
   if (instant) {
     return folded({std::move(a), instants_passing(type, *instant)});
   }
@@ -236,8 +242,8 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
     a = instant_of(std::move(a));
     b = instant_of(std::move(b));
   } else if (both_vary && type != Test::Equal && a.type == ValueType::StoredTime && b.type == a.type) {
-    a = without_zone(std::move(a));
-    b = without_zone(std::move(b));
+    a = without_zone(a);
+    b = without_zone(b);
   }
   if (const Value* bound = b.constant(); bound != nullptr && (bound->is_scalar() || bound->is_absent())) {
     return folded({std::move(a), values_passing(type, *bound)});
@@ -256,8 +262,8 @@ Predicate ExpressionBinder::in_list(const Written& written) {
   const Value::Array& literals = written.value.array();
   binding_.count_terms(literals.size(), written.offset);
   const bool tests_absence = literals.size() == 1 && literals.front().is_absent();
-  const Column subject =
-      tests_absence ? value(written.operands.front()) : compared(written.operands.front(), false);
+  const Column subject = tests_absence ? tested_for_absence(written.operands.front())
+                                       : compared(written.operands.front(), false);
   Kinds seen;
   std::size_t bytes = 0;
   for (const Value& literal : literals) {
@@ -270,8 +276,10 @@ Predicate ExpressionBinder::in_list(const Written& written) {
   binding_.hold(bytes);
   std::vector<Predicate> ways = {folded({subject, ValueSet::of(literals)})};
   for (const Value& literal :
-       subject.type == ValueType::Time ? std::span(literals) : std::span<const Value>()) {
-    ways.push_back(compare(Test::Equal, subject, constant_column(literal), written.offset));
+       is_ordered_by_time(subject.type) ? std::span(literals) : std::span<const Value>()) {
+    if (const auto instant = instant_to_compare(Test::Equal, subject, constant_column(literal))) {
+      ways.push_back(folded({subject, instants_passing(Test::Equal, *instant)}));
+    }
   }
   for (const Written& other : std::span(written.operands).subspan(1)) {
     ways.push_back(compare(Test::Equal, subject, compared(other, true), other.offset));

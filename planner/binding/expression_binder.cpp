@@ -73,6 +73,11 @@ Column ExpressionBinder::value(const Written& written) {
   return bind_value(written);
 }
 
+Column ExpressionBinder::shown(const Written& written) {
+  shown_ = &written;
+  return value(written);
+}
+
 Column ExpressionBinder::bind_value(const Written& written) {
   switch (written.type) {
     case Written::Type::Literal:
@@ -164,20 +169,36 @@ Column ExpressionBinder::column(const Written& name) {
     const bool may_be_string = name.double_quoted || value_position_ == &name || rules_.spares_assigned;
     check_key(bound, {name.offset, scope_.query().search.has_value(), name.is_word() && may_be_string,
                       name.subscripted});
-  } else {
+  } else if (shown_ != &name) {
     check_builtin(bound, name.offset);
   }
   return bound;
 }
 
+void ExpressionBinder::report_slip(const std::string& problem, std::size_t offset) {
+  if (rules_.requires_keys) {
+    refuse(offset, "nothing was changed, as " + problem);
+  }
+  binding_.keys().warn(problem);
+}
+
 void ExpressionBinder::check_builtin(const Column& column, std::size_t offset) {
   const auto origin = scope_.origin_of(column);
   if (const auto lack = origin ? binding_.keys().lack_of(*origin) : std::nullopt) {
-    if (rules_.requires_keys) {
-      refuse(offset, "nothing was changed, as " + *lack);
-    }
-    binding_.keys().warn(*lack);
+    report_slip(*lack, offset);
   }
+}
+
+// Where a table may have a column of that name, it is easily taken for that.
+Column ExpressionBinder::tested_for_absence(const Written& written) {
+  Column column = value(written);
+  const auto origin = column.source == Column::Source::Metadata ? scope_.origin_of(column) : std::nullopt;
+  if (origin && origin->table->holds_any_json) {
+    report_slip(
+        "metadata is an object of all of a row's keys, and is never NULL; test a key, as in metadata.x",
+        written.offset);
+  }
+  return column;
 }
 
 void ExpressionBinder::check_key(const Column& column, const KeyUse& use) {

@@ -39,6 +39,8 @@ class ExpressionBinder {
   Scope& scope() const { return scope_; }
 
   Column value(const Written& written);
+  // For a column of the answer, where a missing value is plain to see.
+  Column shown(const syntax::Expression& written);
   Predicate condition(const Written& written, bool may_join = false) {
     return test(written, false, may_join);
   }
@@ -58,6 +60,9 @@ class ExpressionBinder {
   Column constant(Value value);
   std::size_t room_for_values() const;
   Column call(const Function& function, std::vector<Column> arguments, std::size_t offset);
+  // A warning, or an error if it could cost rows.
+  void report_slip(const std::string& problem, std::size_t offset);
+  Column tested_for_absence(const Written& written);
   void check_builtin(const Column& column, std::size_t offset);
   void check_key(const Column& column, const KeyUse& use);
 
@@ -99,6 +104,7 @@ class ExpressionBinder {
   Subqueries* subqueries_;
   Rules rules_;
   const Written* value_position_ = nullptr;  // the operand being bound, if a literal would be usual there
+  const Written* shown_ = nullptr;
   bool is_negated_ = false;
   std::size_t program_size_ = 0;
 };

@@ -50,7 +50,7 @@ std::string respelt(const Value& value, Kinds kinds) {
              : "";
 }
 
-std::optional<std::string> misspelling(const Origin& origin, const std::string& text) {
+std::optional<std::string> misspelling(const Origin& origin, ValueType type, const std::string& text) {
   const Column& column = origin.column;
   const auto found = origin.table->spellings.find(column.name);
   if (found == origin.table->spellings.end() ||
@@ -66,7 +66,15 @@ std::optional<std::string> misspelling(const Origin& origin, const std::string& 
                                            to_sql(abbreviate(ascii_lower(text)))));
   }
   const auto moment = parse_moment(text);
-  if (!moment || Value(text) == date_text(moment->day()) || Value(text) == timestamp_text(moment->in_utc())) {
+  // Anything shorter may be the start of a time, such as 2024-03.
+  constexpr std::size_t kShortestTime = 15;
+  if (!moment && text.size() >= kShortestTime) {
+    return fmt::format(
+        "{} holds times such as 2024-03-01T10:30:15Z, and {} is none, so it is compared by its bytes",
+        subject, to_sql(abbreviate(text)));
+  }
+  if (!moment || is_ordered_by_time(type) || Value(text) == date_text(moment->day()) ||
+      Value(text) == timestamp_text(moment->in_utc())) {
     return std::nullopt;
   }
   return fmt::format("{} holds strings such as {}, and a string is compared by its bytes; write TIMESTAMP {}",
@@ -158,8 +166,9 @@ void ExpressionBinder::compare_with_kind(const Column& column, const Value& valu
                                      name_of(value.kind()), abbreviate(to_sql(value)),
                                      respelt(value, known.kinds)));
   }
-  if (const auto warning =
-          known.origin && value.is_string() ? misspelling(*known.origin, value.string()) : std::nullopt) {
+  if (const auto warning = known.origin && value.is_string()
+                               ? misspelling(*known.origin, column.type, value.string())
+                               : std::nullopt) {
     binding_.keys().warn(*warning);
   }
 }

@@ -197,7 +197,8 @@ class ResultBinder {
     const Written& written = item.expression;
     Output output{name_of_item(item), {}, {}, {}, written.offset};
     if (!is_query_index(written)) {
-      output.column = groups_.binder(items_before(at), false).value(written);
+      ExpressionBinder binder = groups_.binder(items_before(at), false);
+      output.column = setting_.role == Setting::Role::Answer ? binder.shown(written) : binder.value(written);
     }
     if (setting_.role != Setting::Role::Answer && output.column) {
       const auto in_rows = groups_.source_of(*output.column);

@@ -134,6 +134,9 @@ Column Scope::spelt_for(const Source& source, Parts parts, std::size_t offset) c
     refuse(offset, fmt::format("no table here is called {}", abbreviate(first)));
   }
   Column key = Column::key(dotted(parts));
+  if (source.table != nullptr && source.table->aliases.contains(key.name)) {
+    return source.table->unaliased(std::move(key));
+  }
   const bool has_capitals = std::ranges::any_of(first, [](char c) { return c != ascii_lower(c); });
   auto builtin = has_capitals ? Column::builtin_named(ascii_lower(first)) : std::nullopt;
   const bool may_be_builtin = builtin && (parts.size() == 1 || builtin->source == Column::Source::Metadata);
@@ -285,10 +288,14 @@ Column Scope::in_source(const Source& source, Column wanted, std::size_t offset)
   if (!is_in_metadata) {
     return column;
   }
+  const Table& table = *key_in(derived.outputs[found.front()], word).table;
+  if (Column meant = table.unaliased(wanted); meant != wanted) {
+    return in_source(source, std::move(meant), offset);
+  }
   Column key = column_of({.type = Expression::Type::Call,
                           .function = &function_named("[]"),
                           .arguments = {std::move(column), constant_column(word)}});
-  if (key_in(derived.outputs[found.front()], word).table->holds_times(word)) {
+  if (table.holds_times(word)) {
     key.type = ValueType::StoredTime;
   }
   return key;

@@ -122,8 +122,10 @@ Column SelectBinder::scalar(const syntax::Expression& written, Scope& scope) {
     return value;
   }
   binding_.hold(std::get<Value>(answer->second).bytes());
-  return constant_column(std::get<Value>(answer->second),
-                         column_for(subquery.query->outputs.front(), 0).type == ValueType::Time);
+  const ValueType type = column_for(subquery.query->outputs.front(), 0).type;
+  Column value = constant_column(std::get<Value>(answer->second), type == ValueType::Time);
+  value.type = type == ValueType::StoredTime ? type : value.type;
+  return value;
 }
 
 Predicate SelectBinder::membership(const syntax::Expression& test, ExpressionBinder& parent, bool may_join) {

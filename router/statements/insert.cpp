@@ -175,7 +175,7 @@ class RowCopier {
         if (!output.known_as) {
           refuse(output.offset, "this needs a column to go to; name one with AS, or list the columns");
         }
-        named.push_back({*output.known_as, output.offset});
+        named.push_back({statement_.target.table->unaliased(*output.known_as), output.offset});
       }
       columns_ = bind_targets(named, syntax::Change::Type::Insert);
     }

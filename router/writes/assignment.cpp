@@ -52,6 +52,17 @@ std::vector<Metadata::Entry> entries_for(const Column& column, const Value& valu
   return to_metadata(JsonDocument(value.object().json).root()).entries();
 }
 
+// Those of the row's keys that are columns, and that the new object does not name, not even as null.
+void keep_columns(const Row& row, const KeyKinds& columns, const Value& object,
+                  std::vector<Metadata::Entry>& entries) {
+  const JsonDocument named(object.is_absent() ? "{}" : object.object().json);
+  for (const auto& [key, value] : row.metadata.entries()) {
+    if (columns.contains(key) && named.root().at_key(key).error() != simdjson::SUCCESS) {
+      entries.emplace_back(key, value);
+    }
+  }
+}
+
 void require_flat(const Table& table, const std::vector<Metadata::Entry>& entries) {
   for (const auto& [key, value] : entries) {
     if (const auto problem =
@@ -62,7 +73,7 @@ void require_flat(const Table& table, const std::vector<Metadata::Entry>& entrie
 }
 
 void assign_all(const Table& table, NumberedRow& line, const std::vector<Column>& columns,
-                const std::vector<Value>& values) {
+                const std::vector<Value>& values, const Collection* home) {
   Row& row = line.row;
   std::vector<Metadata::Entry> entries = row.metadata.entries();
   std::vector<Metadata::Entry> keys;
@@ -92,6 +103,9 @@ void assign_all(const Table& table, NumberedRow& line, const std::vector<Column>
         entries = entries_for(column, value);
         require_flat(table, entries);
         row.null_keys.clear();
+        if (const KeyKinds* own = home != nullptr ? home->columns() : nullptr) {
+          keep_columns(row, *own, value, entries);
+        }
         break;
       default:
         keys.emplace_back(column.name, value);
@@ -125,9 +139,9 @@ std::vector<Column> bind_targets(const std::vector<syntax::Placed<Column>>& colu
 }
 
 void assign_columns(const Table& table, NumberedRow& line, const std::vector<Column>& columns,
-                    const std::vector<Value>& values) {
+                    const std::vector<Value>& values, const Collection* home) {
   try {
-    assign_all(table, line, columns, values);
+    assign_all(table, line, columns, values, home);
   } catch (const MalformedJson& error) {
     throw RowError(line, error.what());
   }

@@ -95,13 +95,13 @@ class RowChanger {
     return matched;
   }
 
-  void assign(NumberedRow& line, const Row& match) const {
+  void assign(NumberedRow& line, const Row& match, const Collection& home) const {
     std::vector<Column> columns = update_.columns;
     std::vector<Value> values = update_.values;
     std::copy_n(update_.computed_columns.begin(), match.computed.size(), std::back_inserter(columns));
     values.insert(values.end(), match.computed.begin(), match.computed.end());
     const Metadata before = line.row.inexact.empty() ? Metadata() : line.row.metadata;
-    assign_columns(lease_.table(), line, columns, values);
+    assign_columns(lease_.table(), line, columns, values, &home);
     // An expression that gives back what it read, as CASE can, leaves the stored value whole.
     std::erase_if(line.row.inexact, [&](const std::string& name) {
       return std::ranges::count(update_.columns, Column::key(name)) > 0 ||
@@ -113,7 +113,7 @@ class RowChanger {
     const Table& table = lease_.table();
     const std::size_t from = lease_.position_of(old.place).value();
     NumberedRow line{.row = old.row};
-    assign(line, match);
+    assign(line, match, table.collections[from]);
     const Homes homes = homes_of(table, line.row);
     const auto& choices = homes.chosen.empty() ? homes.allowed : homes.chosen;
     const bool stays = choices.empty() || std::ranges::count(homes.allowed, from) > 0;

@@ -97,21 +97,17 @@ void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows) 
 }
 
 void require_same_row(const Collection& home, const NumberedRow& line, const Row& other) {
-  const auto as_stored = [&](const Column& key, const Value& value) {
-    const auto moment = home.info.spellings.contains(key.name) && value.is_string()
-                            ? parse_moment(value.string())
-                            : std::nullopt;
-    return moment ? timestamp_text(moment->in_utc()) : value;
-  };
-  for (const Column& key :
-       home.info.may_repeat_ids ? std::span(home.info.paging_key) : std::span<const Column>()) {
-    const Value own = as_stored(key, line.row.get(key));
-    const Value others = as_stored(key, other.get(key));
-    if (!own.is_absent() && !others.is_absent() && own != others) {
-      throw RowError(line,
-                     fmt::format(R"(it would replace a row with the same id and another {}; list all of the )"
-                                 R"(key of {} as its "id" in the backend's "columns")",
-                                 key.name.empty() ? key.to_sql() : key.name, home.name));
+  for (const std::string& key : home.info.rest_of_key) {
+    const auto as_stored = [&](const Value& value) {
+      const bool may_be_time = home.info.spellings.contains(key) && value.is_string();
+      const auto moment = may_be_time ? parse_moment(value.string()) : std::nullopt;
+      return moment ? timestamp_text(moment->in_utc()) : value;
+    };
+    if (as_stored(line.row.metadata[key]) != as_stored(other.metadata[key])) {
+      throw RowError(
+          line, fmt::format(R"(it would replace a row with the same id and another {0}; give the same {0}, )"
+                            R"(or list all of the key of {1} as its "id" in the backend's "columns")",
+                            key, home.name));
     }
   }
 }

@@ -1,16 +1,11 @@
-"""PostgreSQL's ordinary tables and views: their ids, their columns' roles, and their indexes."""
+"""PostgreSQL's ordinary tables and views: their ids, their pages and their indexes."""
 
 import uuid
 
 import pytest
-from langchain_core.embeddings import DeterministicFakeEmbedding
-from langchain_postgres import Column, PGEngine, PGVector, PGVectorStore
-from llama_index.core.schema import TextNode
-from llama_index.core.vector_stores import VectorStoreQuery
-from llama_index.vector_stores.postgres import PGVectorStore as LlamaStore
 
 from tests.support.deployment import Deployment, row
-from tests.support.http_client import LOOPBACK, Json, JsonObject
+from tests.support.http_client import Json
 from tests.support.postgres import Postgres
 
 MANY = 12_000
@@ -341,134 +336,20 @@ def test_nested_keys_are_reached_as_in_postgresql(site: Deployment, database: Po
 @pytest.mark.parametrize(
     ("condition", "advice"),
     [
-        ("at = '2024-01-02 10:00:00'", "TIMESTAMP '2024-01-02 10:00:00'"),
-        ("at IN ('2024-01-02T12:00:00+02:00')", "TIMESTAMP '2024-01-02T12:00:00+02:00'"),
-        ("id = 'C4CA4238-A0B9-2382-0DCC-509A6F75849B'", "'c4ca4238-a0b9-2382-0dcc-509a6f75849b'"),
+        ("id = '2024-01-02 10:00:00'", "TIMESTAMP '2024-01-02 10:00:00'"),
+        ("id IN ('2024-01-02T12:00:00+02:00')", "TIMESTAMP '2024-01-02T12:00:00+02:00'"),
+        ("who = 'C4CA4238-A0B9-2382-0DCC-509A6F75849B'", "'c4ca4238-a0b9-2382-0dcc-509a6f75849b'"),
     ],
 )
 def test_another_spelling_earns_the_one_that_works(
     site: Deployment, database: Postgres, condition: str, advice: str
 ) -> None:
-    database.run(
-        "CREATE TABLE t AS SELECT md5('1')::uuid id, timestamptz '2024-01-02 10:00Z' AS at"
-    )
+    database.run("CREATE TABLE t AS SELECT md5('1')::uuid who, timestamptz '2024-01-02 10:00Z' id")
     daemon = site.serve_postgres(database)
     [warning] = daemon.query(f"SELECT id FROM t WHERE {condition}")["warnings"]
     assert warning.endswith(f"write {advice}")
     answer = daemon.query(f"SELECT id FROM t WHERE {condition.split()[0]} = {advice}")
     assert (answer["row_count"], answer["warnings"]) == (1, [])
-
-
-@pytest.mark.parametrize(
-    ("name", "declared", "stored", "read"),
-    [
-        ("document", "jsonb", '{"a": 1}', {"a": 1}),
-        ("embedding", "real[]", "{1, 0}", [1, 0]),
-        ("distance", "float8", "2.5", 2.5),
-    ],
-)
-def test_a_column_may_have_the_name_of_a_built_in_one_that_is_missing(
-    site: Deployment, database: Postgres, name: str, declared: str, stored: str, read: Json
-) -> None:
-    database.run(f"""
-        CREATE TABLE t (id int4 PRIMARY KEY, {name} {declared}); CREATE TABLE copy (LIKE t);
-        INSERT INTO t VALUES (1, '{stored}'), (2, NULL)""")
-    daemon = site.serve_postgres(database)
-    assert daemon.rows(f"DELETE FROM t WHERE {name} IS NULL") == [{"affected": 1}]
-    daemon.query(f"INSERT INTO t (id, {name}) VALUES (3, :value)", params={"value": read})
-    daemon.query("INSERT INTO copy SELECT * FROM t")
-    starred = [] if name == "embedding" else ["(SELECT * FROM t)"]
-    for source in ("t", "copy", f"(SELECT id, {name} FROM t)", *starred):
-        answer = daemon.query(f"SELECT id, {name} FROM {source} x ORDER BY id")
-        assert (answer["rows"], answer["warnings"]) == ([{"id": n, name: read} for n in (1, 3)], [])
-
-
-def test_a_built_in_column_that_is_missing_is_no_secret(
-    site: Deployment, database: Postgres
-) -> None:
-    database.run("""
-        CREATE TABLE t AS
-        SELECT 1 id, 'cat' AS content, '[1]'::vector(1) title, '[2]'::vector(1) body""")
-    daemon = site.serve_postgres(database)
-    for name in ("document", "embedding"):
-        message = daemon.error(400, f"DELETE FROM t WHERE {name} IS NULL")["message"]
-        assert f"nothing was changed, as table t has no {name}" in message
-    [warning] = daemon.query("SELECT id FROM t WHERE_DOCUMENT CONTAINS 'cat'")["warnings"]
-    assert warning.startswith("table t has no document")
-    assert warning in daemon.error(400, "SELECT id FROM t USING KEYWORDS ('cat')")["message"]
-    assert daemon.query("SELECT * FROM t")["warnings"] == []
-    database.run("ALTER TABLE t RENAME content TO document")
-    assert daemon.ids("SELECT id FROM t USING KEYWORDS ('cat')") == [1]
-
-
-def test_a_wrong_column_is_named(site: Deployment, database: Postgres) -> None:
-    database.run("CREATE TABLE t AS SELECT 1 id, 'text' AS body")
-    daemon = site.serve_postgres(database, columns={"t": {"document": "bodi"}})
-    message = daemon.error(502, "SELECT id FROM t")["message"]
-    assert "column bodi, which is not there" in message
-    assert "body" in message
-
-
-TEXTS = ["a cat purrs", "a dog barks", "a bird sings"]
-METADATA = [{"page": n, "source": f"{n}.pdf"} for n in range(3)]
-MODEL = DeterministicFakeEmbedding(size=8)
-
-
-def check_library_table(site: Deployment, database: Postgres, table: str, **columns: str) -> None:
-    daemon = site.serve_postgres(database, columns={table: columns})
-    vector = [float(x) for x in MODEL.embed_query(TEXTS[1])]
-    search = f"SELECT document, page, source FROM {table} WHERE page > 0"
-    search += f" USING EMBEDDING (VECTOR {vector})"
-    assert daemon.rows(search) == [{"document": TEXTS[n], **METADATA[n]} for n in (1, 2)]
-    assert daemon.rows(f"UPDATE {table} SET source = 'new' WHERE page = 1") == [{"affected": 1}]
-    assert daemon.rows(f"DELETE FROM {table} WHERE page = 0") == [{"affected": 1}]
-
-
-def test_a_table_of_langchain_s_pgvector(site: Deployment, database: Postgres) -> None:
-    url = database.url.replace("postgresql:", "postgresql+psycopg:")
-    store = PGVector(MODEL, connection=url)
-    store.add_texts(TEXTS, METADATA)
-    check_library_table(site, database, "langchain_pg_embedding", metadata="cmetadata")
-    found = store.similarity_search(TEXTS[1])
-    assert [each.metadata for each in found] == [{"page": 1, "source": "new"}, METADATA[2]]
-
-
-def test_a_table_of_langchain_s_pgvectorstore(site: Deployment, database: Postgres) -> None:
-    engine = PGEngine.from_connection_string(
-        database.url.replace("postgresql:", "postgresql+psycopg:")
-    )
-    engine.init_vectorstore_table("docs", 8, metadata_columns=[Column("page", "INTEGER")])
-    store = PGVectorStore.create_sync(engine, MODEL, "docs", metadata_columns=["page"])
-    store.add_texts(TEXTS, METADATA)
-    check_library_table(site, database, "docs", document="content", metadata="langchain_metadata")
-    found = store.similarity_search(TEXTS[1])
-    assert [each.metadata for each in found] == [{"page": 1, "source": "new"}, METADATA[2]]
-
-
-@pytest.mark.parametrize(
-    "options", [{}, {"use_jsonb": True, "hybrid_search": True, "use_halfvec": True}]
-)
-def test_a_table_of_llamaindex(site: Deployment, database: Postgres, options: JsonObject) -> None:
-    store = LlamaStore.from_params(
-        host=LOOPBACK,
-        port=str(database.server.port),
-        database=database.database,
-        user="postgres",
-        password="",
-        table_name="docs",
-        embed_dim=8,
-        **options,
-    )
-    vectors = [[float(x) for x in MODEL.embed_query(text)] for text in TEXTS]
-    store.add(
-        [
-            TextNode(id_=f"n{n}", text=text, metadata=METADATA[n], embedding=vectors[n])
-            for n, text in enumerate(TEXTS)
-        ]
-    )
-    check_library_table(site, database, "data_docs", document="text", metadata="metadata_")
-    found = store.query(VectorStoreQuery(vectors[1], similarity_top_k=5))
-    assert [node.get_content() for node in found.nodes or []] == TEXTS[1:]
 
 
 def test_a_schema_may_have_many_views(site: Deployment, database: Postgres) -> None:

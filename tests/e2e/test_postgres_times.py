@@ -18,17 +18,30 @@ TIMES = [
     for second in (14, 15, 16)
     for fraction in ("", ".000001", ".500000", ".999999")
 ]
-BOUNDS = [*TIMES[3:7], "2024-03-01T10:30:15+00:00", "2024-03-01 12:30:15.5+02", "2024-03-01 10:30"]
+BOUNDS = [
+    *TIMES[3:7],
+    "2024-03-01T10:30:15+00:00",
+    "2024-03-01 12:30:15.5+02",
+    "2024-03-01 10:30",
+    "2024-03-01",
+]
 # Each means the same in both dialects.
 QUERIES = [
     *(
-        f"SELECT id FROM t WHERE at {test} '{bound}' ORDER BY id"
+        f"SELECT id FROM t WHERE at IS NOT NULL AND at {test} '{bound}' ORDER BY id"
         for bound in BOUNDS
-        for test in ("<", "<=", ">", ">=")
+        for test in ("<", "<=", "=", "!=", ">", ">=")
     ),
     f"SELECT id FROM t WHERE at BETWEEN '{TIMES[4]}' AND '{TIMES[8]}' ORDER BY id",
     f"SELECT id FROM t WHERE at IN ('{TIMES[4]}', '{TIMES[6]}') ORDER BY id",
     "SELECT id FROM t WHERE at > (SELECT at FROM t WHERE id = 4) ORDER BY id",
+    f"SELECT id FROM t WHERE at IN ('{BOUNDS[-1]}', '{BOUNDS[-3]}') ORDER BY id",
+    "SELECT id FROM t WHERE until <= '9999-12-31T23:59:59.999999Z' ORDER BY id",
+    f"SELECT id FROM t WHERE coalesce(at, '2000-01-01T00:00:00Z') > '{TIMES[4]}' ORDER BY id",
+    "SELECT id FROM t ORDER BY coalesce(at, '2000-01-01T00:00:00Z'), id",
+    f"SELECT id FROM t WHERE (SELECT at FROM t WHERE id = 5) > '{TIMES[4]}' ORDER BY id",
+    "SELECT id FROM t WHERE (SELECT at FROM t WHERE id = 4) < (SELECT at FROM t WHERE id = 5)"
+    " ORDER BY id",
     "SELECT id FROM t WHERE at < until ORDER BY id",
     "SELECT id FROM t WHERE greatest(at, until) = until ORDER BY id",
     "SELECT id FROM t ORDER BY at NULLS LAST, id",
@@ -65,7 +78,7 @@ def timed(
         CREATE TABLE t (
           id int4 PRIMARY KEY, part int4, at timestamptz, until timestamp, embedding vector(2))""")
     for n in range(60):
-        at = TIMES[n] if n < len(TIMES) else random.choice([None, *TIMES])
+        at = TIMES[n] if n < len(TIMES) else random.choice([None, "2024-03-01", *TIMES])
         until = random.choice(["infinity", *TIMES])
         database.run("INSERT INTO t VALUES (%s, %s, %s, %s, '[1, 2]')", n, n % 11, at, until)
     with deployed(csqld, chroma, tmp_path_factory.mktemp("timed")) as site:
@@ -86,12 +99,31 @@ def test_times_are_in_the_order_that_postgresql_gives_them(timed: Timed, sql: st
 def test_so_are_those_in_the_other_collections_of_their_table(
     site: Deployment, database: Postgres
 ) -> None:
-    database.run("CREATE TABLE cold (id text PRIMARY KEY, at timestamptz, embedding vector(2))")
+    database.run("""
+        CREATE TABLE cold (
+          id text PRIMARY KEY, at timestamptz, embedding vector(2),
+          since timestamp, until timestamp)""")
     database.run("INSERT INTO cold VALUES ('b', %s, '[1, 2]')", TIMES[5])
-    site.chroma.fill("hot", [row("a", at=TIMES[4]), row("c", at=TIMES[6])])
+    site.chroma.fill("hot", [row("a", at=TIMES[4], since=9, until=10), row("c", at=TIMES[6])])
     backends = {"main": site.backend(), "pg": database.backend_config()}
     table = {"backend": "main", "collections": ["hot", "pg/cold"]}
     daemon = site.serve({"t": table}, backends=backends)
     assert daemon.ids("SELECT id FROM t ORDER BY at LIMIT 2") == ["a", "b"]
     assert daemon.ids(f"SELECT id FROM t WHERE at > '{TIMES[4]}' ORDER BY id") == ["b", "c"]
     assert daemon.rows("SELECT MAX(at) AS last FROM t") == [{"last": TIMES[6]}]
+    assert daemon.ids("SELECT id FROM t WHERE since < until") == ["a"]
+
+
+@pytest.mark.parametrize("bound", ["'{}'", "TIMESTAMP '{}'"])
+def test_the_rows_since_a_time_are_one_range_of_an_index(timed: Timed, bound: str) -> None:
+    plan = timed.daemons[0].plan(f"ANALYZE SELECT id FROM t WHERE at > {bound.format(TIMES[6])}")
+    [request] = plan["collections"][0]["requests"]
+    assert request["where"] == {
+        "sql": 't."at" >= $1::timestamptz',
+        "parameters": ["2024-03-01T10:30:15.500001Z"],
+    }
+
+
+def test_a_string_that_is_nearly_a_time_earns_a_warning(timed: Timed) -> None:
+    answer = timed.daemons[0].query("SELECT id FROM t WHERE at > '2024-03-01 11:00:00 UTC'")
+    assert [each.endswith("compared by its bytes") for each in answer["warnings"]] == [True]

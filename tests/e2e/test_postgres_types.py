@@ -114,7 +114,7 @@ NEAR_MISSES: dict[str, list[Json]] = {
     "owner": [UUIDS[1].upper(), "a0", "b"],
     "born": ["2024", "2024-02-30", "2024-03-01T00:00:00Z", "", "z"],
     "seen": ["2024-03-01", "2024-03-01T10:30:15", "2024-03-01T10:30:15.7Z", "2024-03-01T10"],
-    "noted": ["2024-03-01", "2024-03-01T00:00:01"],
+    "noted": ["2024-03-02", "2024-03-01T00:00:01"],
 }
 VALUES = {
     name: [value for value in read.values() if value is not None] + NEAR_MISSES.get(name, [])

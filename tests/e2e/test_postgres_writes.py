@@ -89,17 +89,26 @@ def test_an_id_must_be_spelt_as_the_table_would_keep_it(
     assert daemon.ids("SELECT id FROM t") == [stored]
 
 
-@pytest.mark.parametrize("values", ["(2, 1, 5)", "(1, 7, 5), (2, 7, 6)"])
+@pytest.mark.parametrize("table", ["t", "v"])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "(tenant, id, n) VALUES (2, 1, 5)",
+        "(id, n) VALUES (1, 5)",
+        "(tenant, id, n) VALUES (1, 7, 5), (2, 7, 6)",
+    ],
+)
 def test_a_row_never_replaces_one_with_another_primary_key(
-    site: Deployment, database: Postgres, values: str
+    site: Deployment, database: Postgres, table: str, rows: str
 ) -> None:
     database.run("""
-        CREATE TABLE t (tenant int4, id int4, n int4, PRIMARY KEY (tenant, id));
+        CREATE TABLE t (tenant int4 DEFAULT 2, id int4, n int4, PRIMARY KEY (tenant, id));
+        CREATE VIEW v AS TABLE t;
         INSERT INTO t VALUES (1, 1, 100)""")
-    insert = f"INSERT INTO t (tenant, id, n) VALUES {values}"
     daemon = site.serve_postgres(database)
-    assert "the same id and another tenant" in daemon.error(400, insert)["message"]
-    daemon.query("INSERT INTO t (tenant, id, n) VALUES (1, 1, 101)")
+    refusal = daemon.error(400, f"INSERT INTO {table} {rows}")
+    assert "the same id and another tenant" in refusal["message"]
+    daemon.query(f"INSERT INTO {table} (tenant, id, n) VALUES (1, 1, 101)")
     assert database.run("TABLE t") == [(1, 1, 101)]
 
 

@@ -115,6 +115,8 @@ class DescriptionReader {
     });
     choose_vectors();
     Described result{.keys = choose_keys()};
+    note_rest_of_key();
+    note_aliases();
     // With other columns in these roles it has other rows.
     const std::string roles = fmt::format("{}/{}/{}/{}", fmt::join(roles_.id, ","), roles_.document,
                                           roles_.embedding, roles_.metadata);
@@ -240,7 +242,6 @@ class DescriptionReader {
     };
     relation_.has_unique_ids =
         !described_["has_heirs"].get<bool>() && std::ranges::any_of(keys, is_within_id);
-    info_.may_repeat_ids = !relation_.has_unique_ids;
     if (const Operand& id = relation_.id_parts.front(); relation_.id_parts.size() == 1) {
       info_.id_kinds = kinds_of(id) | (id.is_nullable ? only(Kind::Absent) : Kinds());
       note_spelling({}, id);
@@ -371,6 +372,33 @@ class DescriptionReader {
       }
     }
     return kinds;
+  }
+
+  // A view goes by the keys of the tables that it reads, as far as it has columns of their names.
+  void note_rest_of_key() {
+    if (relation_.has_unique_ids || relation_.id_columns.empty()) {
+      return;
+    }
+    for (std::vector<std::string> key : described_["primary_keys"]) {
+      const auto take_out = [&](Position at) { return std::erase(key, relation_.attributes[at].name) > 0; };
+      if (std::ranges::all_of(relation_.id_columns, take_out)) {
+        std::ranges::copy_if(key, std::back_inserter(info_.rest_of_key),
+                             [&](const std::string& name) { return relation_.keys.contains(name); });
+      }
+    }
+  }
+
+  void note_aliases() {
+    using enum Column::Source;
+    const auto note = [&](Column::Source builtin, std::optional<Position> at) {
+      if (at && !Column::builtin_named(relation_.attributes[*at].name)) {
+        info_.aliases[relation_.attributes[*at].name] = builtin;
+      }
+    };
+    note(Id, is_id_a_key_ ? std::nullopt : std::optional(relation_.id_columns.front()));
+    note(Document, relation_.document);
+    note(Metadata, relation_.metadata);
+    note(Embedding, relation_.vectors ? std::optional(relation_.vectors->column) : std::nullopt);
   }
 
   const Description described_;

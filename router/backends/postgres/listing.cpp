@@ -89,6 +89,12 @@ SELECT c.relname::text, json_build_object(
       'cast_dimension', (SELECT atttypmod FROM pg_attribute WHERE attrelid = x.oid AND attnum = 1))
     FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am m ON m.oid = x.relam
     WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indexrelid),
+  'primary_keys', ARRAY(
+    SELECT to_json(ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = k.conrelid AND attnum = ANY (k.conkey) ORDER BY attnum))
+    FROM pg_constraint k WHERE k.contype = 'p' AND k.conrelid = ANY (c.oid || ARRAY(
+      SELECT d.refobjid FROM pg_rewrite r JOIN pg_depend d ON d.objid = r.oid
+      WHERE r.ev_class = c.oid AND r.ev_type = '1'
+        AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass)) ORDER BY k.oid),
   'hidden_column', )";
 
 Statement over_listed(std::string_view select, const std::string& schema) {

@@ -128,7 +128,7 @@ class ValuesTest {
     std::vector<Condition> ways;
     std::erase_if(points, [&](const Value& point) {
       if (operand_.stands_for_many(point)) {
-        ways.push_back(scaled_bound({point, true}, point == Value("infinity")));
+        ways.push_back(within_counted({{Kind::String, Bound{point}, Bound{point}}}));
       }
       return operand_.stands_for_many(point);
     });
@@ -186,24 +186,42 @@ class ValuesTest {
     return {fmt::format("{} {} {}", operand_.in_byte_order(), comparison, parameters_.text(text))};
   }
 
-  Condition scaled_bound(const Bound& bound, bool is_low) {
+  // The integers, days or microseconds that are read as past the bound, or at it if `or_at`.
+  ValueSet counts_past(const Value& bound, bool or_at) const {
     const Scale scale = scale_of(operand_);
-    const auto place = scale.first_past(bound.value, bound.inclusive == is_low);
+    const auto place = scale.first_past(bound, or_at);
     if (!place || *place == scale.first) {
-      return {place.has_value() == is_low ? operand_.is_present() : "FALSE"};
+      return place ? ValueSet::of_kind(Kind::Number) : ValueSet();
     }
-    const std::string& sql = operand_.sql;
+    ValueSet past = ValueSet::of_range({Kind::Number, Bound{*place}, {}});
     if (operand_.type != Operand::Type::Timestamp) {
-      const std::string value = operand_.type == Operand::Type::Date
-                                    ? time_parameter(*place * kMicrosecondsPerDay)
-                                    : std::to_string(*place);
-      return {fmt::format("{} {} {}", sql, is_low ? ">=" : "<", parameters_.add(value, operand_.cast))};
+      return past;
     }
     const std::int64_t whole = scale.first + ((*place - 1 - scale.first) / kSecond * kSecond);
-    const std::string from = parameters_.add(time_parameter(*place), operand_.cast);
-    const std::string second = parameters_.add(time_parameter(whole), operand_.cast);
-    return {is_low ? fmt::format("({0} >= {2} AND ({0} = {2} OR {0} >= {1}))", sql, from, second)
-                   : fmt::format("({0} < {1} AND {0} <> {2})", sql, from, second)};
+    return past | ValueSet::of_range({Kind::Number, Bound{whole}, Bound{whole + 1, false}});
+  }
+
+  std::string counted_bound(std::int64_t count, bool is_low) {
+    const std::string value =
+        operand_.type == Operand::Type::Integer
+            ? std::to_string(count)
+            : time_parameter(count * (operand_.type == Operand::Type::Date ? kMicrosecondsPerDay : 1));
+    return fmt::format("{} {} {}", operand_.sql, is_low ? ">=" : "<", parameters_.add(value, operand_.cast));
+  }
+
+  // Ranges of strings that have no time between them become one, at which a scan of an index can start.
+  Condition within_counted(const std::vector<Range>& ranges) {
+    std::vector<ValueSet> parts;
+    for (const auto& [kind, low, high] : ranges) {
+      const ValueSet from = low ? counts_past(low->value, low->inclusive) : ValueSet::of_kind(Kind::Number);
+      parts.push_back(high ? from & counts_past(high->value, !high->inclusive).complement() : from);
+    }
+    std::vector<Condition> ways;
+    for (const auto& [kind, low, high] : ValueSet::unite(parts).ranges()) {
+      const Condition from{low ? counted_bound(low->value.integer(), true) : operand_.is_present()};
+      ways.push_back(high ? from && counted_bound(high->value.integer(), false) : from);
+    }
+    return Condition::joined(Connective::Or, ways);
   }
 
   Condition within(const Range& range) {
@@ -213,13 +231,7 @@ class ValuesTest {
       if (!bound) {
         continue;
       }
-      if (is_rounded()) {
-        bounds.push_back(rounded_bound(*bound, is_low));
-      } else if (operand_.type == Operand::Type::Text || operand_.type == Operand::Type::Uuid) {
-        bounds.push_back(text_bound(*bound, is_low));
-      } else {
-        bounds.push_back(scaled_bound(*bound, is_low));
-      }
+      bounds.push_back(is_rounded() ? rounded_bound(*bound, is_low) : text_bound(*bound, is_low));
     }
     if (bounds.empty() || (is_rounded() && !is_finite_ && bounds.size() < 2)) {
       bounds.push_back({operand_.is_present()});
@@ -241,8 +253,11 @@ class ValuesTest {
       ranges = {{kind, ranges.front().low, ranges.back().high}};
       ways.push_back({"FALSE", false});
     }
-    for (const Range& range : ranges) {
-      ways.push_back(within(range));
+    if (is_rounded() || operand_.type == Operand::Type::Text || operand_.type == Operand::Type::Uuid) {
+      std::ranges::transform(ranges, std::back_inserter(ways),
+                             [&](const Range& range) { return within(range); });
+    } else {
+      ways.push_back(within_counted(ranges));
     }
     return Condition::joined(Connective::Or, ways);
   }

@@ -20,7 +20,7 @@ using Verb = syntax::Statement::Type;
   }
   const auto table = catalog.find(name);
   const CollectionSet visible =
-      table ? visible_collections(*table, bind_token_filter(access, name)) : CollectionSet();
+      table ? visible_collections(*table, bind_token_filter(access, *table)) : CollectionSet();
   if (table && std::ranges::all_of(collections, [&](const std::string& collection) {
         const auto position = table->position_of(collection);
         return position && visible.test(*position);

@@ -171,8 +171,7 @@ Place place_of(const Catalog::Sources& sources, const BackendSettings& backend, 
 
 Column Table::unaliased(Column column) const {
   const auto found = column.source == Column::Source::Key ? aliases.find(column.name) : aliases.end();
-  return found == aliases.end() || keys.contains(column.name) ? std::move(column)
-                                                              : Column::builtin(found->second);
+  return found == aliases.end() ? std::move(column) : Column::builtin(found->second);
 }
 
 bool Table::lacks(Column::Source builtin) const {

@@ -54,7 +54,7 @@ struct CollectionInfo {
   Vectors vectors = Vectors::OfOneDimension;
   bool has_documents = true;
   Kinds id_kinds = only(Kind::String);
-  std::vector<std::string> rest_of_key;  // if the id is only a part of its primary key
+  std::vector<std::string> rest_of_key;  // if the id is only a part of a unique key
   ByName<Column::Source> aliases;        // the store's own names for built-in columns
   std::vector<std::string> id_keys;      // whose values make up the id, if any do
   bool holds_any_json = false;           // not only flat metadata

@@ -51,6 +51,25 @@ Query bind_with(const syntax::Select& select, const Catalog& catalog, const Acce
   return query;
 }
 
+std::optional<Predicate> bind_filter_over(const Access& access, const Scope::Source& source) {
+  if (!access.filter) {
+    return std::nullopt;
+  }
+  require_plain_tests(*access.filter);
+  const Access everything;
+  const BindOptions options;
+  const Limits limits;
+  Binding binding(everything, options, limits);
+  binding.keys().fall_silent();
+  Query query;
+  Scope scope(query, binding.keys(), nullptr, nullptr);
+  scope.add(source, 0);
+  ExpressionBinder binder(binding, scope, nullptr, {});
+  Predicate filter = normalize(binder.condition(*access.filter));
+  refuse_tests_of_distance(filter, access.filter->offset);
+  return filter;
+}
+
 }  // namespace
 
 std::shared_ptr<const Table> bind_table(const syntax::Placed<std::string>& name, const Catalog& catalog,
@@ -87,21 +106,13 @@ Column bind_target(const syntax::Expression& name, const Table& table,
   return scope.resolve(name).column;
 }
 
-std::optional<Predicate> bind_token_filter(const Access& access, std::string_view table) {
-  if (!access.filter) {
-    return std::nullopt;
-  }
-  require_plain_tests(*access.filter);
-  const BindOptions options;
-  const Limits limits;
-  Binding binding(access, options, limits);
-  Query query;
-  Scope scope(query, binding.keys(), nullptr, nullptr);
-  scope.add({table}, 0);
-  ExpressionBinder binder(binding, scope, nullptr, {});
-  Predicate filter = normalize(binder.condition(*access.filter));
-  refuse_tests_of_distance(filter, access.filter->offset);
-  return filter;
+// A store's own columns mean here what they do in a query. Keys that rows come to have must change nothing.
+std::optional<Predicate> bind_token_filter(const Access& access, const Table& table) {
+  return bind_filter_over(access, {table.name(), {}, table.holds_any_json ? &table : nullptr});
+}
+
+void check_token_filter(const Access& access, std::string_view table) {
+  bind_filter_over(access, {table});
 }
 
 Query bind_select(const syntax::Select& select, const Catalog& catalog, const Access& access,

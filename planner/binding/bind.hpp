@@ -39,6 +39,8 @@ Column bind_target(const syntax::Expression& name, const Table& table,
                    const std::optional<std::string>& alias);
 
 // The caller's row filter as it applies to a table, if it has one.
-std::optional<Predicate> bind_token_filter(const Access& access, std::string_view table);
+std::optional<Predicate> bind_token_filter(const Access& access, const Table& table);
+// Throws unless it can be bound.
+void check_token_filter(const Access& access, std::string_view table);
 
 }  // namespace csqld

@@ -172,6 +172,15 @@ Column ExpressionBinder::column(const Written& name) {
   } else if (shown_ != &name) {
     check_builtin(bound, name.offset);
   }
+  if (const std::string& word = name.name.back();
+      !is_key && source->table != nullptr && source->table->aliases.contains(word) &&
+      binding_.keys().has_key(*source->table, word, KeyChecker::Certainty::AsListed)) {
+    report_slip(
+        fmt::format("{0} is taken for {1}, though table {2} also has such a key; write {1} or metadata.{0}",
+                    abbreviate(word), Column::builtin(source->table->aliases.at(word)).to_sql(),
+                    source->table->name()),
+        name.offset);
+  }
   return bound;
 }
 

@@ -55,7 +55,7 @@ bool KeyChecker::is_promised(const Table& table, const std::string& key) const {
   bool promised = std::ranges::any_of(table.settings->layout.rules, [&](const RoutingRule& rule) {
     return std::ranges::count(rule.keys, column) > 0;
   });
-  if (const auto filter = promised ? std::nullopt : bind_token_filter(access_, table.name())) {
+  if (const auto filter = promised ? std::nullopt : bind_token_filter(access_, table)) {
     filter->for_each_leaf([&](const Leaf& leaf) { promised = promised || leaf.column == column; });
   }
   return promised;

@@ -128,7 +128,9 @@ Column Scope::spelt_for(const Source& source, Parts parts, std::size_t offset) c
     if (auto builtin = Column::builtin_named(first)) {
       return unless_it_yields(source, std::move(*builtin));
     }
-  } else if (first == "metadata") {
+  } else if (first == "metadata" ||
+             (source.table != nullptr &&
+              source.table->unaliased(Column::key(first)).source == Column::Source::Metadata)) {
     return Column::key(dotted(parts.subspan(1)));
   } else if (parts.size() > 2 && parts[1] == "metadata") {
     refuse(offset, fmt::format("no table here is called {}", abbreviate(first)));

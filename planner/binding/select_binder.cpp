@@ -182,7 +182,7 @@ void SelectBinder::bind_source(const syntax::TableReference& reference, const Se
     const auto& forced = binding_.options().table;
     query.table = forced && setting.is_first ? bind_table({*forced, 0}, catalog_, access_)
                                              : bind_table(reference.name, catalog_, access_);
-    query.token_filter = bind_token_filter(access_, query.table->name());
+    query.token_filter = bind_token_filter(access_, *query.table);
   }
 }
 

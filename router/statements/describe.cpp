@@ -40,7 +40,7 @@ Task<> describe_table(StatementContext& context, Refresher& refresher, PassRates
   context.warn_if_rows_are_pinned(*fresh.table);
   Query query;
   query.table = fresh.table;
-  query.token_filter = bind_token_filter(context.access, fresh.table->name());
+  query.token_filter = bind_token_filter(context.access, *fresh.table);
   query.predicate = query.token_filter.value_or(Predicate());
 
   StatementState statement;

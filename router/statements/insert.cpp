@@ -99,8 +99,7 @@ Task<> insert_values(ChangeStatement& statement) {
                                     statement.running_budget().deadline);
   } else if (statement.progress) {
     // No other write may come between a subquery and the row that it is for.
-    const std::optional<Predicate> token_filter =
-        bind_token_filter(context.access, statement.target.table->name());
+    const std::optional<Predicate> token_filter = bind_token_filter(context.access, *statement.target.table);
     const Writer::Work work = [&](TableLease& lease) -> Task<> {
       lease.hold_without_a_break();
       const Budget budget = statement.running_budget();
@@ -121,13 +120,22 @@ Task<> insert_values(ChangeStatement& statement) {
   warn_of_repeats(statement, repeats);
 }
 
+// Two tables may have a column of one name, and give it a role in only one.
+Column column_named_by(const Output& output, const Table& target) {
+  const std::string word = output.name.substr(output.name.rfind('.') + 1);
+  const bool is_alias = output.origin && output.origin->table->aliases.contains(word);
+  return is_alias && target.holds_any_json && target.keys.contains(word)
+             ? Column::key(word)
+             : target.unaliased(output.known_as.value());
+}
+
 class RowCopier {
  public:
   explicit RowCopier(ChangeStatement& statement)
       : statement_(statement),
         context_(statement.context),
         source_(context_, statement.run_query, context_.statement.select, Purpose::Insert),
-        token_filter_(bind_token_filter(context_.access, statement.target.table->name())),
+        token_filter_(bind_token_filter(context_.access, *statement.target.table)),
         charge_(context_.budget.memory, "a batch of rows", MemoryCharge::Use::Buffer) {}
 
   Task<> run() {
@@ -175,7 +183,7 @@ class RowCopier {
         if (!output.known_as) {
           refuse(output.offset, "this needs a column to go to; name one with AS, or list the columns");
         }
-        named.push_back({statement_.target.table->unaliased(*output.known_as), output.offset});
+        named.push_back({column_named_by(output, *statement_.target.table), output.offset});
       }
       columns_ = bind_targets(named, syntax::Change::Type::Insert);
     }

@@ -28,7 +28,7 @@ Task<> show_tables(StatementContext& context, Discovery& discovery) {
     for (const std::string& name : snapshot->catalog->table_names(context.access)) {
       const auto table = snapshot->catalog->find(name);
       const std::size_t collections =
-          visible_collections(*table, bind_token_filter(context.access, name)).count();
+          visible_collections(*table, bind_token_filter(context.access, *table)).count();
       rows.push_back({name, collections, table->integrity.needs_repartition()});
     }
   };
@@ -53,7 +53,7 @@ Task<> show_collections(StatementContext& context, Refresher& refresher) {
   const FreshTable fresh = co_await context.find_table(refresher);
   const Table& table = *fresh.table;
   context.warn_if_rows_are_pinned(table);
-  const auto filter = bind_token_filter(context.access, table.name());
+  const auto filter = bind_token_filter(context.access, table);
   const CollectionSet visible = visible_collections(table, filter);
   std::vector<const Collection*> collections;
   for (auto at = visible.find_first(); at != CollectionSet::npos; at = visible.find_next(at)) {

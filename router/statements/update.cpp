@@ -216,7 +216,7 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
   StatementContext& context = statement.context;
   const std::string& table = statement.target.table->name();
   RowUpdate update{.deletes = statement.change.type == syntax::Change::Type::Delete,
-                   .token_filter = bind_token_filter(context.access, table)};
+                   .token_filter = bind_token_filter(context.access, *statement.target.table)};
   const NumberedRow sample = read_assignments(statement, update);
   syntax::Select select = context.statement.select;
   for (const char* name : {"id", "_collection"}) {

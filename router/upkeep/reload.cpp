@@ -19,7 +19,7 @@ void check_token_filters(const Settings& settings) {
   for (std::size_t i = 0; i < settings.tokens.size(); ++i) {
     const Access& access = settings.tokens[i].access;
     try {
-      bind_token_filter(access, access.tables && access.tables->size() == 1 ? access.tables->front() : "");
+      check_token_filter(access, access.tables && access.tables->size() == 1 ? access.tables->front() : "");
     } catch (const Error& error) {
       throw Error(ErrorCode::InvalidConfig, fmt::format("tokens[{}].filter: {}", i, error.what()));
     }

@@ -124,7 +124,7 @@ Task<> Writer::with_lease(TableLease::Terms terms, const Work& work) {
 
 Task<> Writer::write(const FreshTable& fresh, std::vector<NumberedRow>& rows, const Access& access,
                      const Budget& budget, Clock::time_point end_of_work) {
-  const std::optional<Predicate> token_filter = bind_token_filter(access, fresh.table->name());
+  const std::optional<Predicate> token_filter = bind_token_filter(access, *fresh.table);
   MemoryCharge charge(budget.memory, "its vectors; send fewer rows at a time", MemoryCharge::Use::Buffer);
   const auto began = Clock::now();
   // Embedding takes long, and needs no lease.

@@ -7,9 +7,11 @@ from llama_index.core.schema import TextNode
 from llama_index.core.vector_stores import VectorStoreQuery
 from llama_index.vector_stores.postgres import PGVectorStore as LlamaStore
 
-from tests.support.deployment import Deployment
+from tests.support.deployment import Deployment, row
 from tests.support.http_client import LOOPBACK, Json, JsonObject
 from tests.support.postgres import Postgres
+
+CONTENT = {"document": "content"}
 
 
 def test_a_column_with_a_role_still_goes_by_its_own_name(
@@ -31,9 +33,59 @@ def test_a_column_with_a_role_still_goes_by_its_own_name(
         ("a", "keep", {"n": 1}, "[0,1]"),
         ("c", "keep", {}, "[5,6]"),
     ]
+    assert daemon.ids("SELECT id FROM t WHERE extra.n = 1") == ["a"]
     for source in ("t", "(SELECT * FROM t)", "(SELECT node, content, extra FROM t)"):
         answer = daemon.query(f"SELECT node, content FROM {source} x WHERE extra->'n' = 1")
         assert (answer["rows"], answer["warnings"]) == ([{"node": "a", "content": "keep"}], [])
+
+
+def test_a_key_of_that_name_elsewhere_changes_nothing(site: Deployment, database: Postgres) -> None:
+    database.run("CREATE TABLE cold AS SELECT 'p' id, 'keep' AS content")
+    site.chroma.fill("hot", [row("a", document="keep", content="html")])
+    backends = {"main": site.backend(), "pg": database.backend_config(columns={"cold": CONTENT})}
+    table = {"backend": "main", "collections": ["hot", "pg/cold"], "writable": True}
+    daemon = site.serve({"t": table}, backends=backends)
+    answer = daemon.query("SELECT id FROM t WHERE content = 'keep' ORDER BY id")
+    assert answer["rows"] == [{"id": "a"}, {"id": "p"}]
+    [warning] = answer["warnings"]
+    assert warning.endswith("write document or metadata.content")
+    assert warning in daemon.error(400, "DELETE FROM t WHERE content != 'keep'")["message"]
+
+
+def test_a_copy_goes_by_the_columns_names(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE docs (id int4 PRIMARY KEY, content text, metadata jsonb);
+        CREATE TABLE plain (id int4 PRIMARY KEY, content text);
+        INSERT INTO docs VALUES (1, 'one'); INSERT INTO plain VALUES (2, 'two')""")
+    daemon = site.serve_postgres(database, columns={"docs": CONTENT})
+    whole = daemon.error(400, "INSERT INTO docs SELECT * FROM plain")
+    assert "the column content takes the document" in whole["message"]
+    daemon.query("INSERT INTO docs SELECT id, content FROM plain")
+    daemon.query("INSERT INTO plain SELECT id, d.content FROM docs d")
+    for table in ("docs", "plain"):
+        stored = database.run(f"SELECT id, content FROM {table} ORDER BY id")
+        assert stored == [(1, "one"), (2, "two")]
+
+
+@pytest.mark.parametrize(
+    "condition", ["content != 'secret'", "node != 'b'", "at <= '2024-03-01T10:00:15Z'"]
+)
+def test_a_token_s_filter_means_what_a_query_would(
+    site: Deployment, database: Postgres, condition: str
+) -> None:
+    database.run("""
+        CREATE TABLE t (node text PRIMARY KEY, content text, at timestamptz);
+        INSERT INTO t VALUES
+          ('a', 'open', '2024-03-01T10:00:15Z'), ('b', 'secret', '2024-03-01T10:00:15.5Z')""")
+    backend = database.backend_config(columns={"t": CONTENT | {"id": "node"}})
+    daemon = site.serve(
+        {"t": {"collections": ["t"], "writable": True}},
+        backends={"main": backend},
+        tokens=[{"token": "few", "role": "write", "filter": condition}],
+    ).with_token("few")
+    assert daemon.ids("SELECT id FROM t") == ["a"]
+    daemon.query("DELETE FROM t WHERE id != 'z'")
+    assert database.run("SELECT node FROM t") == [("b",)]
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,9 @@ def test_an_id_must_be_spelt_as_the_table_would_keep_it(
     assert daemon.ids("SELECT id FROM t") == [stored]
 
 
-@pytest.mark.parametrize("table", ["t", "v"])
+@pytest.mark.parametrize(
+    ("table", "key"), [("t", "PRIMARY KEY"), ("t", "UNIQUE"), ("outer_view", "PRIMARY KEY")]
+)
 @pytest.mark.parametrize(
     "rows",
     [
@@ -99,11 +101,11 @@ def test_an_id_must_be_spelt_as_the_table_would_keep_it(
     ],
 )
 def test_a_row_never_replaces_one_with_another_primary_key(
-    site: Deployment, database: Postgres, table: str, rows: str
+    site: Deployment, database: Postgres, table: str, key: str, rows: str
 ) -> None:
-    database.run("""
-        CREATE TABLE t (tenant int4 DEFAULT 2, id int4, n int4, PRIMARY KEY (tenant, id));
-        CREATE VIEW v AS TABLE t;
+    database.run(f"""
+        CREATE TABLE t (tenant int4 DEFAULT 2, id int4, n int4, {key} (tenant, id));
+        CREATE VIEW inner_view AS TABLE t; CREATE VIEW outer_view AS TABLE inner_view;
         INSERT INTO t VALUES (1, 1, 100)""")
     daemon = site.serve_postgres(database)
     refusal = daemon.error(400, f"INSERT INTO {table} {rows}")

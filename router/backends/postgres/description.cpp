@@ -376,15 +376,15 @@ class DescriptionReader {
 
   // A view goes by the keys of the tables that it reads, as far as it has columns of their names.
   void note_rest_of_key() {
-    if (relation_.has_unique_ids || relation_.id_columns.empty()) {
-      return;
-    }
-    for (std::vector<std::string> key : described_["primary_keys"]) {
+    for (std::vector<std::string> key : described_["unique_keys"]) {
       const auto take_out = [&](Position at) { return std::erase(key, relation_.attributes[at].name) > 0; };
-      if (std::ranges::all_of(relation_.id_columns, take_out)) {
-        std::ranges::copy_if(key, std::back_inserter(info_.rest_of_key),
-                             [&](const std::string& name) { return relation_.keys.contains(name); });
+      const bool has_id = std::ranges::count_if(relation_.id_columns, take_out) > 0;
+      if (key.empty()) {
+        info_.rest_of_key.clear();
+        return;
       }
+      std::ranges::copy_if(key, std::back_inserter(info_.rest_of_key),
+                           [&](const std::string& name) { return has_id && relation_.keys.contains(name); });
     }
   }
 

@@ -89,12 +89,17 @@ SELECT c.relname::text, json_build_object(
       'cast_dimension', (SELECT atttypmod FROM pg_attribute WHERE attrelid = x.oid AND attnum = 1))
     FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am m ON m.oid = x.relam
     WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indexrelid),
-  'primary_keys', ARRAY(
-    SELECT to_json(ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = k.conrelid AND attnum = ANY (k.conkey) ORDER BY attnum))
-    FROM pg_constraint k WHERE k.contype = 'p' AND k.conrelid = ANY (c.oid || ARRAY(
-      SELECT d.refobjid FROM pg_rewrite r JOIN pg_depend d ON d.objid = r.oid
-      WHERE r.ev_class = c.oid AND r.ev_type = '1'
-        AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass)) ORDER BY k.oid),
+  'unique_keys', ARRAY(
+    SELECT to_json(ARRAY(
+      SELECT attname FROM pg_attribute
+      WHERE attrelid = i.indrelid AND attnum = ANY ((i.indkey::int2[])[0 : i.indnkeyatts - 1]) ORDER BY attnum))
+    FROM pg_index i WHERE i.indisunique AND i.indpred IS NULL AND i.indexprs IS NULL AND i.indrelid = ANY (ARRAY(
+      WITH RECURSIVE reached (oid) AS (
+        SELECT c.oid UNION SELECT below FROM reached, LATERAL (
+          SELECT d.refobjid FROM pg_rewrite r JOIN pg_depend d ON d.objid = r.oid
+          WHERE r.ev_class = reached.oid AND r.ev_type = '1'
+            AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass) part (below))
+      SELECT oid FROM reached)) ORDER BY i.indexrelid),
   'hidden_column', )";
 
 Statement over_listed(std::string_view select, const std::string& schema) {

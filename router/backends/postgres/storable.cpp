@@ -86,6 +86,18 @@ std::optional<std::string> lacking_column(const Relation& relation, const Row& r
   return std::nullopt;
 }
 
+// As when rows are copied whole from a table in which that column has no role.
+std::optional<std::string> stray_document(const Relation& relation, const Row& row) {
+  if (!relation.document || !row.document.is_absent()) {
+    return std::nullopt;
+  }
+  const std::string& name = relation.attributes[*relation.document].name;
+  return row.metadata[name].is_absent()
+             ? std::nullopt
+             : std::optional(fmt::format(
+                   "it has the key {0} and no document, but the column {0} takes the document", name));
+}
+
 }  // namespace
 
 std::string exact_json(const Value& value) {
@@ -141,6 +153,7 @@ std::optional<std::string> why_unstorable(const Relation& relation, const Row& r
   }
   auto fault = fault_of_id(relation, row, updated != nullptr);
   fault = fault ? fault : lacking_column(relation, row);
+  fault = fault || updated != nullptr ? fault : stray_document(relation, row);
   const auto values = values_in_columns(relation, row);
   const auto old_values = values_in_columns(relation, updated != nullptr ? *updated : row);
   for (std::size_t at = 0; at < values.size() && !fault; ++at) {

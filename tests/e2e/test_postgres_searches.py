@@ -82,6 +82,7 @@ def test_an_index_of_half_floats_finds_the_rows_but_does_not_measure_them(
         SELECT n id, ARRAY[n / 3.0, 1]::vector(2) embedding, '[1]'::vector(1) image
         FROM generate_series(1, {ROWS}) n;
         CREATE INDEX ON t USING hnsw ((image::halfvec(1)) halfvec_ip_ops);
+        CREATE INDEX ON t USING hnsw ((((embedding::real[])[1:1])::vector(1)) vector_ip_ops);
         CREATE INDEX ON t USING hnsw ((embedding::halfvec(2)) halfvec_l2_ops);
         ALTER DATABASE {database.database} SET enable_seqscan = off""")
     before = database.scans_of("t")

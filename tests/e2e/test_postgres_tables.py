@@ -312,6 +312,16 @@ def test_a_role_sees_only_what_it_is_granted(site: Deployment, database: Postgre
     ]
 
 
+def test_it_need_not_be_granted_the_schema_of_a_type(site: Deployment, database: Postgres) -> None:
+    role = f"role_{uuid.uuid4().hex}"
+    database.run(f"""
+        CREATE SCHEMA extensions; CREATE EXTENSION citext SCHEMA extensions;
+        CREATE TABLE t AS SELECT 1 id, 'Ann'::extensions.citext AS name;
+        CREATE ROLE {role} LOGIN; GRANT SELECT ON t TO {role}""")
+    daemon = site.serve_postgres(database, url=database.url_for(role))
+    assert daemon.ids("SELECT id FROM t WHERE name = 'Ann'") == [1]
+
+
 def test_a_name_with_a_slash_has_its_backend_in_front(site: Deployment, database: Postgres) -> None:
     database.run('CREATE TABLE "a/b" AS SELECT 1 id')
     daemon = site.serve_postgres(database)

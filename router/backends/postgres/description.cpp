@@ -40,7 +40,8 @@ Operand operand_of(const Attribute& attribute, const Description& column, bool d
     operand.sql = name == "inet" ? fmt::format("abbrev({})", sql) : sql;
     operand = operand.as_text();
     // Any text is a value of these types, so comparing them with one cannot fail.
-    operand.indexed = is_known || name == "bpchar" || name == "citext" ? sql : "";
+    operand.indexed =
+        is_known || name == "bpchar" || (name == "citext" && column["may_use_schema"] == true) ? sql : "";
     operand.operators = column["operators"].is_string() ? column["operators"] : "";
     if (column["labels"].is_array()) {
       operand.indexed = sql;
@@ -302,7 +303,7 @@ class DescriptionReader {
     const std::string comment = column["comment"].is_string() ? column["comment"] : "";
     const auto noted =
         comment.starts_with(kSpaceComment) ? space_named(comment.substr(kSpaceComment.size())) : std::nullopt;
-    const std::vector<VectorIndex> indexed = vector_indexes(column["number"]);
+    const std::vector<VectorIndex> indexed = vector_indexes(column);
     info_.space = noted.value_or(info_.space);
     if (!indexed.empty() && std::ranges::count(indexed, info_.space, &VectorIndex::space) == 0) {
       info_.space = indexed.front().space;
@@ -325,13 +326,15 @@ class DescriptionReader {
     }
   }
 
-  std::vector<VectorIndex> vector_indexes(const Description& number) const {
+  std::vector<VectorIndex> vector_indexes(const Description& column) const {
+    const Description& number = column["number"];
     std::vector<VectorIndex> found;
     for (const Description& index : described_["indexes"]) {
       const std::string operators = index["class"];
       const auto words = split(operators, '_');
       const auto space = words.size() == 3 ? space_named(words[1]) : std::nullopt;
-      const bool is_of_cast = index["cast_column"] == number;
+      const bool is_of_cast = index["cast_column"] == number &&
+                              (column["modifier"] < 0 || column["modifier"] == index["cast_dimension"]);
       if (space && (index["columns"][0] == number || is_of_cast)) {
         VectorIndex& added = found.emplace_back(VectorIndex{*space});
         if (is_of_cast && !index["is_partial"].get<bool>() &&

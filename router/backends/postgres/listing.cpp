@@ -65,6 +65,7 @@ SELECT c.relname::text, json_build_object(
       'operators', (SELECT oprnamespace::regnamespace::text FROM pg_operator
                     WHERE oprname = '=' AND oprleft = t.oid AND oprright = t.oid AND oprnamespace = s.oid
                       AND s.nspname <> 'pg_catalog'),
+      'may_use_schema', has_schema_privilege(s.oid, 'USAGE'),
       'labels', (SELECT json_agg(enumlabel ORDER BY oid) FROM pg_enum WHERE enumtypid = a.atttypid),
       'not_null', a.attnotnull, 'has_default', a.atthasdef OR a.attidentity <> '',
       'is_generated', a.attgenerated <> '', 'is_readable', has_column_privilege(c.oid, a.attnum, 'SELECT'),

@@ -21,6 +21,26 @@ bool holds_only_integers(std::int64_t modifier) {
          (modifier - kHeader) / kPerDigit <= kMostDigits;
 }
 
+// For a type that we do not know, and for text that its collation would compare loosely.
+Operand as_plain_text(const Attribute& attribute, const Description& column, bool is_text) {
+  const std::string sql = attribute.sql();
+  const std::string& name = attribute.type_name;
+  // A cast alone would add /32 to a host's address.
+  Operand operand = Operand{Operand::Type::Json, name == "inet" ? fmt::format("abbrev({})", sql) : sql, name,
+                            !column["not_null"].get<bool>()}
+                        .as_text();
+  operand.operators = column["operators"].is_string() ? column["operators"] : "";
+  if (column["labels"].is_array()) {
+    operand.labels =
+        std::make_shared<const std::set<std::string>>(column["labels"].get<std::set<std::string>>());
+  }
+  // Any text is a value of these types, so comparing them with one cannot fail.
+  const bool takes_any_text =
+      is_text || name == "bpchar" || (name == "citext" && column["may_use_schema"] == true);
+  operand.indexed = takes_any_text || operand.labels ? sql : "";
+  return operand;
+}
+
 Operand operand_of(const Attribute& attribute, const Description& column, bool database_is_bytewise) {
   using enum Operand::Type;
   const std::string sql = attribute.sql();
@@ -35,19 +55,7 @@ Operand operand_of(const Attribute& attribute, const Description& column, bool d
     operand.element_cast = is_known ? "" : column["element"].get<std::string>();
     operand.indexed = sql;
   } else if (!is_known || column["is_deterministic"] == false) {
-    operand.type = Json;
-    // A cast alone would add /32 to a host's address.
-    operand.sql = name == "inet" ? fmt::format("abbrev({})", sql) : sql;
-    operand = operand.as_text();
-    // Any text is a value of these types, so comparing them with one cannot fail.
-    operand.indexed =
-        is_known || name == "bpchar" || (name == "citext" && column["may_use_schema"] == true) ? sql : "";
-    operand.operators = column["operators"].is_string() ? column["operators"] : "";
-    if (column["labels"].is_array()) {
-      operand.indexed = sql;
-      operand.labels =
-          std::make_shared<const std::set<std::string>>(column["labels"].get<std::set<std::string>>());
-    }
+    operand = as_plain_text(attribute, column, is_known);
   } else if (type == Text) {
     const auto& collation = column["collation"];
     operand.cast = "text";

@@ -58,11 +58,19 @@ def test_the_null_distance_of_an_overflow_is_never_ranked(shop_site: Deployment)
         assert "shop_east" in daemon.error(400, NEAREST)["message"]
 
 
-@pytest.mark.parametrize(
-    "fault",
-    [Response(500), Response(502), Response(429), NO_REPLY, Response(200, sent_share=0.5)],
-    ids=["500", "502", "429", "closed", "cut"],
-)
+PASSING_FAULTS = {
+    "500": Response(500),
+    "502": Response(502),
+    "429": Response(429),
+    "closed": NO_REPLY,
+    "cut": Response(200, sent_share=0.5),
+    "a write overtook the read of vectors": Response.of(
+        {"error": "InternalError", "message": "Internal error: Error finding id"}, 500
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", PASSING_FAULTS.values(), ids=PASSING_FAULTS)
 def test_a_passing_fault_is_retried(shop_site: Deployment, fault: Response) -> None:
     daemon = shop_site.serve(shop.TABLES)
     proxy = shop_site.proxy

@@ -3,6 +3,7 @@
 import itertools
 import json
 import shutil
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -42,27 +43,33 @@ def test_only_misplaced_rows_move_in_batches_and_no_collection_is_dropped(site: 
     assert daemon.would_ask("SELECT id FROM notes") == ["notes_0", "notes_1"]
 
 
-def stop_rebuild_at(site: Deployment, daemon: Daemon, last: int, how: str) -> bool:
-    """Lets call number `last` reach Chroma, but not its reply. False if there was no such call."""
+def left_by_rebuild_stopped_at(
+    site: Deployment, daemon: Daemon, last: int, how: str
+) -> dict[str, list[JsonObject]] | None:
+    """Lets call number `last` reach Chroma, but not its reply. None if there was no such call."""
     numbers = itertools.count()
+    # So that no earlier call is still on its way once the rebuild has been stopped.
+    one_at_a_time = threading.Lock()
 
-    def stop(call: Call) -> Response | None:
-        number = next(numbers)
-        if number < last:
-            return None
-        if number == last:
-            site.proxy.forward(call)
-        if how == "killed":
-            daemon.server.process.kill()
-            return NO_REPLY
-        return Response(400)
+    def stop(call: Call) -> Response:
+        with one_at_a_time:
+            number = next(numbers)
+            if number < last:
+                return site.proxy.forward(call)
+            if number == last:
+                site.proxy.forward(call)
+            if how == "killed":
+                daemon.server.process.kill()
+                daemon.server.process.wait()
+                return NO_REPLY
+            return Response(400)
 
-    with site.proxy.intercepting(stop), suppress(OSError, HTTPException):
-        daemon.send(f"{notes.REBUILD}, batch_size = 2")
-    was_stopped = next(numbers) > last
-    if was_stopped and how == "killed":
-        daemon.server.process.wait()
-    return was_stopped
+    with site.proxy.intercepting(stop):
+        with suppress(OSError, HTTPException):
+            daemon.send(f"{notes.REBUILD}, batch_size = 2")
+        # Once csqld can reach Chroma again, its journal moves rows under a reader's eyes.
+        with one_at_a_time:
+            return notes.stored(site.chroma) if next(numbers) > last else None
 
 
 @pytest.mark.parametrize("how", ["killed", "cut off from Chroma"])
@@ -73,11 +80,11 @@ def test_a_rebuild_stopped_at_any_call_has_lost_nothing(site: Deployment, how: s
     collections = {name: site.chroma.collection(name) for name in site.chroma.collection_names()}
     for last in itertools.count():
         daemon = site.start()
-        if not stop_rebuild_at(site, daemon, last, how):
+        stored = left_by_rebuild_stopped_at(site, daemon, last, how)
+        if stored is None:
             break
         if how == "killed":
             daemon = site.start()
-        stored = notes.stored(site.chroma)
         copies = [copy for content in stored.values() for copy in content]
         assert [each for each in rows if each not in copies] == [], last
         assert daemon.needs_repartition("notes") or stored == notes.placement(rows, 2), last

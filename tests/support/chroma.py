@@ -9,8 +9,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.support.http_client import LOOPBACK, HttpClient, Json, JsonObject
-from tests.support.process import REPOSITORY, Server, StartError, free_port, running_server
+from tests.support.http_client import LOOPBACK, HttpClient, HttpError, Json, JsonObject
+from tests.support.process import (
+    REPOSITORY,
+    Server,
+    StartError,
+    free_port,
+    running_server,
+    wait_for,
+)
 
 DATABASES_PATH = "/api/v2/tenants/default_tenant/databases"
 DEFAULT_DATABASE = "default_database"
@@ -63,7 +70,7 @@ class Collection:
 
     def rows(self) -> list[JsonObject]:
         """Every row as Chroma reads it back, in the form that `upsert` takes."""
-        got = self.get(include=["documents", "metadatas", "embeddings"])
+        got = wait_for(self._get_whole_rows, "Chroma to find the vector of every row")
         columns = zip(
             got["ids"], got["documents"], got["metadatas"], got["embeddings"], strict=True
         )
@@ -71,6 +78,15 @@ class Collection:
             {"id": row_id, "document": document, "metadata": metadata or {}, "embedding": embedding}
             for row_id, document, metadata, embedding in columns
         ]
+
+    def _get_whole_rows(self) -> Json:
+        """None if a write overtook the read, between the rows' metadata and their vectors."""
+        try:
+            return self.get(include=["documents", "metadatas", "embeddings"])
+        except HttpError as error:
+            if "Error finding id" not in str(error):
+                raise
+            return None
 
 
 @dataclass(frozen=True)

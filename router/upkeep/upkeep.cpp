@@ -160,9 +160,9 @@ Task<> Upkeep::keep_following(const Budget& budget) {
 }
 
 Task<> Upkeep::keep_replaying(const Budget& budget) {
-  const Replayer::ListAgain list_again = [&](const JournalState::Origin& origin) -> Task<> {
+  const Replayer::ListAgain list_again = [&](std::uint64_t identity) -> Task<> {
     const SnapshotPtr snapshot = directory_.current();
-    if (const BackendSettings* backend = backend_of(origin, snapshot->settings())) {
+    if (const BackendSettings* backend = backend_with_hash(identity, snapshot->settings())) {
       co_await discovery_.refresh(backend->name, budget.at_most(snapshot->settings().limits.timeout));
     }
   };

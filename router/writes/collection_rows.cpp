@@ -87,9 +87,9 @@ JournalState::Origins CollectionRows::origins_of(const Places& places) const {
   return origins;
 }
 
-const BackendSettings* backend_of(const JournalState::Origin& origin, const Settings& settings) {
+const BackendSettings* backend_with_hash(std::uint64_t identity, const Settings& settings) {
   for (const auto& [name, backend] : settings.backends) {
-    if (hash_bytes(backend.identity()) == origin.backend) {
+    if (hash_bytes(backend.identity()) == identity) {
       return &backend;
     }
   }
@@ -98,7 +98,7 @@ const BackendSettings* backend_of(const JournalState::Origin& origin, const Sett
 
 std::optional<Place> CollectionRows::successor_of(Place place, const JournalState::Origin& origin,
                                                   const Places& written) const {
-  const BackendSettings* backend = backend_of(origin, snapshot_->settings());
+  const BackendSettings* backend = backend_with_hash(origin.backend, snapshot_->settings());
   if (backend == nullptr) {
     return std::nullopt;
   }
@@ -110,6 +110,9 @@ std::optional<Place> CollectionRows::successor_of(Place place, const JournalStat
     return std::nullopt;
   }
   const Place namesake = place_of(sources, *backend, found->second);
+  if (written.contains(namesake)) {
+    return std::nullopt;
+  }
   bool is_read = false;
   bool is_replaced = false;
   bool is_followed = false;  // under its new name, by the table of the write
@@ -121,7 +124,7 @@ std::optional<Place> CollectionRows::successor_of(Place place, const JournalStat
     is_followed = is_followed || (has_one && has(place) && std::ranges::count_if(written.list(), has) > 1);
   }
   const bool keeps_its_part = is_followed || (is_read && !is_replaced);
-  return keeps_its_part || written.contains(namesake) ? std::nullopt : std::optional(namesake);
+  return keeps_its_part ? std::nullopt : std::optional(namesake);
 }
 
 std::optional<std::string> CollectionRows::refusal_to_store(Place place, const Row& row) const {

@@ -6,8 +6,8 @@
 
 namespace csqld {
 
-// Null if the settings lack it.
-const BackendSettings* backend_of(const JournalState::Origin& origin, const Settings& settings);
+// By the hash of its identity, as the journal knows it. Null if the settings lack it.
+const BackendSettings* backend_with_hash(std::uint64_t identity, const Settings& settings);
 
 // The collections of a scope as one snapshot has them, for the write protocol to read and change.
 class CollectionRows final : public RowStore {
@@ -21,7 +21,7 @@ class CollectionRows final : public RowStore {
   bool is_sealed(Place place) const override { return snapshot_->catalog->sealed_places().contains(place); }
   JournalState::Origins origins_of(const Places& places) const override;
   bool has_backend_of(const JournalState::Origin& origin) const override {
-    return backend_of(origin, snapshot_->settings()) != nullptr;
+    return backend_with_hash(origin.backend, snapshot_->settings()) != nullptr;
   }
   std::optional<Place> successor_of(Place place, const JournalState::Origin& origin,
                                     const Places& written) const override;

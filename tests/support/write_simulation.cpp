@@ -222,7 +222,7 @@ class Simulation {
     Replayer replayer(
         replica.journal,
         [&](const Places& /*scope*/) { return std::make_unique<BorrowedRows>(replica.ports); },
-        [](const JournalState::Origin& /*origin*/) -> Task<> { co_return; });
+        [](std::uint64_t /*backend*/) -> Task<> { co_return; });
     for (;;) {
       co_await replica.ports.sleep(2 * World::kLease, unlimited_);
       if (world_.flaw != Flaw::NoReplay) {

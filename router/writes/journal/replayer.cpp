@@ -28,7 +28,7 @@ Replayer::Prospect Replayer::prospect_of(const JournalView& view, const Places& 
     has_written |= listed.name.starts_with(journal_.options().instance);
     for (const auto& [place, origin] : listed.origins) {
       if (found.gone.contains(place)) {
-        prospect.missed.emplace(origin.backend, origin);
+        prospect.to_list_again.insert(origin.backend);
       }
     }
   }
@@ -95,9 +95,9 @@ Task<> Replayer::run(const Budget& budget) {
     try {
       const Prospect prospect = prospect_of(*view, scope);
       if (prospect.is_ours) {
-        for (const auto& missed : prospect.missed) {
-          // It may be newer than the last listing.
-          co_await list_again_(missed.second);
+        for (const std::uint64_t backend : prospect.to_list_again) {
+          // The collection may be newer than the last listing.
+          co_await list_again_(backend);
         }
         co_await replay(scope, budget);
         attempt.failed = false;

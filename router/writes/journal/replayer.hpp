@@ -8,7 +8,7 @@ namespace csqld {
 // when no late request can come. It is for one task.
 class Replayer {
  public:
-  using ListAgain = std::function<Task<>(const JournalState::Origin&)>;
+  using ListAgain = std::function<Task<>(std::uint64_t backend)>;
 
   Replayer(Journal& journal, OpenRows open_rows, ListAgain list_again)
       : journal_(journal), open_rows_(std::move(open_rows)), list_again_(std::move(list_again)) {}
@@ -21,7 +21,7 @@ class Replayer {
  private:
   struct Prospect {
     bool is_ours = false;
-    std::map<std::uint64_t, JournalState::Origin> missed;  // of a collection that has gone, by its backend
+    std::set<std::uint64_t> to_list_again;  // the backends of collections that have gone
   };
 
   Prospect prospect_of(const JournalView& view, const Places& scope) const;

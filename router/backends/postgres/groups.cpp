@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <charconv>
-
 #include "router/backends/postgres/order.hpp"
 #include "router/io/json_reader.hpp"
 
@@ -22,13 +20,6 @@ std::optional<Value> json_number(std::string_view text) {
   const Value number = decimal_value(text);
   return if_in_range(number.is_integer() && text.find('.') != std::string_view::npos ? Value(number.number())
                                                                                      : number);
-}
-
-// Whether ->> could have given this for something that is no string.
-bool may_be_other_json(std::string_view text) {
-  double ignored = 0;
-  return text == "true" || text == "false" || text.starts_with('[') || text.starts_with('{') ||
-         (!text.empty() && std::from_chars(text.begin(), text.end(), ignored).ptr == text.end());
 }
 
 std::string extreme(bool is_least, const std::string& sql) {

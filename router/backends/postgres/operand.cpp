@@ -196,6 +196,12 @@ std::optional<std::vector<std::pair<std::string, bool>>> keys_in(std::string_vie
   });
 }
 
+bool may_be_other_json(std::string_view text) {
+  double ignored = 0;
+  return text == "true" || text == "false" || text.starts_with('[') || text.starts_with('{') ||
+         (!text.empty() && std::from_chars(text.begin(), text.end(), ignored).ptr == text.end());
+}
+
 bool has_only_exact_numbers(std::string_view json) {
   bool are_exact = true;
   for_each_token(json, [&](std::string_view token, bool is_number) {

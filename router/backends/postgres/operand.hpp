@@ -83,6 +83,8 @@ Value decimal_value(std::string_view text);
 Metadata metadata_in(std::string_view json);
 // The keys of an object, each with whether its value is null. Null has none, and other JSON gives nothing.
 std::optional<std::vector<std::pair<std::string, bool>>> keys_in(std::string_view json);
+// Whether ->> could give this for something that is no string.
+bool may_be_other_json(std::string_view text);
 // Whether reading this JSON rounds none of its numbers.
 bool has_only_exact_numbers(std::string_view json);
 // JSON that reads back as the value, though jsonb spells out every exponent.

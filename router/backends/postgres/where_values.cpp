@@ -55,12 +55,6 @@ std::string_view comparison_for(const Bound& bound, bool is_low) {
   return bound.inclusive ? "<=" : "<";
 }
 
-// Whether JSON of another kind is spelt so too.
-bool may_be_other_json(const std::string& text) {
-  return text == "true" || text == "false" || (!text.empty() && text.find_first_of("[{") == 0) ||
-         (!text.empty() && text.find_first_not_of("+-.0123456789eE") == std::string::npos);
-}
-
 class ValuesTest {
  public:
   ValuesTest(Operand operand, Parameters& parameters)

@@ -174,6 +174,13 @@ Column Table::unaliased(Column column) const {
   return found == aliases.end() ? std::move(column) : Column::builtin(found->second);
 }
 
+std::optional<Spelling> Table::spelling_of(const Column& column) const {
+  const auto found = spellings.find(column.name);
+  return found != spellings.end() && (column.source == Column::Source::Key || column == Column::id())
+             ? std::optional(found->second)
+             : std::nullopt;
+}
+
 bool Table::lacks(Column::Source builtin) const {
   return !collections.empty() && ((builtin == Column::Source::Document && !has_documents) ||
                                   (builtin == Column::Source::Embedding && !has_vectors));

@@ -20,7 +20,7 @@ inline constexpr std::string_view kStatePrefix = "csqld_state_";
 class Dialect;
 
 // Of strings that a store gives in one form, though people write them in many.
-enum class Spelling : std::uint8_t { Uuid, Timestamp };
+enum class Spelling : std::uint8_t { Uuid, Date, Timestamp };
 
 // A collection as its backend describes it.
 struct CollectionInfo {
@@ -54,7 +54,7 @@ struct CollectionInfo {
   Vectors vectors = Vectors::OfOneDimension;
   bool has_documents = true;
   Kinds id_kinds = only(Kind::String);
-  std::vector<std::string> rest_of_key;  // if the id is only a part of a unique key
+  std::vector<std::string> rest_of_key;  // what else tells rows apart, if the id is not unique
   ByName<Column::Source> aliases;        // the store's own names for built-in columns
   std::vector<std::string> id_keys;      // whose values make up the id, if any do
   bool holds_any_json = false;           // not only flat metadata
@@ -71,6 +71,10 @@ struct CollectionInfo {
   std::string lasting_id;      // where `id` changes with a rename, perhaps one that does not
   ByName<Spelling> spellings;  // by key; the id's is under no name
 
+  bool lacks(Column::Source builtin) const {
+    return (builtin == Column::Source::Document && !has_documents) ||
+           (builtin == Column::Source::Embedding && vectors == Vectors::None);
+  }
   // Whether it is known never to have held a row.
   bool is_unwritten() const { return vectors == Vectors::OfOneDimension && !dimension; }
   // Whether a writer may replace it by one with other settings.
@@ -157,10 +161,8 @@ struct Table {
   bool lacks(Column::Source builtin) const;
   // The built-in column, if the store has this key's name for one.
   Column unaliased(Column column) const;
-  bool holds_times(const std::string& key) const {
-    const auto found = spellings.find(key);
-    return found != spellings.end() && found->second == Spelling::Timestamp;
-  }
+  // Of a key or of the id.
+  std::optional<Spelling> spelling_of(const Column& column) const;
   bool has_integer_ids() const { return (id_kinds & ~only(Kind::Absent)) == only(Kind::Number); }
   std::optional<std::size_t> position_of(std::string_view collection) const;
   // Whether a collection made from now on could belong to the table.

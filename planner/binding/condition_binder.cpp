@@ -73,17 +73,6 @@ std::optional<Instant> instant_to_compare(Test type, const Column& column, const
   return is_as_stored ? std::nullopt : std::optional(moment->in_utc());
 }
 
-// A stored time is then in the order of its bytes, even if it is an infinity.
-Column without_zone(const Column& time) {
-  const auto call = [](std::string_view name, Column first, Column second) {
-    return column_of({.type = Expression::Type::Call,
-                      .function = &function_named(name),
-                      .arguments = {std::move(first), std::move(second)}});
-  };
-  // Another collection may have a number there.
-  return call("coalesce", call("rtrim", time, constant_column("Z")), time);
-}
-
 bool is_unknown(const Column& column) {
   return column.expression && column.expression->type == Expression::Type::Unknown;
 }
@@ -125,11 +114,6 @@ void check_literal(const syntax::Expression& written, bool is_bound, std::size_t
 }
 
 }  // namespace
-
-Column instant_of(Column time) {
-  return column_of(
-      {.type = Expression::Type::Call, .function = &function_named("epoch"), .arguments = {std::move(time)}});
-}
 
 Predicate ExpressionBinder::test(const Written& written, bool negated, bool may_join) {
   const Binding::Level level(binding_, written.offset);
@@ -237,13 +221,14 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
   if (instant) {
     return folded({std::move(a), instants_passing(type, *instant)});
   }
-  const bool both_vary = b.constant() == nullptr && !is_unknown(b) && !is_unknown(a);
-  if (both_vary && (a.type == ValueType::Time || b.type == ValueType::Time)) {
-    a = instant_of(std::move(a));
-    b = instant_of(std::move(b));
-  } else if (both_vary && type != Test::Equal && a.type == ValueType::StoredTime && b.type == a.type) {
-    a = without_zone(a);
-    b = without_zone(b);
+  if (b.constant() == nullptr && !is_unknown(b) && !is_unknown(a)) {
+    const bool orders_stored_times =
+        type != Test::Equal && a.type == ValueType::StoredTime && b.type == a.type;
+    const TimeMeasure measure = orders_stored_times ? without_zone : measure_for(known_of(a), known_of(b));
+    if (measure != nullptr) {
+      a = measure(a);
+      b = measure(b);
+    }
   }
   if (const Value* bound = b.constant(); bound != nullptr && (bound->is_scalar() || bound->is_absent())) {
     return folded({std::move(a), values_passing(type, *bound)});

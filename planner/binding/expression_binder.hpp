@@ -2,6 +2,7 @@
 
 #include "planner/binding/binding.hpp"
 #include "planner/binding/scope.hpp"
+#include "planner/binding/time_measures.hpp"
 
 namespace csqld {
 
@@ -50,6 +51,8 @@ class ExpressionBinder {
   void compare_kinds(const Column& column, const Output& result);
   void check_argument(const Function& function, std::size_t index, const Column& argument,
                       std::size_t offset);
+  // Null if they are compared as they are.
+  TimeMeasure measure_for(const Column& column, const Output& result) const;
 
  private:
   // expression_binder.cpp
@@ -76,9 +79,10 @@ class ExpressionBinder {
   Known known_of(const Column& column) const;
   bool is_sure_of(const Known& known) const;
   static std::string what_it_holds(const Known& known);
+  static TimeMeasure measure_for(const Known& a, const Known& b);
   void compare_kinds(const Known& a, const Known& b);
   void compare_kinds(const Column& a, const Column& b);
-  void compare_with_kind(const Column& column, const Value& value);
+  void compare_with_kind(const Column& column, const Value& value, ValueType type = ValueType::Any);
 
   // call_binder.cpp
   Column function_call(const Written& written);
@@ -117,8 +121,5 @@ bool any_part(const syntax::Expression& written,
 // The terms of a condition's outermost ANDs.
 void collect_conjuncts(const syntax::Expression& condition,
                        std::vector<const syntax::Expression*>& conjuncts);
-
-// What a time, and whatever is compared with it, is compared by.
-Column instant_of(Column time);
 
 }  // namespace csqld

@@ -37,6 +37,18 @@ bool any_table(const Origin& origin, Test passes) {
          std::ranges::any_of(origin.others, [&](const Table* table) { return passes(*table); });
 }
 
+// Whether a collection that lacks this built-in column has one of its name, which cannot be the name's
+// meaning as other collections have the real thing.
+bool hides_a_column(const Table& table, const Column& builtin) {
+  if (!table.holds_any_json || table.lacks(builtin.source) || !table.keys.contains(builtin.to_sql())) {
+    return false;
+  }
+  return std::ranges::any_of(table.collections, [&](const Collection& collection) {
+    const KeyKinds* own = collection.columns();
+    return collection.info.lacks(builtin.source) && own != nullptr && own->contains(builtin.to_sql());
+  });
+}
+
 std::string spelt_as_difference(std::string_view key) {
   return fmt::to_string(fmt::join(split(abbreviate(key), '-'), " - "));
 }
@@ -168,6 +180,12 @@ void KeyChecker::warn_unless_known(const Origin& origin, const KeyUse& use) {
 }
 
 std::optional<std::string> KeyChecker::lack_of(const Origin& builtin) const {
+  if (any_table(builtin, [&](const Table& table) { return hides_a_column(table, builtin.column); })) {
+    return fmt::format(
+        "{0} is missing from those rows of table {1} whose own column {0} has another type; write "
+        "metadata.{0} for that column, or ask one collection as a table of its own",
+        builtin.column.to_sql(), builtin.table->name());
+  }
   if (any_table(builtin, [&](const Table& table) { return !table.lacks(builtin.column.source); }) ||
       any_table(builtin, [&](const Table& table) { return !has_fresh_listing(table); })) {
     return std::nullopt;

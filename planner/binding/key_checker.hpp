@@ -51,7 +51,7 @@ class KeyChecker {
 
   void require_key(const Origin& origin, const KeyUse& use) const;
   void warn_unless_known(const Origin& origin, const KeyUse& use);
-  // What to say if its tables have no place for this built-in column.
+  // What to say if its tables, or a part of them that seems to, have no place for this built-in column.
   std::optional<std::string> lack_of(const Origin& builtin) const;
 
   // The kinds that the column has ever had. All of them if that is not known.

@@ -261,7 +261,7 @@ bool Scope::has_column(const std::string& word, Certainty certainty) const {
 Column Scope::in_source(const Source& source, Column wanted, std::size_t offset) const {
   if (source.derived == nullptr) {
     if (wanted.source == Column::Source::Key && source.table != nullptr &&
-        source.table->holds_times(wanted.name)) {
+        source.table->spelling_of(wanted) == Spelling::Timestamp) {
       wanted.type = ValueType::StoredTime;
     }
     return wanted;
@@ -291,13 +291,20 @@ Column Scope::in_source(const Source& source, Column wanted, std::size_t offset)
     return column;
   }
   const Table& table = *key_in(derived.outputs[found.front()], word).table;
-  if (Column meant = table.unaliased(wanted); meant != wanted) {
-    return in_source(source, std::move(meant), offset);
+  if (const Column meant = table.unaliased(wanted); meant != wanted) {
+    const auto passes_it_on = [&](const Output& output) {
+      return output.known_as == meant && output.origin && output.origin->table == &table &&
+             output.origin->column == meant;
+    };
+    if (std::ranges::none_of(derived.outputs, passes_it_on)) {
+      refuse_missing_column(source, word, offset);
+    }
+    return in_source(source, meant, offset);
   }
   Column key = column_of({.type = Expression::Type::Call,
                           .function = &function_named("[]"),
                           .arguments = {std::move(column), constant_column(word)}});
-  if (table.holds_times(word)) {
+  if (table.spelling_of(wanted) == Spelling::Timestamp) {
     key.type = ValueType::StoredTime;
   }
   return key;

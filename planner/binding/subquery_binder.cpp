@@ -20,9 +20,9 @@ std::optional<std::size_t> level_of(const syntax::Expression& written, const Sco
   return is_mixed ? std::nullopt : level;
 }
 
-QueryPtr giving_instants(Query child) {
+QueryPtr measured(Query child, TimeMeasure measure) {
   Output& output = child.outputs.front();
-  output = {output.name, instant_of(output.column.value_or(constant_column(Value())))};
+  output = {output.name, measure(output.column.value_or(constant_column(Value())))};
   return std::make_shared<const Query>(std::move(child));
 }
 
@@ -135,9 +135,9 @@ Predicate SelectBinder::membership(const syntax::Expression& test, ExpressionBin
   Column tested = parent.value(*subquery.tested);
   parent.compare_kinds(tested, child.outputs.front());
   QueryPtr asked = subquery.query;
-  if (tested.type == ValueType::Time || column_for(child.outputs.front(), 0).type == ValueType::Time) {
-    tested = instant_of(std::move(tested));
-    asked = giving_instants(child);
+  if (const TimeMeasure measure = parent.measure_for(tested, child.outputs.front())) {
+    tested = measure(tested);
+    asked = measured(child, measure);
   }
   if (!may_join) {
     for (Prerequisite& pending : prerequisites_) {

@@ -39,6 +39,16 @@ def test_a_column_with_a_role_still_goes_by_its_own_name(
         assert (answer["rows"], answer["warnings"]) == ([{"node": "a", "content": "keep"}], [])
 
 
+def test_that_name_is_not_taken_for_what_a_subquery_has_put_in_its_place(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("CREATE TABLE t AS SELECT 'a' node, 7 n")
+    daemon = site.serve_postgres(database, columns={"t": {"id": "node"}})
+    refusal = daemon.error(400, "SELECT x.node FROM (SELECT n AS id, metadata FROM t) x")
+    assert "x has no column node" in refusal["message"]
+    assert daemon.rows("SELECT node FROM (SELECT id, metadata FROM t) x") == [{"node": "a"}]
+
+
 def test_a_key_of_that_name_elsewhere_changes_nothing(site: Deployment, database: Postgres) -> None:
     database.run("CREATE TABLE cold AS SELECT 'p' id, 'keep' AS content")
     site.chroma.fill("hot", [row("a", document="keep", content="html")])
@@ -140,6 +150,23 @@ def test_a_column_may_have_the_name_of_a_built_in_one_that_is_missing(
     for source in ("t", "copy", f"(SELECT id, {name} FROM t)", *starred):
         answer = daemon.query(f"SELECT id, {name} FROM {source} x ORDER BY id")
         assert (answer["rows"], answer["warnings"]) == ([{"id": n, name: read} for n in (1, 3)], [])
+
+
+@pytest.mark.parametrize(("name", "stored"), [("document", "jsonb"), ("embedding", "int4[]")])
+def test_such_a_column_is_not_taken_for_null_beside_collections_with_the_built_in_one(
+    site: Deployment, database: Postgres, name: str, stored: str
+) -> None:
+    database.run(f"CREATE TABLE cold (id text PRIMARY KEY, {name} {stored})")
+    database.run("INSERT INTO cold VALUES ('full', '{}'), ('empty', NULL)")
+    site.chroma.fill("hot", [row("a", document="text")])
+    backends = {"main": site.backend(), "pg": database.backend_config()}
+    table = {"backend": "main", "collections": ["hot", "pg/cold"], "writable": True}
+    daemon = site.serve({"t": table}, backends=backends)
+    [warning] = daemon.query(f"SELECT id FROM t WHERE {name} IS NULL")["warnings"]
+    assert f"write metadata.{name} for that column" in warning
+    assert warning in daemon.error(400, f"DELETE FROM t WHERE {name} IS NULL")["message"]
+    assert daemon.ids(f"SELECT id FROM t WHERE metadata.{name} IS NOT NULL") == ["full"]
+    assert database.ids("cold") == ["empty", "full"]
 
 
 def test_a_built_in_column_that_is_missing_is_no_secret(

@@ -43,6 +43,18 @@ QUERIES = [
     "SELECT id FROM t WHERE (SELECT at FROM t WHERE id = 4) < (SELECT at FROM t WHERE id = 5)"
     " ORDER BY id",
     "SELECT id FROM t WHERE at < until ORDER BY id",
+    *(
+        f"SELECT id FROM t WHERE {time} IS NOT NULL AND {time} {test} day ORDER BY id"
+        for time in ("at", "until")
+        for test in ("<", "<=", "=", "!=", ">", ">=")
+    ),
+    "SELECT id FROM t WHERE day IN (SELECT at FROM t) ORDER BY id",
+    "SELECT id FROM t WHERE until IN (SELECT day FROM t) ORDER BY id",
+    "SELECT id FROM t a WHERE EXISTS (SELECT 1 FROM t b WHERE b.day = a.at) ORDER BY id",
+    "SELECT a.id, b.id AS other FROM t a JOIN t b ON a.at = b.day ORDER BY 1, 2",
+    "SELECT id FROM (SELECT id, at, day AS since FROM t) x WHERE at <= since ORDER BY id",
+    "SELECT part FROM t GROUP BY part HAVING min(at) <= min(day) ORDER BY part",
+    "SELECT id FROM t WHERE day >= TIMESTAMP '2024-03-01 00:00:00' ORDER BY id",
     "SELECT id FROM t WHERE greatest(at, until) = until ORDER BY id",
     "SELECT id FROM t ORDER BY at NULLS LAST, id",
     "SELECT id FROM t ORDER BY at NULLS LAST, id LIMIT 7",
@@ -76,11 +88,14 @@ def timed(
     database.run(f"ALTER DATABASE {database.database} SET TimeZone = 'UTC'")
     database.run("""
         CREATE TABLE t (
-          id int4 PRIMARY KEY, part int4, at timestamptz, until timestamp, embedding vector(2))""")
+          id int4 PRIMARY KEY, part int4, at timestamptz, until timestamp, embedding vector(2),
+          day date)""")
     for n in range(60):
         at = TIMES[n] if n < len(TIMES) else random.choice([None, "2024-03-01", *TIMES])
         until = random.choice(["infinity", *TIMES])
-        database.run("INSERT INTO t VALUES (%s, %s, %s, %s, '[1, 2]')", n, n % 11, at, until)
+        day = ("2024-03-01", "2024-03-02", "2024-03-01", "infinity", "2024-02-29")[n % 5]
+        values = (n, n % 11, "2024-03-01" if n == 20 else at, until, day)
+        database.run("INSERT INTO t VALUES (%s, %s, %s, %s, '[1, 2]', %s)", *values)
     with deployed(csqld, chroma, tmp_path_factory.mktemp("timed")) as site:
         daemons = [site.serve_postgres(database), site.serve_postgres(database, sealed=["t"])]
         daemons[-1].query("ANALYZE t")
@@ -127,3 +142,12 @@ def test_the_rows_since_a_time_are_one_range_of_an_index(timed: Timed, bound: st
 def test_a_string_that_is_nearly_a_time_earns_a_warning(timed: Timed) -> None:
     answer = timed.daemons[0].query("SELECT id FROM t WHERE at > '2024-03-01 11:00:00 UTC'")
     assert [each.endswith("compared by its bytes") for each in answer["warnings"]] == [True]
+
+
+def test_so_does_a_time_beside_a_date_column(timed: Timed) -> None:
+    answer = timed.daemons[0].query("SELECT id FROM t WHERE day >= '2024-03-01T00:00:00Z'")
+    assert answer["warnings"] == [
+        "day of table t holds strings such as 2024-03-01, and a string is compared by its bytes; "
+        "write TIMESTAMP '2024-03-01T00:00:00Z'"
+    ]
+    assert timed.daemons[0].query("SELECT id FROM t WHERE day >= '2024-03-01'")["warnings"] == []

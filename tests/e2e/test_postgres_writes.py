@@ -114,6 +114,23 @@ def test_a_row_never_replaces_one_with_another_primary_key(
     assert database.run("TABLE t") == [(1, 1, 101)]
 
 
+@pytest.mark.parametrize("rows", ["(entry, id, n) VALUES (2, 1, 5)", "(id, n) VALUES (1, 5)"])
+def test_nor_where_the_id_is_in_no_key_unless_the_config_names_it(
+    site: Deployment, database: Postgres, rows: str
+) -> None:
+    database.run("""
+        CREATE TABLE t (entry int4 PRIMARY KEY DEFAULT 2, id int4, n int4);
+        INSERT INTO t VALUES (1, 1, 100)""")
+    daemon = site.serve_postgres(database)
+    refusal = daemon.error(400, f"INSERT INTO t {rows}")
+    assert "the same id and another entry" in refusal["message"]
+    daemon.query("INSERT INTO t (entry, id, n) VALUES (1, 1, 101)")
+    assert database.run("TABLE t") == [(1, 1, 101)]
+    daemon.server.stop()
+    site.serve_postgres(database, columns={"t": {"id": "id"}}).query(f"INSERT INTO t {rows}")
+    assert database.run("TABLE t") == [(2, 1, 5)]
+
+
 def test_a_time_in_such_a_key_may_be_spelt_otherwise(site: Deployment, database: Postgres) -> None:
     database.run("CREATE TABLE t (id int4, at timestamptz, n int4, PRIMARY KEY (id, at))")
     daemon = site.serve_postgres(database)

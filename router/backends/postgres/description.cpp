@@ -6,6 +6,7 @@
 
 #include "parser/base/text.hpp"
 #include "router/backends/postgres/dialect.hpp"
+#include "router/backends/postgres/vector_index.hpp"
 
 namespace csqld::postgres {
 namespace {
@@ -92,11 +93,18 @@ bool is_text(const Attribute& attribute) {
   return attribute.operand.type == Operand::Type::Text && !is_vector(attribute);
 }
 
-struct VectorIndex {
-  Space space = Space::L2;
-  std::string cast;
-  std::size_t lists = 0;
-};
+std::optional<Spelling> spelling_of(const Operand& operand) {
+  switch (operand.type) {
+    case Operand::Type::Uuid:
+      return Spelling::Uuid;
+    case Operand::Type::Date:
+      return Spelling::Date;
+    case Operand::Type::Timestamp:
+      return Spelling::Timestamp;
+    default:
+      return std::nullopt;
+  }
+}
 
 class DescriptionReader {
  public:
@@ -311,7 +319,7 @@ class DescriptionReader {
     const std::string comment = column["comment"].is_string() ? column["comment"] : "";
     const auto noted =
         comment.starts_with(kSpaceComment) ? space_named(comment.substr(kSpaceComment.size())) : std::nullopt;
-    const std::vector<VectorIndex> indexed = vector_indexes(column);
+    const std::vector<VectorIndex> indexed = vector_indexes(described_["indexes"], column);
     info_.space = noted.value_or(info_.space);
     if (!indexed.empty() && std::ranges::count(indexed, info_.space, &VectorIndex::space) == 0) {
       info_.space = indexed.front().space;
@@ -334,30 +342,9 @@ class DescriptionReader {
     }
   }
 
-  std::vector<VectorIndex> vector_indexes(const Description& column) const {
-    const Description& number = column["number"];
-    std::vector<VectorIndex> found;
-    for (const Description& index : described_["indexes"]) {
-      const std::string operators = index["class"];
-      const auto words = split(operators, '_');
-      const auto space = words.size() == 3 ? space_named(words[1]) : std::nullopt;
-      const bool is_of_cast = index["cast_column"] == number &&
-                              (column["modifier"] < 0 || column["modifier"] == index["cast_dimension"]);
-      if (space && (index["columns"][0] == number || is_of_cast)) {
-        VectorIndex& added = found.emplace_back(VectorIndex{*space});
-        if (is_of_cast && !index["is_partial"].get<bool>() &&
-            (words[0] == "vector" || words[0] == "halfvec")) {
-          added.cast = fmt::format("{}({})", words[0], index["cast_dimension"].get<int>());
-        }
-        added.lists = index["method"] == "ivfflat" ? index["lists"].get<std::size_t>() : 0;
-      }
-    }
-    return found;
-  }
-
   void note_spelling(const std::string& key, const Operand& operand) {
-    if (operand.type == Operand::Type::Uuid || operand.type == Operand::Type::Timestamp) {
-      info_.spellings[key] = operand.type == Operand::Type::Uuid ? Spelling::Uuid : Spelling::Timestamp;
+    if (const auto spelling = spelling_of(operand)) {
+      info_.spellings[key] = *spelling;
     }
   }
 
@@ -387,16 +374,19 @@ class DescriptionReader {
 
   // A view goes by the keys of the tables that it reads, as far as it has columns of their names.
   void note_rest_of_key() {
+    std::vector<std::string> beside_id;
+    std::vector<std::string> apart_from_id;
     for (std::vector<std::string> key : described_["unique_keys"]) {
       const auto take_out = [&](Position at) { return std::erase(key, relation_.attributes[at].name) > 0; };
       const bool has_id = std::ranges::count_if(relation_.id_columns, take_out) > 0;
       if (key.empty()) {
-        info_.rest_of_key.clear();
         return;
       }
-      std::ranges::copy_if(key, std::back_inserter(info_.rest_of_key),
-                           [&](const std::string& name) { return has_id && relation_.keys.contains(name); });
+      std::ranges::copy_if(key, std::back_inserter(has_id ? beside_id : apart_from_id),
+                           [&](const std::string& name) { return relation_.keys.contains(name); });
     }
+    // That a column is called `id` does not show that rows which share it are one row.
+    info_.rest_of_key = beside_id.empty() && roles_.id.empty() ? apart_from_id : beside_id;
   }
 
   void note_aliases() {

@@ -19,19 +19,9 @@ foreach(name chroma_reply config query)
   if(CSQLD_FUZZERS)
     add_executable(fuzz_${name} fuzz/${name}_fuzzer.cpp)
     target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
-    target_link_libraries(fuzz_${name} PRIVATE csqld_planner)
+    target_link_libraries(fuzz_${name} PRIVATE csqld_router)
   elseif(CSQLD_TESTS)
     add_library(fuzz_${name} OBJECT fuzz/${name}_fuzzer.cpp)
     target_link_libraries(fuzz_${name} PRIVATE csqld_router)
   endif()
 endforeach()
-if(CSQLD_FUZZERS)
-  # The dialect and the decoder alone, which spares building the rest of the router.
-  file(GLOB dialect ../router/backends/chroma/dialect.cpp ../router/backends/chroma/where*.cpp
-       ../router/backends/chroma/portable_regex.cpp)
-  target_sources(fuzz_query PRIVATE ${dialect})
-  target_sources(fuzz_chroma_reply PRIVATE ../router/backends/chroma/replies.cpp ../router/backends/chroma/listing.cpp
-                                           ../router/io/json_reader.cpp
-                                           ../router/backends/row_lines.cpp)
-  target_link_libraries(fuzz_chroma_reply PRIVATE simdjson::simdjson)
-endif()

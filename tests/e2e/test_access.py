@@ -11,7 +11,6 @@ from tests.support import notes, shop, wire
 from tests.support.chroma import Chroma
 from tests.support.daemon import QUERY_PATH, Daemon
 from tests.support.deployment import Deployment, deployed, row
-from tests.support.process import wait_for
 from tests.support.proxy import Call, Response
 
 TOKENS = [
@@ -216,9 +215,8 @@ def test_secrets_reach_their_backend_and_no_log_error_or_plan(shop_site: Deploym
     shop_site.config_path.write_text('{"tokens": [{"token": "typed-hush\n"}]}')
     replies.append(admin.send("RELOAD"))
     assert [reply.status for reply in replies] == [200, 200, 200, 200, 401, 502, 200, 400]
-    daemon.server.stop()
     assert [
-        text for text in (daemon.server.log(), *(r.text for r in replies)) if "hush" in text
+        text for text in (daemon.server.whole_log(), *(r.text for r in replies)) if "hush" in text
     ] == []
     sent = {
         (c.headers["X-Chroma-Token"], c.headers["Authorization"]) for c in shop_site.proxy.calls
@@ -333,7 +331,7 @@ def test_a_failed_write_names_only_the_token_s_own_collections(site: Deployment)
         own = ann.write("t", [row("a1", tenant="ann")])
     assert (hidden.status, "bob" in hidden.text) == (502, False)
     assert (own.status, "of_ann" in own.text) == (502, True)
-    wait_for(lambda: "of_bob is ill" in daemon.server.log(), "the log to name the collection")
+    daemon.server.wait_for_line("of_bob is ill")
 
 
 def test_a_body_without_a_token_is_not_waited_for(guarded: Daemon) -> None:

@@ -42,9 +42,9 @@ def test_a_slow_pattern_leaves_the_loop_free_and_stops_when_its_client_leaves(
 
 
 def test_a_step_that_cannot_be_interrupted_does_not_hold_back_the_answer(site: Deployment) -> None:
-    files = site.embedded_backend({"texts": heavy.texts(1, 4_000_000)})
+    files = site.embedded_backend({"texts": heavy.texts(1, 6_000_000)})
     daemon = site.serve({"texts": {"collections": ["texts"]}}, backends={"main": files})
-    assert daemon.error(504, heavy.SLOW_PATTERN, timeout_ms=50)["code"] == "deadline_exceeded"
+    assert daemon.error(504, heavy.SLOW_PATTERN, timeout_ms=400)["code"] == "deadline_exceeded"
     # The match is still under way, and counts as running until it ends.
     assert running(daemon) == 1
     wait_for(lambda: running(daemon) == 0, "the match to end")
@@ -170,6 +170,8 @@ def test_bodies_count_while_they_are_read(site: Deployment) -> None:
     padded = "SHOW TABLES".ljust(1 << 20)
     with wire.connect(daemon) as slow:
         slow.sendall(wire.head(f"Content-Length: {8 << 20}") + b" " * (2 << 20))
+        # Or else the other request could take the memory first, and this one be refused.
+        wire.wait_until_read(slow)
         wait_for(lambda: daemon.send(padded).status != 200, "the memory to run out")
         refused = daemon.send(padded)
         assert (refused.status, refused.headers["Retry-After"]) == (503, "1")

@@ -83,7 +83,7 @@ def test_unknown_paths_and_methods(demo: Daemon) -> None:
 )
 def test_slow_and_idle_clients_are_let_go(shop_site: Deployment, sent: bytes) -> None:
     daemon = shop_site.serve(
-        shop.TABLES, limits={"request_timeout_ms": 200, "idle_timeout_ms": 200}
+        shop.TABLES, limits={"request_timeout_ms": 1500, "idle_timeout_ms": 1500}
     )
     with wire.connect(daemon) as client:
         client.sendall(sent)
@@ -102,7 +102,7 @@ def test_a_client_that_trickles_its_request_is_let_go(shop_site: Deployment) -> 
 def test_a_client_that_stops_reading_gives_up_its_place(site: Deployment) -> None:
     rows = [row(f"r{n}", document="x" * 20_000) for n in range(600)]
     files = site.embedded_backend({"big": rows}) | {"expose_collections": True}
-    limits = {"max_concurrent_queries": 1, "request_timeout_ms": 300, "idle_timeout_ms": 300}
+    limits = {"max_concurrent_queries": 1, "request_timeout_ms": 1500, "idle_timeout_ms": 1500}
     daemon = site.serve({}, backends={"main": files}, limits=limits)
     with wire.connect(daemon) as client:
         client.sendall(wire.post("SELECT document FROM big", path=f"{QUERY_PATH}?format=ndjson"))

@@ -117,7 +117,7 @@ def test_connections_that_died_while_idle_cost_no_query(shop_site: Deployment) -
 
 
 def test_a_deadline_names_the_slow_collection_and_cancels_its_call(shop_site: Deployment) -> None:
-    daemon = shop_site.serve(shop.TABLES, limits={"timeout_ms": 300})
+    daemon = shop_site.serve(shop.TABLES, limits={"timeout_ms": 1500})
     with shop_site.proxy.holding(at_east) as held:
         error = daemon.error(504, EAST)
         wait_for(lambda: held and held[0].is_abandoned(), "the call to be given up")

@@ -37,7 +37,7 @@ def test_headers_reach_a_gateway_and_no_error(shop_site: Deployment) -> None:
     daemon = shop_site.start(environment={"GATE": "Bearer gate-hush"})
     assert daemon.ids(shop.EVERY_ID) == shop.IDS
     with shop_site.proxy.intercepting(lambda _: Response.of({"message": "gate-hush is old"}, 400)):
-        assert "hush" not in daemon.error(502, shop.EVERY_ID)["message"] + daemon.server.log()
+        assert "hush" not in daemon.error(502, shop.EVERY_ID)["message"] + daemon.server.whole_log()
 
 
 def test_plain_http_goes_through_its_proxy(shop_site: Deployment) -> None:

@@ -177,7 +177,7 @@ def test_writes_by_a_command_with_the_same_state_are_seen(site: Deployment) -> N
         insert = f"INSERT INTO t (id, embedding, n) VALUES ('a', [1, 2], {n})"
         subprocess.run([site.binary, "query", "--config", site.config_path, insert], check=True)
         assert daemon.ids(f"SELECT id FROM t WHERE n = {n}") == ["a"]
-    assert " error " not in daemon.server.log()
+    assert " error " not in daemon.server.whole_log()
 
 
 def test_it_outlasts_a_restart(site: Deployment) -> None:

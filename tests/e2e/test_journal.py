@@ -2,6 +2,7 @@
 
 import itertools
 import signal
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +14,7 @@ import pytest
 from tests.support import homes, quota
 from tests.support.daemon import Daemon, json_lines
 from tests.support.deployment import Deployment, row
-from tests.support.homes import LOCAL, SHARED, LateCall, changes_rows, deletes_rows
+from tests.support.homes import LOCAL, SHARED, STEADY, LateCall, changes_rows, deletes_rows
 from tests.support.http_client import JsonObject
 from tests.support.load import repeating
 from tests.support.process import wait_for
@@ -53,8 +54,7 @@ def test_a_slow_write_does_not_hold_up_other_collections(
 def test_replicas_that_race_for_ids_leave_one_whole_version_of_each(
     site: Deployment, background: ThreadPoolExecutor
 ) -> None:
-    # No claim is to run out here, even if a busy machine stalls for a second.
-    replicas = [site.serve(homes.tables(*"abc"), state=SHARED | {"lease_ms": 1500}), site.start()]
+    replicas = [site.serve(homes.tables(*"abc"), state=SHARED | STEADY), site.start()]
     versions = [
         [
             row(name, (n, 0), None, k="abc"[(n + shift) % 3], **{f"key{n}": n})
@@ -72,13 +72,19 @@ def test_replicas_that_race_for_ids_leave_one_whole_version_of_each(
 def kill_at(last: int, site: Deployment, daemon: Daemon) -> Interceptor:
     """The change with this number still reaches Chroma."""
     numbers = itertools.count()
+    # So that no change is still on its way once the daemon is dead.
+    one_at_a_time = threading.Lock()
 
     def kill(call: Call) -> Response | None:
-        if not changes_rows(call) or next(numbers) < last:
+        if not changes_rows(call):
             return None
-        daemon.server.process.kill()
-        site.proxy.forward(call)
-        return NO_REPLY
+        with one_at_a_time:
+            number = next(numbers)
+            reply = site.proxy.forward(call) if number <= last else NO_REPLY
+            if number < last:
+                return reply
+            daemon.server.process.kill()
+            return NO_REPLY
 
     return kill
 
@@ -171,7 +177,9 @@ def test_every_kind_of_query_sees_a_failed_move_as_not_made(site: Deployment) ->
 def test_a_row_that_keeps_moving_is_counted_once(site: Deployment, state: JsonObject) -> None:
     site.chroma.fill("home_a", [row("x", k="a"), row("last", k="a")])
     site.chroma.fill("home_b", [row(f"f{n}", (n, 0), k="b") for n in range(41)])
-    writer = site.serve(homes.tables("a", "b"), {"limits": {"max_results": 20}}, state=state)
+    writer = site.serve(
+        homes.tables("a", "b"), {"limits": {"max_results": 20}}, state=state | STEADY
+    )
     reader = site.start() if state is SHARED else writer
 
     def check() -> None:
@@ -314,7 +322,7 @@ def test_shared_state_keeps_within_the_quotas_of_chroma_cloud(site: Deployment) 
     values = {f"a value with a long name, number {n}": ["home_a"] for n in range(600)}
     tables = homes.tables("a", "b")
     tables["t"]["routing"][0]["values"] |= values
-    writer = site.serve(tables, {"limits": quota.LIMITS}, state=SHARED)
+    writer = site.serve(tables, {"limits": quota.LIMITS}, state=SHARED | STEADY)
     reader = site.start()
     rows = [row(f"r{n:02}", (n, 0), "long " * 2000, k="a") for n in range(20)]
     assert writer.write("t", rows).status == 200
@@ -413,7 +421,7 @@ def test_no_query_sees_a_list_that_a_new_row_has_inherited(
 ) -> None:
     site = lone_site
     site.chroma.fill("home_a", [row("old", k="a")])
-    writer = site.serve(homes.tables("a"), state=state)
+    writer = site.serve(homes.tables("a"), state=state | STEADY)
     reader = site.start() if state is SHARED else writer
     site.chroma.fill("dropped", [row(f"d{n}", theirs=["secret"]) for n in range(50)])
     site.chroma.drop_collection("dropped")

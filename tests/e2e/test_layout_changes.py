@@ -68,7 +68,7 @@ def test_an_empty_table_takes_any_layout(site: Deployment) -> None:
 def test_the_flag_shows_everywhere_and_the_log_does_not_nag(site: Deployment) -> None:
     notes.serve(site, notes.some(8), 2).server.stop()
     daemon = site.serve(notes.hashed(3))
-    assert "repartition" in daemon.server.log()
+    daemon.server.wait_for_line("repartition")
     for _ in range(5):
         answer = daemon.query(KEYED)
     assert answer["rows"] == [{"id": "n003"}]
@@ -77,7 +77,7 @@ def test_the_flag_shows_everywhere_and_the_log_does_not_nag(site: Deployment) ->
     assert daemon.would_ask(KEYED) == ["notes_0", "notes_1", "notes_2"]
     assert daemon.http.call("GET", "/v1/tables")["tables"][0]["needs_repartition"]
     assert 'needs_repartition{table="notes"} 1' in daemon.request("GET", "/metrics").text
-    assert 1 <= daemon.server.log().count(notes.REBUILD) <= 2
+    assert 1 <= daemon.server.whole_log().count(notes.REBUILD) <= 2
 
 
 def test_collections_of_every_earlier_layout_are_read(site: Deployment) -> None:
@@ -149,9 +149,7 @@ def test_unreadable_state_means_no_pruning_and_a_loud_message(
     daemon = site.start()
     assert daemon.would_ask(KEYED) == ["notes_0", "notes_1"]
     assert daemon.ids(KEYED) == ["n003"]
-    assert any(
-        "error" in line and "table notes" in line for line in daemon.server.log().splitlines()
-    )
+    daemon.server.wait_for_line("error", "table notes")
     daemon.query("ANALYZE notes")
     assert len(daemon.would_ask(KEYED)) == 1
 

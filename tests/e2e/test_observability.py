@@ -64,8 +64,7 @@ def test_promtool_accepts_the_metrics(shop_site: Deployment, promtool: str) -> N
 def test_json_logs_are_an_object_a_line_and_tell_of_slow_queries(shop_site: Deployment) -> None:
     daemon = shop_site.serve(shop.TABLES, log={"format": "json", "slow_query_ms": 0})
     reply = daemon.send(f'{EAST} -- "é\\\x1b\n')
-    daemon.server.stop()
-    entries = [json.loads(line) for line in daemon.server.log().splitlines()]
+    entries = [json.loads(line) for line in daemon.server.whole_log().splitlines()]
     assert all({"time", "level", "message"} <= set(entry) for entry in entries)
     [slow] = [entry for entry in entries if reply.headers["X-Request-Id"] in str(entry)]
     assert "SELECT id FROM shop" in str(slow)
@@ -74,8 +73,7 @@ def test_json_logs_are_an_object_a_line_and_tell_of_slow_queries(shop_site: Depl
 def test_a_query_cannot_forge_a_line_of_the_text_log(shop_site: Deployment) -> None:
     daemon = shop_site.serve(shop.TABLES, log={"slow_query_ms": 0})
     daemon.query(f"{EAST} /*\nforged \x1b[2J */")
-    daemon.server.stop()
-    log = daemon.server.log()
+    log = daemon.server.whole_log()
     assert "SELECT id FROM shop" in log
     assert "\nforged" not in log
     assert "\x1b" not in log
@@ -84,8 +82,7 @@ def test_a_query_cannot_forge_a_line_of_the_text_log(shop_site: Deployment) -> N
 def test_a_query_below_the_threshold_is_not_logged(shop_site: Deployment) -> None:
     daemon = shop_site.serve(shop.TABLES, log={"slow_query_ms": 600_000})
     daemon.query(EAST)
-    daemon.server.stop()
-    assert "SELECT" not in daemon.server.log()
+    assert "SELECT" not in daemon.server.whole_log()
 
 
 def test_every_reply_has_a_request_id_and_the_clients_own_is_kept(demo: Daemon) -> None:

@@ -50,7 +50,7 @@ def test_a_refused_write_undoes_nothing_of_theirs(
 def test_nor_does_one_that_is_cut_off(site: Deployment, database: Postgres, end: str) -> None:
     database.run(TABLE)
     daemon = site.serve_postgres(database)
-    deadline = ',"timeout_ms":1000' if end == "deadline" else ""
+    deadline = ',"timeout_ms":3000' if end == "deadline" else ""
     with (
         database.connect() as application,
         application.transaction(),

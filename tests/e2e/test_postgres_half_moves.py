@@ -6,6 +6,8 @@ from tests.support.application import wait_for_rest
 from tests.support.commit_relay import Lose
 from tests.support.daemon import Daemon
 from tests.support.deployment import row
+from tests.support.homes import STEADY
+from tests.support.http_client import JsonObject
 from tests.support.postgres import Postgres
 from tests.support.process import wait_for
 from tests.support.split_table import BRIEF, Stores, kill
@@ -44,9 +46,9 @@ def recover_without(stores: Stores, *homes: str) -> None:
 
 
 @pytest.mark.parametrize(
-    "state", [{"path": "state"}, {"backend": "main"}], ids=["folder", "shared"]
+    "state", [{"path": "state"}, {"backend": "main", **STEADY}], ids=["folder", "shared"]
 )
-def test_queries_warn_while_both_copies_stay(stores: Stores, state: dict[str, str]) -> None:
+def test_queries_warn_while_both_copies_stay(stores: Stores, state: JsonObject) -> None:
     stores.fill("far")
     stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_COLD, **state)
     for home in ("far", "cold"):

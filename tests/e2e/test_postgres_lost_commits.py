@@ -81,7 +81,7 @@ def test_both_copies_stay_only_if_they_have_changed_apart(stores: Stores) -> Non
     stores_hold = [("a", "cold", "cold"), ("a", "far", "far"), ("b", "old", "cold")]
     wait_for_rest(daemon, stores.near)
     assert stores.held() == stores_hold
-    assert "stays in two tables" in daemon.server.log()
+    daemon.server.wait_for_line("stays in two tables")
 
 
 def test_a_repair_is_made_only_once(stores: Stores) -> None:
@@ -109,8 +109,9 @@ def test_a_clean_restart_leaves_no_doubt(stores: Stores) -> None:
 def test_half_a_move_that_cannot_be_finished_is_taken_back(stores: Stores) -> None:
     stores.fill("cold")
     stores.die_at_commit(stores.far_relay, Lose.COMMIT, TO_FAR)
-    for database, table in ((stores.far, "far"), (stores.near, "cold")):
-        database.run(f"ALTER TABLE {table} ADD CONSTRAINT no_a CHECK (id <> 'a')")
+    # Or a replay that the DROP interrupts could take one row back, and finish the other's move.
+    stores.far.run("ALTER TABLE far ADD CONSTRAINT no_a_or_b CHECK (id NOT IN ('a', 'b'))")
+    stores.near.run("ALTER TABLE cold ADD CONSTRAINT no_a CHECK (id <> 'a')")
     daemon = stores.site.start()
     message = daemon.error(503, "DELETE FROM t WHERE id = 'b'")["message"]
     assert "half moved" in message
@@ -182,7 +183,7 @@ def test_a_commit_that_a_failover_loses_costs_no_row(site: Deployment, database:
                 near.run("SELECT pg_current_xact_id()")
             daemon = site.start()
             stores.expect_at_rest(daemon, ("a", "old", "hot"), ("b", "old", "hot"))
-            assert "cannot say whether" in daemon.server.log()
+            daemon.server.wait_for_line("cannot say whether")
 
 
 def test_a_role_that_may_not_flush_can_still_move_rows(

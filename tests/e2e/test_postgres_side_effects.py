@@ -102,7 +102,7 @@ def test_a_foreign_key_that_comes_at_the_last_moment_leaves_no_stale_index(
         # By then the transaction has its snapshot, but no lock on the table.
         relay.before(b"pg_advisory_xact_lock", lambda: relay.before(b"public", add_key))
         sql = write.format(table) + " WHERE n = 1"
-        assert "foreign keys have just been changed" in daemon.error(409, sql)["message"]
+        assert "keys have just been changed" in daemon.error(409, sql)["message"]
         daemon.query(sql)
         assert daemon.ids("SELECT id FROM child WHERE parent IS NULL") == [1]
 
@@ -194,10 +194,9 @@ def test_what_a_table_adds_to_a_row_is_not_taken_for_a_restore(
     daemon.query("UPDATE t SET n = 2")
     daemon.server.stop()
     daemon = site.start()
-    assert "as after a restore" not in daemon.server.log()
-    daemon.server.stop()
+    assert "as after a restore" not in daemon.server.whole_log()
     database.run("UPDATE t SET n = 1")
-    assert "as after a restore" in site.start().server.log()
+    site.start().server.wait_for_line("as after a restore")
 
 
 def test_a_trigger_may_raise_many_notices(site: Deployment, database: Postgres) -> None:

@@ -42,7 +42,7 @@ def test_a_bad_file_is_refused_and_the_old_config_stays(shop_site: Deployment) -
     assert "tables.other.colections" in daemon.error(400, "RELOAD")["message"]
     shop_site.config_path.unlink()
     daemon.server.process.send_signal(signal.SIGHUP)
-    wait_for(lambda: "cannot read" in daemon.server.log(), "the complaint")
+    daemon.server.wait_for_line("cannot read")
     assert daemon.ids(shop.EVERY_ID) == shop.IDS
 
 

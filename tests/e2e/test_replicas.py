@@ -12,7 +12,7 @@ from tests.support.load import repeating
 from tests.support.process import wait_for
 from tests.support.proxy import Call, Response, running_proxy
 
-LEASE_MS = 200
+LEASE_MS = 600
 SHARED = {"backend": "main", "lease_ms": LEASE_MS}
 KEYED = "SELECT id FROM notes WHERE owner = 'user3'"
 

@@ -158,7 +158,7 @@ def test_what_was_kept_for_a_dropped_collection_is_forgotten_in_time(stores: Sto
     stores.site.chroma.drop_collection("hot")
     daemon = stores.serve(path="state", settle_ms=0)
     wait_for(lambda: not stored_entries(stores.site), "the entry to be closed")
-    assert "have not come back" in daemon.server.log()
+    daemon.server.wait_for_line("have not come back")
 
 
 def drop_the_source_of_a_move(site: Deployment) -> JsonObject:

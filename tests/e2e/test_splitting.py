@@ -66,7 +66,7 @@ def test_another_replica_finds_the_rows_in_collections_that_were_made_again(
 ) -> None:
     make_source(site, "old")
     tables = {"t": homes.table("a", "b", sealed=["*"])}
-    writer = site.serve(tables, {"expose_collections": True}, state=homes.SHARED)
+    writer = site.serve(tables, {"expose_collections": True}, state=homes.SHARED | homes.STEADY)
     reader, deleter = site.start(), site.start()
     for replica in (reader, deleter):
         replica.query("ANALYZE t")

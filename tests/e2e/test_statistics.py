@@ -102,13 +102,15 @@ def test_a_changed_count_is_noticed_and_analysed_again(site: Deployment) -> None
     wait_for(lambda: daemon.ids(DAY_1) == ["a", "late"], "the stale statistics to go")
     day_2 = "SELECT id FROM log WHERE day = 2"
     wait_for(lambda: daemon.would_ask(day_2) == ["log_old"], "a new analysis")
-    assert any("warn" in line and "log_new" in line for line in daemon.server.log().splitlines())
+    daemon.server.wait_for_line("warn", "log_new")
 
 
 def test_a_collection_made_again_with_as_many_rows_is_noticed(site: Deployment) -> None:
     daemon = analysed(site, refresh_ms=100)
+    # Under another name, so that it is never analysed while it is empty.
+    again = site.chroma.fill("spare", [row("c", day=1), row("d", day=9)])
     site.chroma.drop_collection("log_new")
-    site.chroma.fill("log_new", [row("c", day=1), row("d", day=9)])
+    again.http.call("PUT", again.path, {"new_name": "log_new"})
     wait_for(lambda: len(daemon.send(DAY_1).json().get("rows", [])) == 2, "the new id to be seen")
     assert daemon.ids(DAY_1) == ["a", "c"]
 

@@ -43,7 +43,7 @@ def test_statistics_of_version_1(csqld: Path, tmp_path: Path) -> None:
         for absent in ("n = 301", "n > 598", "even IS NULL", "tags HAS 't3'", "other = 1"):
             assert daemon.would_ask(f"SELECT id FROM t WHERE {absent}") == []
         # A daemon that could not use the file would have analysed again, and said so.
-        assert "analysed" not in daemon.server.log()
+        assert "analysed" not in daemon.server.whole_log()
 
 
 @pytest.mark.parametrize("version", [1, 2])

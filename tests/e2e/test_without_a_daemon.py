@@ -123,7 +123,7 @@ def test_a_state_folder_that_cannot_be_written_is_found_at_once(site: Deployment
     assert daemon.ids("SELECT id FROM t") == ["a"]
     ready = daemon.request("GET", "/readyz")
     assert (ready.status, "state" in ready.text) == (503, True)
-    assert "/proc/csqld" in daemon.server.log()
+    daemon.server.wait_for_line("/proc/csqld")
 
 
 def test_a_read_only_request_changes_nothing(csqld: Path, chroma: Chroma) -> None:

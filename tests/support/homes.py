@@ -10,6 +10,8 @@ from tests.support.proxy import WRITES, Call, Interceptor, Proxy, Response
 
 REBUILD = "REBUILD TABLE t WITH repartition = TRUE"
 QUICK = {"lease_ms": 200, "settle_ms": 500}
+# For a test in which no claim is to run out, even if a busy machine stalls for a few seconds.
+STEADY = {"lease_ms": 1000}
 LOCAL = {"path": "state", **QUICK}
 SHARED = {"backend": "main", **QUICK}
 

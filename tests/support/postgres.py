@@ -144,7 +144,10 @@ class Postgres:
 
     def scans_of(self, table: str) -> int:
         """How often the whole table has been read, by connections that have ended."""
-        wait_for(lambda: not self.run(f"SELECT pid {CSQLD_SESSIONS}"), "csqld's connections to end")
+        others = """
+            SELECT pid FROM pg_stat_activity WHERE datname = current_database()
+              AND backend_type = 'client backend' AND pid <> pg_backend_pid()"""
+        wait_for(lambda: not self.run(others), "the other connections to end")
         return int(self.value("SELECT seq_scan FROM pg_stat_user_tables WHERE relname = %s", table))
 
     def statements_running(self) -> list[str]:

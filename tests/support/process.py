@@ -67,6 +67,19 @@ class Server:
     def log(self) -> str:
         return self.log_path.read_text(errors="replace")
 
+    def wait_for_line(self, *words: str) -> None:
+        """A line of the log may be written after the reply that it belongs to."""
+
+        def is_logged() -> bool:
+            return any(all(word in line for word in words) for line in self.log().splitlines())
+
+        wait_for(is_logged, f"the log to say {words}")
+
+    def whole_log(self) -> str:
+        """Stops the server, so that no line is still to come."""
+        self.stop()
+        return self.log()
+
     def memory_bytes(self, field: str) -> int:
         """Reads a size from the kernel: VmRSS is resident now, VmHWM is the peak so far."""
         status = Path(f"/proc/{self.process.pid}/status").read_text()

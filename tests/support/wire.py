@@ -3,10 +3,11 @@
 import socket
 from contextlib import suppress
 from http.client import HTTPResponse
+from pathlib import Path
 
 from tests.support.daemon import QUERY_PATH, Daemon
 from tests.support.http_client import LOOPBACK, Reply
-from tests.support.process import PATIENCE_SECONDS
+from tests.support.process import PATIENCE_SECONDS, wait_for
 
 
 def connect(daemon: Daemon) -> socket.socket:
@@ -19,6 +20,21 @@ def head(*headers: str, path: str = QUERY_PATH) -> bytes:
 
 def post(sql: str, *headers: str, path: str = QUERY_PATH) -> bytes:
     return head(f"Content-Length: {len(sql.encode())}", *headers, path=path) + sql.encode()
+
+
+def wait_until_read(connection: socket.socket) -> None:
+    """Until the daemon has taken from its socket all that was sent."""
+    ports = {f"{port:04X}" for _, port in (connection.getsockname(), connection.getpeername())}
+
+    def queues_are_empty() -> bool:
+        sockets = (line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:])
+        return all(
+            queues == "00000000:00000000"
+            for _, near, far, _, queues, *_ in sockets
+            if {near[-4:], far[-4:]} == ports
+        )
+
+    wait_for(queues_are_empty, "the daemon to read the request")
 
 
 def read_reply(connection: socket.socket) -> Reply:

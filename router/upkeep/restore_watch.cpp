@@ -19,8 +19,13 @@ Task<bool> RestoreWatch::has_lost_writes(const Snapshot& snapshot, const std::st
     }
     const CollectionHandle handle(snapshot, *holder, 0, stop);
     const Rows rows = co_await handle.rows_with_ids(std::span(&witness.id, 1), fields);
-    if ((rows.empty() || rows.front().fingerprint() != witness.fingerprint) &&
-        !journal_.feed().is_written_since(began, place)) {
+    if (!rows.empty() && rows.front().fingerprint() == witness.fingerprint) {
+      continue;
+    }
+    // Another replica may just have written it.
+    const Budget budget{Clock::time_point::max(), stop};
+    co_await journal_.sync(budget);
+    if (!journal_.feed().is_written_since(began, place)) {
       spdlog::error(
           "collection {} no longer has a row as csqld last wrote it, as after a restore; later writes "
           "may be missing, and the backend's statistics are made anew",
@@ -49,14 +54,17 @@ Task<> RestoreWatch::forget_store(const Snapshot& snapshot, const std::string& b
 
 Task<std::set<std::string>> RestoreWatch::check(SnapshotPtr snapshot, std::stop_token stop,
                                                 const Drop& drop) {
+  constexpr std::chrono::seconds kBetweenLooks{30};
   const Budget budget{Clock::time_point::max(), stop};
   const Gate::Permit permit = co_await one_at_a_time_.enter(budget);
   std::set<std::string> unchecked;
   for (const auto& entry : snapshot->catalog->sources().listings) {
     const std::string& backend = entry.first;
-    const std::uint64_t unanswered = snapshot->backend(backend).counts().unanswered;
+    const Look look{Clock::now(), snapshot->backend(backend).counts().unanswered};
+    const auto last = last_looks_.find(backend);
+    const bool has_been_away = last == last_looks_.end() || last->second.unanswered != look.unanswered;
     if (!entry.second->failure.empty() ||
-        (unanswered_.contains(backend) && unanswered_.at(backend) == unanswered)) {
+        (!has_been_away && look.began < last->second.began + kBetweenLooks)) {
       continue;
     }
     try {
@@ -64,7 +72,7 @@ Task<std::set<std::string>> RestoreWatch::check(SnapshotPtr snapshot, std::stop_
       if (restored) {
         co_await forget_store(*snapshot, backend, drop);
       }
-      unanswered_[backend] = unanswered;
+      last_looks_[backend] = look;
     } catch (const Error& error) {
       spdlog::debug("cannot tell whether backend {} was restored: {}", backend, error.what());
       unchecked.insert(backend);

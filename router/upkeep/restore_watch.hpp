@@ -6,8 +6,9 @@
 namespace csqld {
 
 // Notices that a store has been restored to before csqld's last writes to its sealed collections, which their
-// ids and counts need not show. A restore takes a restart, so it looks only at start-up and after requests
-// have gone unanswered. Safe to share between loops.
+// ids and counts need not show. A restore takes a restart, so it looks at start-up and after requests have
+// gone unanswered. It also looks now and then, as a gateway or a long rest can hide a restart. Safe to share
+// between loops.
 class RestoreWatch {
  public:
   using Drop = std::function<Task<>(const Places&)>;
@@ -19,12 +20,17 @@ class RestoreWatch {
   Task<std::set<std::string>> check(SnapshotPtr snapshot, std::stop_token stop, const Drop& drop);
 
  private:
+  struct Look {
+    Clock::time_point began;
+    std::uint64_t unanswered = 0;
+  };
+
   Task<bool> has_lost_writes(const Snapshot& snapshot, const std::string& backend, std::stop_token stop);
   Task<> forget_store(const Snapshot& snapshot, const std::string& backend, const Drop& drop);
 
   Journal& journal_;
   Gate one_at_a_time_;
-  std::map<std::string, std::uint64_t> unanswered_;  // by backend, when it was last looked at
+  std::map<std::string, Look> last_looks_;  // by backend
 };
 
 }  // namespace csqld

@@ -1,6 +1,7 @@
 """The state and the store disagree, as one of them was restored, dropped or damaged."""
 
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -109,4 +110,16 @@ def test_sealed_statistics_do_not_outlive_a_restore(
                     assert again.ids(old_row) == ["x"]
             else:
                 wait_for(lambda: daemon.ids(old_row) == ["x"], "the statistics to be dropped")
-                assert "as after a restore" in daemon.server.log()
+                daemon.server.wait_for_line("as after a restore")
+
+
+def test_nor_one_that_a_gateway_has_hidden(site: Deployment) -> None:
+    home = site.chroma.fill("home_a", [row("x", k="a", n=1)])
+    daemon = site.serve(homes.tables("a", sealed=["*"]), refresh_ms=200)
+    old_row = "SELECT id FROM t WHERE n = 1"
+    daemon.query("UPDATE t SET n = 2")
+    daemon.query("ANALYZE t")
+    assert daemon.would_ask(old_row) == []
+    home.upsert([row("x", k="a", n=1)])
+    time.sleep(20)  # of the 30 seconds between two looks
+    wait_for(lambda: daemon.ids(old_row) == ["x"], "the statistics to be dropped")

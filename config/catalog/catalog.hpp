@@ -54,11 +54,12 @@ struct CollectionInfo {
   Vectors vectors = Vectors::OfOneDimension;
   bool has_documents = true;
   Kinds id_kinds = only(Kind::String);
-  std::vector<std::string> rest_of_key;  // what else tells rows apart, if the id is not unique
-  ByName<Column::Source> aliases;        // the store's own names for built-in columns
-  std::vector<std::string> id_keys;      // whose values make up the id, if any do
-  bool holds_any_json = false;           // not only flat metadata
-  bool has_unlisted_keys = false;        // besides those in its Listing
+  std::string unique_keys;           // in the store's own notation, to see them change
+  std::vector<Column> rest_of_key;   // what else tells rows apart, if the id is not unique
+  ByName<Column::Source> aliases;    // the store's own names for built-in columns
+  std::vector<std::string> id_keys;  // whose values make up the id, if any do
+  bool holds_any_json = false;       // not only flat metadata
+  bool has_unlisted_keys = false;    // besides those in its Listing
   // It is then written in a Transaction, which replaces rows. Otherwise a write adds to the stored row,
   // cannot take a document or a URI away, and what it leaves is checked.
   bool has_transactions = false;

@@ -97,17 +97,18 @@ void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows) 
 }
 
 void require_same_row(const Collection& home, const NumberedRow& line, const Row& other) {
-  for (const std::string& key : home.info.rest_of_key) {
+  for (const Column& key : home.info.rest_of_key) {
     const auto as_stored = [&](const Value& value) {
-      const bool may_be_time = home.info.spellings.contains(key) && value.is_string();
+      const bool may_be_time =
+          home.info.spellings.contains(key.name) && !key.name.empty() && value.is_string();
       const auto moment = may_be_time ? parse_moment(value.string()) : std::nullopt;
       return moment ? timestamp_text(moment->in_utc()) : value;
     };
-    if (as_stored(line.row.metadata[key]) != as_stored(other.metadata[key])) {
+    if (as_stored(line.row.get(key)) != as_stored(other.get(key))) {
       throw RowError(
           line, fmt::format(R"(it would replace a row with the same id and another {0}; give the same {0}, )"
                             R"(or list all of the key of {1} as its "id" in the backend's "columns")",
-                            key, home.name));
+                            key.name.empty() ? key.to_sql() : key.name, home.name));
     }
   }
 }

@@ -94,6 +94,9 @@ bool is_text(const Attribute& attribute) {
 }
 
 std::optional<Spelling> spelling_of(const Operand& operand) {
+  if (operand.element_cast == "uuid") {
+    return Spelling::Uuid;
+  }
   switch (operand.type) {
     case Operand::Type::Uuid:
       return Spelling::Uuid;
@@ -374,19 +377,33 @@ class DescriptionReader {
 
   // A view goes by the keys of the tables that it reads, as far as it has columns of their names.
   void note_rest_of_key() {
+    info_.unique_keys = described_["unique_keys"];
+    for (const Description& keys : Description::parse(info_.unique_keys)) {
+      for (const std::string& name : rest_of_key_among(keys)) {
+        if (relation_.keys.contains(name)) {
+          info_.rest_of_key.push_back(Column::key(name));
+        } else if (relation_.document && relation_.attributes[*relation_.document].name == name) {
+          info_.rest_of_key.push_back(Column::builtin(Column::Source::Document));
+        } else if (relation_.metadata && relation_.attributes[*relation_.metadata].name == name) {
+          info_.rest_of_key.push_back(Column::builtin(Column::Source::Metadata));
+        }
+      }
+    }
+  }
+
+  std::vector<std::string> rest_of_key_among(const Description& keys) const {
     std::vector<std::string> beside_id;
     std::vector<std::string> apart_from_id;
-    for (std::vector<std::string> key : described_["unique_keys"]) {
+    for (std::vector<std::string> key : keys) {
       const auto take_out = [&](Position at) { return std::erase(key, relation_.attributes[at].name) > 0; };
       const bool has_id = std::ranges::count_if(relation_.id_columns, take_out) > 0;
-      if (key.empty()) {
-        return;
+      if (has_id && key.empty()) {
+        return {};
       }
-      std::ranges::copy_if(key, std::back_inserter(has_id ? beside_id : apart_from_id),
-                           [&](const std::string& name) { return relation_.keys.contains(name); });
+      std::ranges::move(key, std::back_inserter(has_id ? beside_id : apart_from_id));
     }
     // That a column is called `id` does not show that rows which share it are one row.
-    info_.rest_of_key = beside_id.empty() && roles_.id.empty() ? apart_from_id : beside_id;
+    return beside_id.empty() && roles_.id.empty() ? apart_from_id : beside_id;
   }
 
   void note_aliases() {

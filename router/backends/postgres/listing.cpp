@@ -35,6 +35,28 @@ coalesce(CASE WHEN c.relkind = 'v' OR (c.relkind = 'r' AND c.relhassubclass) THE
     OR EXISTS (
       SELECT FROM targets WHERE words[1] = a.attname AND words[5] = p.oid::text AND words[7] <> a.attnum::text))) END, ''))";
 
+// What tells rows apart in `c`, or in the tables that it reads: for each table, the columns of each unique
+// index, with those of its expressions and its WHERE. Partitions may have keys that hold only within each.
+constexpr std::string_view kUniqueKeys = R"(
+(WITH RECURSIVE reached (oid) AS (
+   SELECT c.oid UNION SELECT below FROM reached, LATERAL (
+     SELECT d.refobjid FROM pg_rewrite r JOIN pg_depend d ON d.objid = r.oid
+     WHERE r.ev_class = reached.oid AND r.ev_type = '1'
+       AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass) part (below))
+ SELECT json_agg(ARRAY(
+   SELECT to_json(ARRAY(
+     SELECT attname FROM pg_attribute WHERE attrelid = reached.oid AND attnum = ANY (numbers) ORDER BY attnum))
+   FROM (
+     SELECT i.indexrelid, (i.indkey::int2[])[0 : i.indnkeyatts - 1] || ARRAY(
+       SELECT refobjsubid::int2 FROM pg_depend
+       WHERE (i.indpred IS NOT NULL OR i.indexprs IS NOT NULL) AND classid = 'pg_class'::regclass
+         AND objid = i.indexrelid AND refclassid = 'pg_class'::regclass AND refobjid = i.indrelid)
+     FROM pg_index i WHERE i.indrelid = reached.oid AND i.indisunique
+     UNION ALL SELECT 0, partattrs::int2[] FROM pg_partitioned_table
+     WHERE partrelid = reached.oid AND 0 <> ALL (partattrs::int2[])
+       AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = partrelid AND indisunique)) keys (index, numbers)
+   ORDER BY index) ORDER BY reached.oid)::text FROM reached))";
+
 constexpr std::string_view kDescriptions = R"(
 WITH RECURSIVE domains (oid, base) AS (
   SELECT oid, typbasetype FROM pg_type WHERE typtype = 'd'
@@ -90,23 +112,19 @@ SELECT c.relname::text, json_build_object(
       'cast_dimension', (SELECT atttypmod FROM pg_attribute WHERE attrelid = x.oid AND attnum = 1))
     FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am m ON m.oid = x.relam
     WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indexrelid),
-  'unique_keys', ARRAY(
-    SELECT to_json(ARRAY(
-      SELECT attname FROM pg_attribute
-      WHERE attrelid = i.indrelid AND attnum = ANY ((i.indkey::int2[])[0 : i.indnkeyatts - 1]) ORDER BY attnum))
-    FROM pg_index i WHERE i.indisunique AND i.indpred IS NULL AND i.indexprs IS NULL AND i.indrelid = ANY (ARRAY(
-      WITH RECURSIVE reached (oid) AS (
-        SELECT c.oid UNION SELECT below FROM reached, LATERAL (
-          SELECT d.refobjid FROM pg_rewrite r JOIN pg_depend d ON d.objid = r.oid
-          WHERE r.ev_class = reached.oid AND r.ev_type = '1'
-            AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass) part (below))
-      SELECT oid FROM reached)) ORDER BY i.indexrelid),
-  'hidden_column', )";
+  'unique_keys', )";
 
 Statement over_listed(std::string_view select, const std::string& schema) {
   Statement statement{std::string(select).append(kListed)};
   statement.parameters.add(schema);
   statement.parameters.add(std::string(kStatePrefix));
+  return statement;
+}
+
+Statement select_about(const Relation& relation, std::string_view expression) {
+  Statement statement;
+  statement.sql = fmt::format("SELECT {} FROM pg_class c WHERE c.oid = {}", expression,
+                              statement.parameters.add(std::to_string(relation.oid), "oid"));
   return statement;
 }
 
@@ -117,7 +135,8 @@ Statement count_of_relations(const std::string& schema) {
 }
 
 Statement descriptions_of_relations(const std::string& schema, const std::optional<std::string>& only_name) {
-  Statement statement = over_listed(fmt::format("{}{})", kDescriptions, kHiddenColumn), schema);
+  Statement statement = over_listed(
+      fmt::format("{}{}, 'hidden_column', {})", kDescriptions, kUniqueKeys, kHiddenColumn), schema);
   if (only_name) {
     statement.sql += " AND c.relname = " + statement.parameters.add(*only_name);
   }
@@ -125,10 +144,11 @@ Statement descriptions_of_relations(const std::string& schema, const std::option
 }
 
 Statement hidden_column_of(const Relation& relation) {
-  Statement statement;
-  statement.sql = fmt::format("SELECT {} FROM pg_class c WHERE c.oid = {}", kHiddenColumn,
-                              statement.parameters.add(std::to_string(relation.oid), "oid"));
-  return statement;
+  return select_about(relation, kHiddenColumn);
+}
+
+Statement unique_keys_of(const Relation& relation) {
+  return select_about(relation, kUniqueKeys);
 }
 
 }  // namespace csqld::postgres

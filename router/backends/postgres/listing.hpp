@@ -8,7 +8,8 @@ namespace csqld::postgres {
 // These give a count, and a row for each table with its name and its description.
 Statement count_of_relations(const std::string& schema);
 Statement descriptions_of_relations(const std::string& schema, const std::optional<std::string>& only_name);
-// It gives one row, with the table's `hidden_column` as it is now.
+// Each gives one row, with that field of the table's description as it is now.
 Statement hidden_column_of(const Relation& relation);
+Statement unique_keys_of(const Relation& relation);
 
 }  // namespace csqld::postgres

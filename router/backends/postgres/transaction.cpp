@@ -66,6 +66,9 @@ class TableTransaction final : public Transaction {
       statements = statements_to_remove(relation_of(collection), removals, *call.guard);
     };
     co_await offload(encode);
+    if (call.guard->moves_rows) {
+      statements.push_back(check_of_keys(collection));
+    }
     co_await blaming_the_write(open_.run(statements, call));
     changed_.insert(&collection);
     if (call.guard->moves_rows) {
@@ -88,6 +91,7 @@ class TableTransaction final : public Transaction {
     }
     if (std::ranges::any_of(changes, [](const RowChange& change) { return change.stored != nullptr; })) {
       changed_.insert(&collection);
+      statements.push_back(check_of_keys(collection));
     }
     co_await blaming_the_write(open_.run(statements, call));
   }
@@ -109,7 +113,19 @@ class TableTransaction final : public Transaction {
 
  private:
   [[noreturn]] static void throw_altered() {
-    throw Error(ErrorCode::Conflict, "its columns or foreign keys have just been changed; try again");
+    throw Error(ErrorCode::Conflict, "its columns or keys have just been changed; try again");
+  }
+
+  // A new key could mean that another row was replaced. It follows the change, whose lock keeps later ones
+  // out.
+  static Statement check_of_keys(const CollectionInfo& collection) {
+    Statement select = unique_keys_of(relation_of(collection));
+    select.on_row = [&collection](const Result& row) {
+      if (row.bytes(0) != collection.unique_keys) {
+        throw_altered();
+      }
+    };
+    return select;
   }
 
   // A new column would let a removal take more than was read. Its lock now keeps those out.

@@ -57,20 +57,15 @@ ValueSet instants_passing(Test type, Instant instant) {
 
 // A key beside a date is compared by its bytes, which a store can do, and which is right unless it holds
 // times.
-std::optional<Instant> instant_to_compare(Test type, const Column& column, const Column& constant) {
+std::optional<Instant> instant_to_compare(const Column& column, const Column& constant) {
   const Value* value = constant.constant();
   if (value == nullptr || !value->is_string() ||
       (!is_ordered_by_time(column.type) && !is_ordered_by_time(constant.type))) {
     return std::nullopt;
   }
   const auto moment = parse_moment(value->string());
-  if (!moment || (!moment->has_time && !is_ordered_by_time(column.type))) {
-    return std::nullopt;
-  }
-  // One string is cheaper to look up, and a stored time has one spelling.
-  const bool is_as_stored = type == Test::Equal && column.type != ValueType::Time &&
-                            constant.type != ValueType::Time && *value == timestamp_text(moment->in_utc());
-  return is_as_stored ? std::nullopt : std::optional(moment->in_utc());
+  return moment && (moment->has_time || is_ordered_by_time(column.type)) ? std::optional(moment->in_utc())
+                                                                         : std::nullopt;
 }
 
 bool is_unknown(const Column& column) {
@@ -194,6 +189,7 @@ Predicate ExpressionBinder::comparison(const Written& written) {
     // By far the commonest test, which needs no column made of its literal.
     binding_.hold(second.value.bytes());
     compare_with_kind(subject, second.value);
+    check_spellings(subject, {&second.value, 1}, {is_equality}, second.offset);
     return Predicate::among(std::move(subject), values_passing(written.type, second.value));
   }
   Column other = compared(second, true);
@@ -216,16 +212,21 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
     std::swap(a, b);
     type = mirrored(type);
   }
-  const auto instant = instant_to_compare(type, a, b);
   compare_kinds(a, b);
-  if (instant) {
-    return folded({std::move(a), instants_passing(type, *instant)});
+  if (const Value* value = b.constant(); value != nullptr && a.constant() == nullptr) {
+    check_spellings(a, {value, 1}, {type == Test::Equal, is_ordered_by_time(b.type)}, offset);
+  }
+  if (const auto instant = instant_to_compare(a, b)) {
+    if (type != Test::Equal || a.type == ValueType::Time || b.type == ValueType::Time) {
+      return folded({std::move(a), instants_passing(type, *instant)});
+    }
+    // Other collections of its table may spell a stored time otherwise.
+    std::vector<Value> spellings = usual_spellings(*instant);
+    spellings.push_back(*b.constant());
+    return folded({std::move(a), ValueSet::of(std::move(spellings))});
   }
   if (b.constant() == nullptr && !is_unknown(b) && !is_unknown(a)) {
-    const bool orders_stored_times =
-        type != Test::Equal && a.type == ValueType::StoredTime && b.type == a.type;
-    const TimeMeasure measure = orders_stored_times ? without_zone : measure_for(known_of(a), known_of(b));
-    if (measure != nullptr) {
+    if (const TimeMeasure measure = measure_for(known_of(a), known_of(b), type == Test::Equal)) {
       a = measure(a);
       b = measure(b);
     }
@@ -259,13 +260,22 @@ Predicate ExpressionBinder::in_list(const Written& written) {
     }
   }
   binding_.hold(bytes);
-  std::vector<Predicate> ways = {folded({subject, ValueSet::of(literals)})};
+  check_spellings(subject, literals, {.for_equality = true}, written.offset);
+  Value::Array values = literals;
+  std::vector<Predicate> ways;
   for (const Value& literal :
        is_ordered_by_time(subject.type) ? std::span(literals) : std::span<const Value>()) {
-    if (const auto instant = instant_to_compare(Test::Equal, subject, constant_column(literal))) {
+    const auto instant = instant_to_compare(subject, constant_column(literal));
+    if (instant && subject.type == ValueType::Time) {
       ways.push_back(folded({subject, instants_passing(Test::Equal, *instant)}));
+    } else if (instant) {
+      for (Value& spelling : usual_spellings(*instant)) {
+        binding_.hold(spelling.bytes());
+        values.push_back(std::move(spelling));
+      }
     }
   }
+  ways.insert(ways.begin(), folded({subject, ValueSet::of(std::move(values))}));
   for (const Written& other : std::span(written.operands).subspan(1)) {
     ways.push_back(compare(Test::Equal, subject, compared(other, true), other.offset));
   }
@@ -313,6 +323,9 @@ Predicate ExpressionBinder::match(const Written& written) {
   Pattern pattern = binding_.compile(written.pattern, *constant, escape, written.offset);
   program_size_ += pattern.program_size();
   compare_with_kind(subject, *constant);
+  if (written.pattern == Pattern::Operator::Has) {
+    check_spellings(subject, {constant, 1}, {.for_equality = true}, operand.offset);
+  }
   if (!is_negated &&
       (written.pattern == Pattern::Operator::Like || written.pattern == Pattern::Operator::ILike)) {
     suspect_pattern(written, *constant);

@@ -150,7 +150,7 @@ Column ExpressionBinder::column(const Written& name) {
   if (auto now = clock_word(name)) {
     return std::move(*now);
   }
-  auto [source, wanted, levels_out] = scope_.resolve(name);
+  auto [source, wanted, is_one_word, levels_out] = scope_.resolve(name);
   if (levels_out > 0) {
     refuse(
         name.offset,
@@ -164,7 +164,8 @@ Column ExpressionBinder::column(const Written& name) {
            "a joined table has no distance, as a search ranks the first table; put that one first");
   }
   const bool is_key = wanted.source == Column::Source::Key;
-  Column bound = scope_.in_rows(*source, scope_.in_source(*source, std::move(wanted), name.offset));
+  Column bound =
+      scope_.in_rows(*source, scope_.in_source(*source, std::move(wanted), name.offset, is_one_word));
   if (is_key) {
     const bool may_be_string = name.double_quoted || value_position_ == &name || rules_.spares_assigned;
     check_key(bound, {name.offset, scope_.query().search.has_value(), name.is_word() && may_be_string,
@@ -244,6 +245,7 @@ Column ExpressionBinder::choice(const Written& written) {
     choice.arguments.push_back(value(parts[1]));
   }
   choice.arguments.push_back(value(parts.front()));
+  respell_times(choice);
   return column_of(std::move(choice));
 }
 
@@ -251,11 +253,13 @@ Column ExpressionBinder::call(const Function& function, std::vector<Column> argu
   for (std::size_t i = 0; i < arguments.size(); ++i) {
     check_argument(function, i, arguments[i], offset);
   }
-  Column result = column_of({.type = Expression::Type::Call,
-                             .function = &function,
-                             .arguments = std::move(arguments),
-                             .offset = offset,
-                             .most_bytes = room_for_values()});
+  Expression called{.type = Expression::Type::Call,
+                    .function = &function,
+                    .arguments = std::move(arguments),
+                    .offset = offset,
+                    .most_bytes = room_for_values()};
+  respell_times(called);
+  Column result = column_of(std::move(called));
   if (const Value* folded = result.constant()) {
     binding_.hold(folded->bytes());
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "planner/binding/binding.hpp"
+#include "planner/binding/misspelling.hpp"
 #include "planner/binding/scope.hpp"
 #include "planner/binding/time_measures.hpp"
 
@@ -79,10 +80,12 @@ class ExpressionBinder {
   Known known_of(const Column& column) const;
   bool is_sure_of(const Known& known) const;
   static std::string what_it_holds(const Known& known);
-  static TimeMeasure measure_for(const Known& a, const Known& b);
+  static TimeMeasure measure_for(const Known& a, const Known& b, bool for_equality);
   void compare_kinds(const Known& a, const Known& b);
   void compare_kinds(const Column& a, const Column& b);
-  void compare_with_kind(const Column& column, const Value& value, ValueType type = ValueType::Any);
+  void compare_with_kind(const Column& column, const Value& value);
+  void check_spellings(const Column& column, std::span<const Value> values, Comparing comparing,
+                       std::size_t offset);
 
   // call_binder.cpp
   Column function_call(const Written& written);

@@ -31,12 +31,6 @@ std::string_view column_also_called(std::string_view key) {
   return {};
 }
 
-template <class Test>
-bool any_table(const Origin& origin, Test passes) {
-  return passes(*origin.table) ||
-         std::ranges::any_of(origin.others, [&](const Table* table) { return passes(*table); });
-}
-
 // Whether a collection that lacks this built-in column has one of its name, which cannot be the name's
 // meaning as other collections have the real thing.
 bool hides_a_column(const Table& table, const Column& builtin) {
@@ -134,7 +128,7 @@ std::string KeyChecker::advice(const Table& table, const std::string& key, const
 }
 
 bool KeyChecker::has_key(const Origin& key, Certainty certainty) const {
-  return any_table(key, [&](const Table& table) { return has_key(table, key.column.name, certainty); });
+  return key.any_table([&](const Table& table) { return has_key(table, key.column.name, certainty); });
 }
 
 void KeyChecker::require_key(const Origin& origin, const KeyUse& use) const {
@@ -168,7 +162,7 @@ void KeyChecker::warn_unless_known(const Origin& origin, const KeyUse& use) {
                     abbreviate(key), to_sql(abbreviate(key)), to_sql(abbreviate(key.substr(0, dot))),
                     to_sql(abbreviate(key.substr(dot + 1)))));
   }
-  if (access_.filter || any_table(origin, may_have_it) || !confirms(origin)) {
+  if (access_.filter || origin.any_table(may_have_it) || !confirms(origin)) {
     return;
   }
   // A table that has never held a row says nothing of how its keys are spelt.
@@ -180,14 +174,14 @@ void KeyChecker::warn_unless_known(const Origin& origin, const KeyUse& use) {
 }
 
 std::optional<std::string> KeyChecker::lack_of(const Origin& builtin) const {
-  if (any_table(builtin, [&](const Table& table) { return hides_a_column(table, builtin.column); })) {
+  if (builtin.any_table([&](const Table& table) { return hides_a_column(table, builtin.column); })) {
     return fmt::format(
         "{0} is missing from those rows of table {1} whose own column {0} has another type; write "
         "metadata.{0} for that column, or ask one collection as a table of its own",
         builtin.column.to_sql(), builtin.table->name());
   }
-  if (any_table(builtin, [&](const Table& table) { return !table.lacks(builtin.column.source); }) ||
-      any_table(builtin, [&](const Table& table) { return !has_fresh_listing(table); })) {
+  if (builtin.any_table([&](const Table& table) { return !table.lacks(builtin.column.source); }) ||
+      builtin.any_table([&](const Table& table) { return !has_fresh_listing(table); })) {
     return std::nullopt;
   }
   return describe_lack(*builtin.table, builtin.column);
@@ -196,7 +190,7 @@ std::optional<std::string> KeyChecker::lack_of(const Origin& builtin) const {
 Kinds KeyChecker::kinds_of(const Origin& origin) const {
   if (origin.column.source == Column::Source::Id) {
     Kinds kinds;
-    any_table(origin, [&](const Table& table) { return (kinds |= table.id_kinds).all(); });
+    origin.any_table([&](const Table& table) { return (kinds |= table.id_kinds).all(); });
     return kinds.none() ? only(Kind::String) : kinds & ~only(Kind::Absent);
   }
   if (origin.column.source == Column::Source::Document) {
@@ -214,7 +208,7 @@ Kinds KeyChecker::kinds_of(const Origin& origin) const {
     kinds |= found == table.keys.end() ? Kinds() : found->second;
     return !table.lists_all_keys;
   };
-  return origin.column.source != Column::Source::Key || access_.filter || any_table(origin, is_unlisted) ||
+  return origin.column.source != Column::Source::Key || access_.filter || origin.any_table(is_unlisted) ||
                  kinds.none()
              ? ~Kinds()
              : kinds;
@@ -222,7 +216,7 @@ Kinds KeyChecker::kinds_of(const Origin& origin) const {
 
 bool KeyChecker::is_fresh(const Origin& origin) const {
   return origin.column.source != Column::Source::Key ||
-         !any_table(origin, [&](const Table& table) { return !has_fresh_listing(table); });
+         !origin.any_table([&](const Table& table) { return !has_fresh_listing(table); });
 }
 
 bool KeyChecker::confirms(const Origin& origin) const {

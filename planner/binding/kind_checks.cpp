@@ -50,40 +50,6 @@ std::string respelt(const Value& value, Kinds kinds) {
              : "";
 }
 
-std::optional<std::string> misspelling(const Origin& origin, bool is_by_time, const std::string& text) {
-  const Column& column = origin.column;
-  const auto spelling = origin.table->spelling_of(column);
-  if (!spelling) {
-    return std::nullopt;
-  }
-  const std::string subject = fmt::format(
-      "{} of table {}", column.name.empty() ? "id" : abbreviate(column.name), origin.table->name());
-  if (spelling == Spelling::Uuid) {
-    return ascii_lower(text) == text
-               ? std::nullopt
-               : std::optional(fmt::format("{} holds uuids in lower case; write {}", subject,
-                                           to_sql(abbreviate(ascii_lower(text)))));
-  }
-  const auto moment = parse_moment(text);
-  const bool holds_dates = spelling == Spelling::Date;
-  // Anything shorter may be the start of a time, such as 2024-03.
-  constexpr std::size_t kShortestTime = 15;
-  if (!moment && text.size() >= kShortestTime) {
-    return fmt::format("{} holds {}, and {} is none, so it is compared by its bytes", subject,
-                       holds_dates ? "dates such as 2024-03-01" : "times such as 2024-03-01T10:30:15Z",
-                       to_sql(abbreviate(text)));
-  }
-  if (!moment || is_by_time || Value(text) == date_text(moment->day())) {
-    return std::nullopt;
-  }
-  const Value stored = holds_dates ? date_text(moment->day()) : timestamp_text(moment->in_utc());
-  if (!stored.is_string() || stored == Value(text)) {
-    return std::nullopt;
-  }
-  return fmt::format("{} holds strings such as {}, and a string is compared by its bytes; write TIMESTAMP {}",
-                     subject, stored.string(), to_sql(text));
-}
-
 std::string_view advice_for(char parameter, Kinds given) {
   if (given == only(Kind::Object)) {
     return "name a key, as in metadata.year";
@@ -159,7 +125,7 @@ void ExpressionBinder::check_argument(const Function& function, std::size_t inde
       fmt::format("{}, so its result is missing; {}", problem, advice_for(parameter, known.kinds)));
 }
 
-void ExpressionBinder::compare_with_kind(const Column& column, const Value& value, ValueType type) {
+void ExpressionBinder::compare_with_kind(const Column& column, const Value& value) {
   if (!value.is_scalar() || column.constant() != nullptr) {
     return;
   }
@@ -169,11 +135,21 @@ void ExpressionBinder::compare_with_kind(const Column& column, const Value& valu
                                      name_of(value.kind()), abbreviate(to_sql(value)),
                                      respelt(value, known.kinds)));
   }
-  const bool is_by_time = is_ordered_by_time(column.type) || is_ordered_by_time(type);
-  if (const auto warning = known.origin && value.is_string()
-                               ? misspelling(*known.origin, is_by_time, value.string())
-                               : std::nullopt) {
-    binding_.keys().warn(*warning);
+}
+
+void ExpressionBinder::check_spellings(const Column& column, std::span<const Value> values,
+                                       Comparing comparing, std::size_t offset) {
+  if (std::ranges::none_of(values, &Value::is_string)) {
+    return;
+  }
+  const std::optional<Origin> origin = known_of(column).origin;
+  comparing.by_time = comparing.by_time || is_ordered_by_time(column.type);
+  for (const Value& value : values) {
+    if (const auto slip =
+            origin && value.is_string() ? misspelling(*origin, value.string(), comparing) : std::nullopt) {
+      report_slip(*slip, offset);
+      return;
+    }
   }
 }
 
@@ -186,29 +162,31 @@ void ExpressionBinder::compare_kinds(const Known& a, const Known& b) {
 
 void ExpressionBinder::compare_kinds(const Column& a, const Column& b) {
   if (const Value* value = b.constant()) {
-    compare_with_kind(a, *value, b.type);
+    compare_with_kind(a, *value);
   } else {
     compare_kinds(known_of(a), known_of(b));
   }
 }
 
-TimeMeasure ExpressionBinder::measure_for(const Known& a, const Known& b) {
+TimeMeasure ExpressionBinder::measure_for(const Known& a, const Known& b, bool for_equality) {
   const auto holds = [](const Known& known, Spelling spelling) {
     return known.origin && known.origin->table->spelling_of(known.origin->column) == spelling;
   };
-  const auto is_time_beside_day = [&](const Known& time, const Known& day) {
-    return (time.column.type == ValueType::StoredTime || holds(time, Spelling::Timestamp)) &&
-           holds(day, Spelling::Date);
+  const auto is_stored_time = [&](const Known& known) {
+    return known.column.type == ValueType::StoredTime || holds(known, Spelling::Timestamp);
   };
+  const auto may_be_day = [&](const Known& known) { return !known.origin || holds(known, Spelling::Date); };
   if (a.column.type == ValueType::Time || b.column.type == ValueType::Time) {
     return instant_of;
   }
-  return is_time_beside_day(a, b) || is_time_beside_day(b, a) ? midnight_as_day : nullptr;
+  // A join on two plain keys must be able to look them up.
+  const bool is_look_up = for_equality && !may_be_day(a) && !may_be_day(b);
+  return (is_stored_time(a) || is_stored_time(b)) && !is_look_up ? sortable_time : nullptr;
 }
 
 TimeMeasure ExpressionBinder::measure_for(const Column& column, const Output& result) const {
   const Column given = column_for(result, 0);
-  return measure_for(known_of(column), known_of(given, result.origin));
+  return measure_for(known_of(column), known_of(given, result.origin), true);
 }
 
 void ExpressionBinder::compare_kinds(const Column& column, const Output& result) {

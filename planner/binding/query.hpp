@@ -61,6 +61,11 @@ struct Origin {
   const Table* table = nullptr;
   Column column;
   std::vector<const Table*> others;  // that have it in the further branches of a UNION
+
+  template <class Test>
+  bool any_table(Test passes) const {
+    return passes(*table) || std::ranges::any_of(others, [&](const Table* other) { return passes(*other); });
+  }
 };
 
 struct Output {

@@ -57,6 +57,21 @@ std::vector<std::size_t> outputs_known_as(const Query& derived, const Column& wa
   return found;
 }
 
+// Those that pass on a built-in column, which its store calls by this word.
+std::vector<std::size_t> outputs_aliased_as(const Query& derived, const std::string& word) {
+  std::vector<std::size_t> found;
+  for (std::size_t at = 0; at < derived.outputs.size(); ++at) {
+    const Output& output = derived.outputs[at];
+    const auto calls_it_so = [&](const Table& table) {
+      return table.aliases.contains(word) && table.unaliased(Column::key(word)) == output.known_as;
+    };
+    if (output.origin && output.origin->column == output.known_as && output.origin->any_table(calls_it_so)) {
+      found.push_back(at);
+    }
+  }
+  return found;
+}
+
 // Those through which a table's keys can still be reached.
 std::vector<std::size_t> metadata_outputs(const Query& derived) {
   std::vector<std::size_t> found;
@@ -122,15 +137,42 @@ Column Scope::unless_it_yields(const Source& source, Column builtin) const {
   return yields ? Column::key(builtin.to_sql()) : std::move(builtin);
 }
 
+void Scope::require_one_meaning(const Source& source, std::span<const std::size_t> outputs,
+                                const std::string& word, std::size_t offset) const {
+  for (const std::size_t at : outputs) {
+    const Origin& origin = source.derived->outputs[at].origin.value();
+    const auto means_another = [&](const Table& table) {
+      return table.aliases.contains(word) ? table.unaliased(Column::key(word)) != origin.column
+                                          : keys_.has_key(table, word, Certainty::Sure);
+    };
+    if (origin.any_table(means_another)) {
+      refuse(offset, fmt::format("{0} is the {1} in only some branches of the UNION; list {0} in each SELECT",
+                                 abbreviate(word), origin.column.to_sql()));
+    }
+  }
+}
+
+bool Scope::names_metadata(const Source& source, const std::string& word, std::size_t offset) const {
+  if (word == "metadata") {
+    return true;
+  }
+  if (source.derived == nullptr) {
+    return source.table != nullptr &&
+           source.table->unaliased(Column::key(word)).source == Column::Source::Metadata;
+  }
+  const std::vector<std::size_t> found = outputs_aliased_as(*source.derived, word);
+  require_one_meaning(source, found, word, offset);
+  return !found.empty() &&
+         source.derived->outputs[found.front()].known_as == Column::builtin(Column::Source::Metadata);
+}
+
 Column Scope::spelt_for(const Source& source, Parts parts, std::size_t offset) const {
   const std::string& first = parts.front();
   if (parts.size() == 1) {
     if (auto builtin = Column::builtin_named(first)) {
       return unless_it_yields(source, std::move(*builtin));
     }
-  } else if (first == "metadata" ||
-             (source.table != nullptr &&
-              source.table->unaliased(Column::key(first)).source == Column::Source::Metadata)) {
+  } else if (names_metadata(source, first, offset)) {
     return Column::key(dotted(parts.subspan(1)));
   } else if (parts.size() > 2 && parts[1] == "metadata") {
     refuse(offset, fmt::format("no table here is called {}", abbreviate(first)));
@@ -169,7 +211,8 @@ std::optional<Scope::Resolved> Scope::resolve_qualified(const syntax::Expression
                            aliases ? source.alias.value_or(source.name) : source.name, exactly);
         if (used > 0 && (exactly || source.table == nullptr ||
                          !keys_.has_key(*source.table, dotted(parts), Certainty::AsListed))) {
-          return Resolved{&source, scope->spelt_for(source, parts.subspan(used), name.offset), levels_out};
+          return Resolved{&source, scope->spelt_for(source, parts.subspan(used), name.offset),
+                          used + 1 == parts.size(), levels_out};
         }
       }
     }
@@ -183,6 +226,7 @@ bool Scope::offers(const Source& source, const Column& wanted, Certainty certain
     return !is_key || (source.table != nullptr && keys_.has_key(*source.table, wanted.name, certainty));
   }
   return !outputs_known_as(*source.derived, wanted).empty() ||
+         (is_key && !outputs_aliased_as(*source.derived, wanted.name).empty()) ||
          (is_key && std::ranges::any_of(metadata_outputs(*source.derived), [&](std::size_t at) {
             return keys_.has_key(key_in(source.derived->outputs[at], wanted.name), certainty);
           }));
@@ -233,7 +277,7 @@ Scope::Resolved Scope::resolve(const syntax::Expression& name) const {
                                     abbreviate(written_name(name))));
   }
   const Source& source = sources_.size() == 1 ? sources_.front() : only_source_with(name);
-  return {&source, spelt_for(source, name.name, name.offset)};
+  return {&source, spelt_for(source, name.name, name.offset), name.name.size() == 1};
 }
 
 std::size_t Scope::levels_out(const syntax::Expression& name) const {
@@ -258,7 +302,7 @@ bool Scope::has_column(const std::string& word, Certainty certainty) const {
                              [&](const Source& source) { return offers(source, wanted, certainty); });
 }
 
-Column Scope::in_source(const Source& source, Column wanted, std::size_t offset) const {
+Column Scope::in_source(const Source& source, Column wanted, std::size_t offset, bool is_one_word) const {
   if (source.derived == nullptr) {
     if (wanted.source == Column::Source::Key && source.table != nullptr &&
         source.table->spelling_of(wanted) == Spelling::Timestamp) {
@@ -270,6 +314,10 @@ Column Scope::in_source(const Source& source, Column wanted, std::size_t offset)
   const bool is_key = wanted.source == Column::Source::Key;
   const std::string word = is_key ? wanted.name : wanted.to_sql();
   std::vector<std::size_t> found = outputs_known_as(derived, wanted);
+  if (found.empty() && is_key && is_one_word) {
+    found = outputs_aliased_as(derived, word);
+    require_one_meaning(source, found, word, offset);
+  }
   const bool is_in_metadata = found.empty() && is_key;
   if (is_in_metadata) {
     found = metadata_outputs(derived);
@@ -290,21 +338,14 @@ Column Scope::in_source(const Source& source, Column wanted, std::size_t offset)
   if (!is_in_metadata) {
     return column;
   }
-  const Table& table = *key_in(derived.outputs[found.front()], word).table;
-  if (const Column meant = table.unaliased(wanted); meant != wanted) {
-    const auto passes_it_on = [&](const Output& output) {
-      return output.known_as == meant && output.origin && output.origin->table == &table &&
-             output.origin->column == meant;
-    };
-    if (std::ranges::none_of(derived.outputs, passes_it_on)) {
-      refuse_missing_column(source, word, offset);
-    }
-    return in_source(source, meant, offset);
+  const Origin origin = key_in(derived.outputs[found.front()], word);
+  if (is_one_word && origin.any_table([&](const Table& table) { return table.aliases.contains(word); })) {
+    refuse_missing_column(source, word, offset);
   }
   Column key = column_of({.type = Expression::Type::Call,
                           .function = &function_named("[]"),
                           .arguments = {std::move(column), constant_column(word)}});
-  if (table.spelling_of(wanted) == Spelling::Timestamp) {
+  if (origin.table->spelling_of(wanted) == Spelling::Timestamp) {
     key.type = ValueType::StoredTime;
   }
   return key;

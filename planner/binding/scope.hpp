@@ -36,6 +36,7 @@ class Scope {
   struct Resolved {
     const Source* source = nullptr;
     Column column;
+    bool is_one_word = true;     // besides its table's name; only then can it name a built-in column
     std::size_t levels_out = 0;  // 0 for this SELECT's own tables
   };
 
@@ -59,7 +60,7 @@ class Scope {
   std::size_t levels_out(const syntax::Expression& name) const;
 
   // For a source that is derived, its column of that name, or a key of the metadata that it passes on.
-  Column in_source(const Source& source, Column wanted, std::size_t offset) const;
+  Column in_source(const Source& source, Column wanted, std::size_t offset, bool is_one_word = true) const;
   // The column of a source, as it is read from this SELECT's rows.
   Column in_rows(const Source& source, Column column);
   // Of a column of this SELECT's rows.
@@ -79,6 +80,9 @@ class Scope {
 
   std::optional<Resolved> resolve_qualified(const syntax::Expression& name) const;
   Column spelt_for(const Source& source, Parts parts, std::size_t offset) const;
+  bool names_metadata(const Source& source, const std::string& word, std::size_t offset) const;
+  void require_one_meaning(const Source& source, std::span<const std::size_t> outputs,
+                           const std::string& word, std::size_t offset) const;
   bool offers(const Source& source, const Column& wanted, KeyChecker::Certainty certainty) const;
   const Source& only_source_with(const syntax::Expression& name) const;
   static std::optional<Origin> origin_in(const Source& source, const Column& column);

@@ -1,5 +1,8 @@
 #include "planner/binding/time_measures.hpp"
 
+#include <algorithm>
+
+#include "parser/functions/calendar.hpp"
 #include "parser/functions/functions.hpp"
 
 namespace csqld {
@@ -16,13 +19,28 @@ Column instant_of(const Column& time) {
   return result_of("epoch", {time});
 }
 
-Column without_zone(const Column& time) {
-  return result_of("coalesce", {result_of("rtrim", {time, constant_column("Z")}), time});
+// Midnight is then spelt as its date, and a whole second comes before its fractions.
+Column sortable_time(const Column& time) {
+  const Column without_zone = result_of("rtrim", {time, constant_column("Z")});
+  const Column shortest =
+      result_of("replace", {without_zone, constant_column("T00:00:00"), constant_column("")});
+  return result_of("coalesce", {shortest, time});
 }
 
-Column midnight_as_day(const Column& time) {
-  return result_of("coalesce",
-                   {result_of("replace", {time, constant_column("T00:00:00Z"), constant_column("")}), time});
+void respell_times(Expression& expression) {
+  if (std::ranges::count(expression.arguments, ValueType::StoredTime, &Column::type) == 0 ||
+      column_of(expression).type != ValueType::StoredTime) {
+    return;
+  }
+  for (Column& argument : expression.arguments) {
+    const Value* literal = argument.constant();
+    if (const auto moment =
+            literal != nullptr && literal->is_string() ? parse_moment(literal->string()) : std::nullopt) {
+      const ValueType type = argument.type;
+      argument = constant_column(timestamp_text(moment->in_utc()));
+      argument.type = type;
+    }
+  }
 }
 
 }  // namespace csqld

@@ -2,16 +2,18 @@
 
 #include "parser/values/expression.hpp"
 
-// What two columns are compared by, where their bytes would not be in the order of time.
+// How times are compared with other values, where their bytes would not be in the order of time.
 namespace csqld {
 
+// What both of two columns are compared by.
 using TimeMeasure = Column (*)(const Column&);
 
-// For a time that the query has made, and whatever is beside it.
+// For a time that the query has made.
 Column instant_of(const Column& time);
-// For two stored times. Like the next, it keeps the infinities, and any other collection's numbers.
-Column without_zone(const Column& time);
-// For a stored time and a stored date.
-Column midnight_as_day(const Column& time);
+// For a stored time. Unlike an instant it keeps the infinities, and whatever is no time.
+Column sortable_time(const Column& time);
+
+// If it chooses among stored times, as coalesce does, gives its literals their spelling.
+void respell_times(Expression& expression);
 
 }  // namespace csqld

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "parser/base/text.hpp"
 #include "planner/binding/bind.hpp"
 #include "planner/binding/scope.hpp"
 #include "planner/pruning/route.hpp"
@@ -123,7 +124,8 @@ Task<> insert_values(ChangeStatement& statement) {
 // Two tables may have a column of one name, and give it a role in only one.
 Column column_named_by(const Output& output, const Table& target) {
   const std::string word = output.name.substr(output.name.rfind('.') + 1);
-  const bool is_alias = output.origin && output.origin->table->aliases.contains(word);
+  const bool is_alias =
+      output.known_as.value().source != Column::Source::Key && !Column::builtin_named(ascii_lower(word));
   return is_alias && target.holds_any_json && target.keys.contains(word)
              ? Column::key(word)
              : target.unaliased(output.known_as.value());

@@ -39,6 +39,57 @@ def test_a_column_with_a_role_still_goes_by_its_own_name(
         assert (answer["rows"], answer["warnings"]) == ([{"node": "a", "content": "keep"}], [])
 
 
+def test_that_name_holds_through_derived_tables(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE docs AS SELECT 1 id, 'one' AS content, '{"k": 5, "content": 6}'::jsonb extra;
+        CREATE TABLE texts AS SELECT 1 uid, 'two' AS body""")
+    roles = {"docs": CONTENT | {"metadata": "extra"}, "texts": {"id": "uid", "document": "body"}}
+    daemon = site.serve_postgres(database, columns=roles)
+    joined = "docs d JOIN texts t ON t.uid = d.id"
+    for sql, values in {
+        "SELECT content FROM (SELECT * FROM docs) x JOIN texts t ON t.uid = x.id": ["one"],
+        "SELECT content FROM (SELECT * FROM (SELECT id, content FROM docs) y) x": ["one"],
+        f"SELECT content, body FROM (SELECT d.content, t.body FROM {joined}) x": ["one", "two"],
+        f"SELECT uid FROM (SELECT t.uid, d.id FROM {joined}) x": [1],
+        "SELECT extra.k, metadata.content FROM (SELECT * FROM docs) x": [5, 6],
+    }.items():
+        assert [list(each.values()) for each in daemon.rows(sql)] == [values], sql
+
+
+@pytest.mark.parametrize("tables", [("docs", "old"), ("old", "docs")], ids=str)
+def test_it_is_not_guessed_at_where_a_union_has_it_in_two_senses(
+    site: Deployment, database: Postgres, tables: tuple[str, str]
+) -> None:
+    database.run("""
+        CREATE TABLE docs AS SELECT 1 id, 'hello' AS content, '{"k": 5}'::jsonb extra;
+        CREATE TABLE old AS SELECT 2 id, content, extra FROM docs;
+        CREATE TABLE copy (id int4 PRIMARY KEY, content text, document text)""")
+    daemon = site.serve_postgres(database, columns={"docs": CONTENT | {"metadata": "extra"}})
+    whole, listed = (
+        " UNION ALL ".join(f"SELECT {columns} FROM {table}" for table in tables)
+        for columns in ("*", "id, content")
+    )
+    for condition in ("content = 'hello'", "extra.k = 5", "extra->'k' = 5"):
+        refusal = daemon.error(400, f"SELECT id FROM ({whole}) x WHERE {condition}")
+        assert "in only some branches" in refusal["message"]
+    assert daemon.ids(f"SELECT id FROM ({listed}) x WHERE content = 'hello' ORDER BY id") == [1, 2]
+    daemon.query(f"INSERT INTO copy {listed}")
+    assert sorted(database.run("TABLE copy")) == [(1, "hello", None), (2, "hello", None)]
+
+
+def test_a_whole_copy_does_not_bury_the_metadata_in_a_key(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE backup AS SELECT 1 id, '{"k": 5}'::jsonb extra;
+        CREATE TABLE t (LIKE backup)""")
+    daemon = site.serve_postgres(database, columns={"t": {"metadata": "extra"}})
+    whole = daemon.error(400, "INSERT INTO t SELECT * FROM backup")
+    assert "the column extra takes the metadata" in whole["message"]
+    daemon.query("INSERT INTO t SELECT id, extra FROM backup")
+    assert database.run("TABLE t") == [(1, {"k": 5})]
+
+
 def test_that_name_is_not_taken_for_what_a_subquery_has_put_in_its_place(
     site: Deployment, database: Postgres
 ) -> None:

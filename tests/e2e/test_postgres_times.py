@@ -55,6 +55,12 @@ QUERIES = [
     "SELECT id FROM (SELECT id, at, day AS since FROM t) x WHERE at <= since ORDER BY id",
     "SELECT part FROM t GROUP BY part HAVING min(at) <= min(day) ORDER BY part",
     "SELECT id FROM t WHERE day >= TIMESTAMP '2024-03-01 00:00:00' ORDER BY id",
+    "SELECT id FROM t WHERE day = (SELECT min(at) FROM t) ORDER BY id",
+    "SELECT id FROM t WHERE at <= coalesce(day, '2030-01-01') ORDER BY id",
+    "SELECT id FROM t WHERE at = CASE WHEN id > 0 THEN day END ORDER BY id",
+    "SELECT id FROM t WHERE coalesce(day, at) = at ORDER BY id",
+    "SELECT id FROM t WHERE greatest(at, '2024-03-01 10:00:00') = at ORDER BY id",
+    "SELECT id FROM t WHERE CASE WHEN id < 9 THEN at ELSE '2024-03-02' END > until ORDER BY id",
     "SELECT id FROM t WHERE greatest(at, until) = until ORDER BY id",
     "SELECT id FROM t ORDER BY at NULLS LAST, id",
     "SELECT id FROM t ORDER BY at NULLS LAST, id LIMIT 7",
@@ -129,6 +135,29 @@ def test_so_are_those_in_the_other_collections_of_their_table(
     assert daemon.ids("SELECT id FROM t WHERE since < until") == ["a"]
 
 
+def test_an_equal_time_is_found_there_in_its_usual_spellings(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("CREATE TABLE cold AS SELECT 'cold' id, '2024-03-02 10:00Z'::timestamptz AS at")
+    times = {
+        "javascript": "2024-03-02T10:00:00.000Z",
+        "python": "2024-03-02T10:00:00+00:00",
+        "sql": "2024-03-02 10:00:00",
+        "zoned": "2024-03-02T12:00:00+02:00",
+        "other": "2024-03-02T10:00:00+02:00",
+    }
+    site.chroma.fill("hot", [row(name, at=at) for name, at in times.items()])
+    backends = {"main": site.backend(), "pg": database.backend_config()}
+    daemon = site.serve(
+        {"t": {"backend": "main", "collections": ["hot", "pg/cold"]}}, backends=backends
+    )
+    in_utc = ["cold", "javascript", "python", "sql"]
+    for test in ("= '{}'", "IN ('{}')"):
+        sql = f"SELECT id FROM t WHERE at {test} ORDER BY id"
+        assert daemon.ids(sql.format("2024-03-02T10:00:00Z")) == in_utc
+        assert daemon.ids(sql.format(times["zoned"])) == [*in_utc, "zoned"]
+
+
 @pytest.mark.parametrize("bound", ["'{}'", "TIMESTAMP '{}'"])
 def test_the_rows_since_a_time_are_one_range_of_an_index(timed: Timed, bound: str) -> None:
     plan = timed.daemons[0].plan(f"ANALYZE SELECT id FROM t WHERE at > {bound.format(TIMES[6])}")
@@ -137,17 +166,3 @@ def test_the_rows_since_a_time_are_one_range_of_an_index(timed: Timed, bound: st
         "sql": 't."at" >= $1::timestamptz',
         "parameters": ["2024-03-01T10:30:15.500001Z"],
     }
-
-
-def test_a_string_that_is_nearly_a_time_earns_a_warning(timed: Timed) -> None:
-    answer = timed.daemons[0].query("SELECT id FROM t WHERE at > '2024-03-01 11:00:00 UTC'")
-    assert [each.endswith("compared by its bytes") for each in answer["warnings"]] == [True]
-
-
-def test_so_does_a_time_beside_a_date_column(timed: Timed) -> None:
-    answer = timed.daemons[0].query("SELECT id FROM t WHERE day >= '2024-03-01T00:00:00Z'")
-    assert answer["warnings"] == [
-        "day of table t holds strings such as 2024-03-01, and a string is compared by its bytes; "
-        "write TIMESTAMP '2024-03-01T00:00:00Z'"
-    ]
-    assert timed.daemons[0].query("SELECT id FROM t WHERE day >= '2024-03-01'")["warnings"] == []

@@ -1,5 +1,6 @@
 """A row that enters or leaves PostgreSQL, while other programs write and things fail."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -125,14 +126,16 @@ def test_a_row_is_there_once_if_one_of_two_commits_fails(
 ) -> None:
     stores.fill(source)
     daemon = stores.serve(backend="main")
-    prepared = f"{CSQLD_SESSIONS} AND query LIKE '%pg_current_xact_id%'"
+    prepared = f"{CSQLD_SESSIONS} AND query LIKE '%pg_current_xact_id%' AND state <> 'active'"
     ended: list[Json] = []
+    one_at_a_time = threading.Lock()  # the lease is renewed by an `add` too
 
     def end_a_transaction(call: Call) -> None:
         both = (each.run(f"SELECT pid {prepared}") for each in (stores.near, stores.far))
-        if call.operation == "add" and not ended and all(both):
-            end = f"SELECT pg_terminate_backend(pid, 5000) {prepared}"
-            ended.append(stores.database_of(failing).value(end))
+        with one_at_a_time:
+            if call.operation == "add" and not ended and all(both):
+                end = f"SELECT pg_terminate_backend(pid, 5000) {prepared}"
+                ended.append(stores.database_of(failing).value(end))
 
     with stores.site.proxy.intercepting(end_a_transaction):
         daemon.error(502, f"UPDATE t SET home = '{target}'")

@@ -54,7 +54,6 @@ struct CollectionInfo {
   Vectors vectors = Vectors::OfOneDimension;
   bool has_documents = true;
   Kinds id_kinds = only(Kind::String);
-  std::string unique_keys;           // in the store's own notation, to see them change
   std::vector<Column> rest_of_key;   // what else tells rows apart, if the id is not unique
   ByName<Column::Source> aliases;    // the store's own names for built-in columns
   std::vector<std::string> id_keys;  // whose values make up the id, if any do

@@ -23,7 +23,7 @@ Task<> CollectionHandle::confirm_unchanged() const {
   const Action confirm = [&](Backend& backend, const CollectionInfo& info, const Call& call) -> Task<> {
     const CollectionInfo now = co_await backend.describe(info.name, call);
     if (now.id != info.id || now.dimension != info.dimension || now.ties != info.ties ||
-        now.hidden_column != info.hidden_column || now.unique_keys != info.unique_keys) {
+        now.hidden_column != info.hidden_column || now.rest_of_key != info.rest_of_key) {
       throw CollectionChanged(ErrorCode::BackendFailed, "it has just been changed; try again");
     }
   };

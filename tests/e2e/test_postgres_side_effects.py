@@ -102,7 +102,7 @@ def test_a_foreign_key_that_comes_at_the_last_moment_leaves_no_stale_index(
         # By then the transaction has its snapshot, but no lock on the table.
         relay.before(b"pg_advisory_xact_lock", lambda: relay.before(b"public", add_key))
         sql = write.format(table) + " WHERE n = 1"
-        assert "keys have just been changed" in daemon.error(409, sql)["message"]
+        assert "foreign keys have just been changed" in daemon.error(409, sql)["message"]
         daemon.query(sql)
         assert daemon.ids("SELECT id FROM child WHERE parent IS NULL") == [1]
 

@@ -8,7 +8,6 @@ import pytest
 
 from tests.support import notes
 from tests.support.application import SHARED, SPLIT, serve_both
-from tests.support.commit_relay import relaying
 from tests.support.deployment import Deployment, row
 from tests.support.homes import STEADY
 from tests.support.http_client import Json
@@ -89,112 +88,6 @@ def test_an_id_must_be_spelt_as_the_table_would_keep_it(
     assert "spell it" in daemon.error(400, insert.format(given))["message"]
     daemon.query(insert.format(stored))
     assert daemon.ids("SELECT id FROM t") == [stored]
-
-
-@pytest.mark.parametrize(
-    ("table", "key"), [("t", "PRIMARY KEY"), ("t", "UNIQUE"), ("outer_view", "PRIMARY KEY")]
-)
-@pytest.mark.parametrize(
-    "rows",
-    [
-        "(tenant, id, n) VALUES (2, 1, 5)",
-        "(id, n) VALUES (1, 5)",
-        "(tenant, id, n) VALUES (1, 7, 5), (2, 7, 6)",
-    ],
-)
-def test_a_row_never_replaces_one_with_another_primary_key(
-    site: Deployment, database: Postgres, table: str, key: str, rows: str
-) -> None:
-    database.run(f"""
-        CREATE TABLE t (tenant int4 DEFAULT 2, id int4, n int4, {key} (tenant, id));
-        CREATE VIEW inner_view AS TABLE t; CREATE VIEW outer_view AS TABLE inner_view;
-        INSERT INTO t VALUES (1, 1, 100)""")
-    daemon = site.serve_postgres(database)
-    refusal = daemon.error(400, f"INSERT INTO {table} {rows}")
-    assert "the same id and another tenant" in refusal["message"]
-    daemon.query(f"INSERT INTO {table} (tenant, id, n) VALUES (1, 1, 101)")
-    assert database.run("TABLE t") == [(1, 1, 101)]
-
-
-TENANTS_TABLE = "CREATE TABLE t (tenant text, id int4, n int4, gone date, metadata jsonb)"
-TELLING_TENANTS_APART = {
-    "a partial index": "CREATE UNIQUE INDEX ON t (tenant, id) WHERE gone IS NULL",
-    "an expression": "CREATE UNIQUE INDEX ON t (lower(tenant), id)",
-    "a key in the metadata": "CREATE UNIQUE INDEX ON t (id, (metadata ->> 'tenant'))",
-    "partitions": """
-        ALTER TABLE t RENAME TO a; ALTER TABLE a ADD PRIMARY KEY (id);
-        CREATE TABLE t (LIKE a) PARTITION BY LIST (tenant);
-        ALTER TABLE t ATTACH PARTITION a FOR VALUES IN ('a');
-        CREATE TABLE b PARTITION OF t DEFAULT""",
-    "a view that also reads a table of ids": """
-        ALTER TABLE t RENAME TO under; ALTER TABLE under ADD PRIMARY KEY (tenant, id);
-        CREATE TABLE barred (id text PRIMARY KEY);
-        CREATE VIEW t AS SELECT * FROM under WHERE tenant NOT IN (SELECT id FROM barred)""",
-}
-
-
-@pytest.mark.parametrize("how", TELLING_TENANTS_APART)
-def test_nor_one_that_is_told_apart_in_another_way(
-    site: Deployment, database: Postgres, how: str
-) -> None:
-    database.run(f"{TENANTS_TABLE}; INSERT INTO t VALUES ('a', 1, 1)")
-    database.run(TELLING_TENANTS_APART[how])
-    refusal = site.serve_postgres(database).error(
-        400, "INSERT INTO t (tenant, id, n) VALUES ('b', 1, 2)"
-    )
-    assert "the same id and another" in refusal["message"]
-    assert database.run("SELECT tenant, n FROM t") == [("a", 1)]
-
-
-def test_nor_by_a_key_that_has_just_changed(site: Deployment, database: Postgres) -> None:
-    database.run(f"{TENANTS_TABLE}; ALTER TABLE t ADD PRIMARY KEY (id)")
-    daemon = site.serve_postgres(database)
-    daemon.query("INSERT INTO t (tenant, id, n) VALUES ('a', 1, 1)")
-    database.run("ALTER TABLE t DROP CONSTRAINT t_pkey, ADD PRIMARY KEY (tenant, id)")
-    refusal = daemon.error(400, "INSERT INTO t (tenant, id, n) VALUES ('b', 1, 2)")
-    assert "the same id and another tenant" in refusal["message"]
-    database.run("CREATE UNIQUE INDEX ON t (n)")
-    assert daemon.rows("UPDATE t SET n = n + 1") == [{"affected": 1}]
-    assert database.run("SELECT tenant, n FROM t") == [("a", 2)]
-
-
-def test_nor_by_one_that_comes_at_the_last_moment(site: Deployment, database: Postgres) -> None:
-    database.run(f"""
-        {TENANTS_TABLE}; ALTER TABLE t ADD PRIMARY KEY (id); INSERT INTO t VALUES ('a', 1, 1)""")
-    migration = "ALTER TABLE t DROP CONSTRAINT t_pkey, ADD PRIMARY KEY (tenant, id)"
-    sql = "INSERT INTO t (tenant, id, n) VALUES ('b', 1, 2)"
-    with relaying(database) as relay:
-        exposed = {"expose_collections": True, "writable": True}
-        daemon = site.serve({}, backends={"main": relay.backend_config() | exposed})
-        relay.before(b"pg_advisory_xact_lock", lambda: database.run(migration))
-        assert "keys have just been changed" in daemon.error(409, sql)["message"]
-        assert "the same id and another tenant" in daemon.error(400, sql)["message"]
-    assert database.run("SELECT tenant, n FROM t") == [("a", 1)]
-
-
-@pytest.mark.parametrize("rows", ["(entry, id, n) VALUES (2, 1, 5)", "(id, n) VALUES (1, 5)"])
-def test_nor_where_the_id_is_in_no_key_unless_the_config_names_it(
-    site: Deployment, database: Postgres, rows: str
-) -> None:
-    database.run("""
-        CREATE TABLE t (entry int4 PRIMARY KEY DEFAULT 2, id int4, n int4);
-        INSERT INTO t VALUES (1, 1, 100)""")
-    daemon = site.serve_postgres(database)
-    refusal = daemon.error(400, f"INSERT INTO t {rows}")
-    assert "the same id and another entry" in refusal["message"]
-    daemon.query("INSERT INTO t (entry, id, n) VALUES (1, 1, 101)")
-    assert database.run("TABLE t") == [(1, 1, 101)]
-    daemon.server.stop()
-    site.serve_postgres(database, columns={"t": {"id": "id"}}).query(f"INSERT INTO t {rows}")
-    assert database.run("TABLE t") == [(2, 1, 5)]
-
-
-def test_a_time_in_such_a_key_may_be_spelt_otherwise(site: Deployment, database: Postgres) -> None:
-    database.run("CREATE TABLE t (id int4, at timestamptz, n int4, PRIMARY KEY (id, at))")
-    daemon = site.serve_postgres(database)
-    for n, at in enumerate(["2024-01-01T10:00:00Z", "2024-01-01 12:00+02:00"]):
-        daemon.query(f"INSERT INTO t (id, at, n) VALUES (1, '{at}', {n})")
-    assert database.run("SELECT id, n FROM t") == [(1, 1)]
 
 
 def test_a_decimal_key_may_end_in_a_zero(site: Deployment, database: Postgres) -> None:

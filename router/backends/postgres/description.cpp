@@ -6,6 +6,7 @@
 
 #include "parser/base/text.hpp"
 #include "router/backends/postgres/dialect.hpp"
+#include "router/backends/postgres/unique_keys.hpp"
 #include "router/backends/postgres/vector_index.hpp"
 
 namespace csqld::postgres {
@@ -135,11 +136,12 @@ class DescriptionReader {
     });
     choose_vectors();
     Described result{.keys = choose_keys()};
-    note_rest_of_key();
+    info_.rest_of_key = rest_of_key(relation_, described_["unique_keys"].get<std::string>());
     note_aliases();
     // With other columns in these roles it has other rows.
-    const std::string roles = fmt::format("{}/{}/{}/{}", fmt::join(roles_.id, ","), roles_.document,
-                                          roles_.embedding, roles_.metadata);
+    const std::string roles =
+        fmt::format("{}/{}/{}/{}", fmt::join(is_id_a_key_ ? info_.id_keys : roles_.id, ","), roles_.document,
+                    roles_.embedding, roles_.metadata);
     const std::string table =
         fmt::format("{}-{}-{}", cluster, described_["database"].get<std::int64_t>(), relation_.oid);
     // Tables of two servers can have the same numbers, and then only their names differ.
@@ -243,6 +245,7 @@ class DescriptionReader {
       }
     }
     const auto keys = unique_keys();
+    relation_.is_id_given = !roles_.id.empty();
     is_id_a_key_ = columns.size() != 1;
     columns = columns.empty() && !keys.empty() ? keys.front() : columns;
     for (const Position at : columns) {
@@ -373,37 +376,6 @@ class DescriptionReader {
       }
     }
     return kinds;
-  }
-
-  // A view goes by the keys of the tables that it reads, as far as it has columns of their names.
-  void note_rest_of_key() {
-    info_.unique_keys = described_["unique_keys"];
-    for (const Description& keys : Description::parse(info_.unique_keys)) {
-      for (const std::string& name : rest_of_key_among(keys)) {
-        if (relation_.keys.contains(name)) {
-          info_.rest_of_key.push_back(Column::key(name));
-        } else if (relation_.document && relation_.attributes[*relation_.document].name == name) {
-          info_.rest_of_key.push_back(Column::builtin(Column::Source::Document));
-        } else if (relation_.metadata && relation_.attributes[*relation_.metadata].name == name) {
-          info_.rest_of_key.push_back(Column::builtin(Column::Source::Metadata));
-        }
-      }
-    }
-  }
-
-  std::vector<std::string> rest_of_key_among(const Description& keys) const {
-    std::vector<std::string> beside_id;
-    std::vector<std::string> apart_from_id;
-    for (std::vector<std::string> key : keys) {
-      const auto take_out = [&](Position at) { return std::erase(key, relation_.attributes[at].name) > 0; };
-      const bool has_id = std::ranges::count_if(relation_.id_columns, take_out) > 0;
-      if (has_id && key.empty()) {
-        return {};
-      }
-      std::ranges::move(key, std::back_inserter(has_id ? beside_id : apart_from_id));
-    }
-    // That a column is called `id` does not show that rows which share it are one row.
-    return beside_id.empty() && roles_.id.empty() ? apart_from_id : beside_id;
   }
 
   void note_aliases() {

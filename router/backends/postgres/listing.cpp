@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "router/backends/postgres/unique_keys.hpp"
+
 namespace csqld::postgres {
 namespace {
 
@@ -34,28 +36,6 @@ coalesce(CASE WHEN c.relkind = 'v' OR (c.relkind = 'r' AND c.relhassubclass) THE
         AND pg_column_is_updatable(c.oid, own.attnum, false))
     OR EXISTS (
       SELECT FROM targets WHERE words[1] = a.attname AND words[5] = p.oid::text AND words[7] <> a.attnum::text))) END, ''))";
-
-// What tells rows apart in `c`, or in the tables that it reads: for each table, the columns of each unique
-// index, with those of its expressions and its WHERE. Partitions may have keys that hold only within each.
-constexpr std::string_view kUniqueKeys = R"(
-(WITH RECURSIVE reached (oid) AS (
-   SELECT c.oid UNION SELECT below FROM reached, LATERAL (
-     SELECT d.refobjid FROM pg_rewrite r JOIN pg_depend d ON d.objid = r.oid
-     WHERE r.ev_class = reached.oid AND r.ev_type = '1'
-       AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass) part (below))
- SELECT json_agg(ARRAY(
-   SELECT to_json(ARRAY(
-     SELECT attname FROM pg_attribute WHERE attrelid = reached.oid AND attnum = ANY (numbers) ORDER BY attnum))
-   FROM (
-     SELECT i.indexrelid, (i.indkey::int2[])[0 : i.indnkeyatts - 1] || ARRAY(
-       SELECT refobjsubid::int2 FROM pg_depend
-       WHERE (i.indpred IS NOT NULL OR i.indexprs IS NOT NULL) AND classid = 'pg_class'::regclass
-         AND objid = i.indexrelid AND refclassid = 'pg_class'::regclass AND refobjid = i.indrelid)
-     FROM pg_index i WHERE i.indrelid = reached.oid AND i.indisunique
-     UNION ALL SELECT 0, partattrs::int2[] FROM pg_partitioned_table
-     WHERE partrelid = reached.oid AND 0 <> ALL (partattrs::int2[])
-       AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = partrelid AND indisunique)) keys (index, numbers)
-   ORDER BY index) ORDER BY reached.oid)::text FROM reached))";
 
 constexpr std::string_view kDescriptions = R"(
 WITH RECURSIVE domains (oid, base) AS (
@@ -111,7 +91,7 @@ SELECT c.relname::text, json_build_object(
                      THEN substring(i.indexprs::text, ':varattno ([0-9]+)')::int4 END,
       'cast_dimension', (SELECT atttypmod FROM pg_attribute WHERE attrelid = x.oid AND attnum = 1))
     FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am m ON m.oid = x.relam
-    WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indexrelid),
+    WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indkey::int2[], x.relname),
   'unique_keys', )";
 
 Statement over_listed(std::string_view select, const std::string& schema) {
@@ -136,7 +116,7 @@ Statement count_of_relations(const std::string& schema) {
 
 Statement descriptions_of_relations(const std::string& schema, const std::optional<std::string>& only_name) {
   Statement statement = over_listed(
-      fmt::format("{}{}, 'hidden_column', {})", kDescriptions, kUniqueKeys, kHiddenColumn), schema);
+      fmt::format("{}{}, 'hidden_column', {})", kDescriptions, unique_keys_sql(), kHiddenColumn), schema);
   if (only_name) {
     statement.sql += " AND c.relname = " + statement.parameters.add(*only_name);
   }
@@ -148,7 +128,7 @@ Statement hidden_column_of(const Relation& relation) {
 }
 
 Statement unique_keys_of(const Relation& relation) {
-  return select_about(relation, kUniqueKeys);
+  return select_about(relation, unique_keys_sql());
 }
 
 }  // namespace csqld::postgres

@@ -44,6 +44,7 @@ struct Relation {
 
   std::vector<Position> id_columns;  // none if the id is a hash of the row
   std::vector<Operand> id_parts;
+  bool is_id_given = false;  // by the settings
   bool has_unique_ids = false;
   bool can_lock_rows = false;
   bool can_be_locked = false;

@@ -8,6 +8,7 @@
 #include "router/backends/postgres/listing.hpp"
 #include "router/backends/postgres/receipt.hpp"
 #include "router/backends/postgres/schema.hpp"
+#include "router/backends/postgres/unique_keys.hpp"
 #include "router/io/workers.hpp"
 
 namespace csqld::postgres {
@@ -113,7 +114,8 @@ class TableTransaction final : public Transaction {
 
  private:
   [[noreturn]] static void throw_altered() {
-    throw Error(ErrorCode::Conflict, "its columns or keys have just been changed; try again");
+    throw Error(ErrorCode::Conflict,
+                "its columns, unique keys or foreign keys have just been changed; try again");
   }
 
   // A new key could mean that another row was replaced. It follows the change, whose lock keeps later ones
@@ -121,7 +123,7 @@ class TableTransaction final : public Transaction {
   static Statement check_of_keys(const CollectionInfo& collection) {
     Statement select = unique_keys_of(relation_of(collection));
     select.on_row = [&collection](const Result& row) {
-      if (row.bytes(0) != collection.unique_keys) {
+      if (rest_of_key(relation_of(collection), row.bytes(0)) != collection.rest_of_key) {
         throw_altered();
       }
     };

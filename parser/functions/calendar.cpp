@@ -142,31 +142,6 @@ Value timestamp_text(Instant instant) {
                      time.seconds().count(), fraction == 0 ? "" : fmt::format(".{:06}", fraction));
 }
 
-std::vector<Value> usual_spellings(Instant instant) {
-  constexpr std::size_t kDate = 10;
-  const Value spelt = timestamp_text(instant);
-  if (spelt.is_absent()) {
-    return {};
-  }
-  std::vector<std::string> times = {spelt.string().substr(kDate + 1, spelt.string().size() - kDate - 2)};
-  if (const std::string time = times.front(); instant == chrono::floor<chrono::milliseconds>(instant)) {
-    times.push_back(instant == chrono::floor<chrono::seconds>(instant) ? time + ".000"
-                                                                       : time.substr(0, time.size() - 3));
-  }
-  const std::string date = spelt.string().substr(0, kDate);
-  std::vector<Value> spellings;
-  for (const std::string& time : times) {
-    for (const std::string_view zone : {"", "Z", "+00:00"}) {
-      spellings.emplace_back(fmt::format("{}T{}{}", date, time, zone));
-      spellings.emplace_back(fmt::format("{} {}{}", date, time, zone));
-    }
-  }
-  if (instant == chrono::floor<chrono::days>(instant)) {
-    spellings.emplace_back(date);
-  }
-  return spellings;
-}
-
 // The shortest spelling of the instant sorts before its longer ones, and after those of earlier instants.
 // Only a Z is out of line: 10:30Z sorts after 10:30:15.
 ValueSet spellings_from(Instant instant) {

@@ -34,8 +34,6 @@ Value timestamp_text(Instant instant);
 
 // The strings that are the instant or later, in any of the ways that parse_moment() reads a time in UTC.
 ValueSet spellings_from(Instant instant);
-// The few ways in which stores, Python and JavaScript write the instant in UTC.
-std::vector<Value> usual_spellings(Instant instant);
 
 // The order of values of this type. A Z would sort a whole second after its fractions.
 std::weak_ordering compare_as(ValueType type, const Value& a, const Value& b);

@@ -69,6 +69,11 @@ Value to_timestamp(const Arguments& arguments) {
   return moment ? timestamp_text(moment->in_utc()) : Value();
 }
 
+Value to_stored_time(const Arguments& arguments) {
+  const Value time = arguments[0].is_string() ? to_timestamp(arguments) : Value();
+  return time.is_absent() ? arguments[0] : time;
+}
+
 Value date_trunc(const Arguments& arguments) {
   const Unit unit = unit_named(arguments.text(0), Unit::Second);
   const auto moment = parse_moment(arguments.text(1));

@@ -348,6 +348,8 @@ constexpr std::array kTable = {
     Function{.name = "as_integer", .parameters = "p", .gives = ValueType::Number, .apply = to_integer},
     Function{.name = "as_double", .parameters = "p", .gives = ValueType::Number, .apply = to_double},
     Function{.name = "as_boolean", .parameters = "p", .gives = ValueType::Boolean, .apply = to_boolean},
+    Function{
+        .name = "as_stored_time", .parameters = "p", .gives = ValueType::StoredTime, .apply = to_stored_time},
     Function{.name = "as_timestamp",
              .parameters = "d",
              .gives = ValueType::Time,

@@ -23,7 +23,8 @@ Implementation add, subtract, multiply, divide, remainder, absolute, round, floo
     logarithm, exponential, power;
 
 // dates.cpp
-Implementation to_date, to_timestamp, date_trunc, date_part, epoch, from_epoch, add_interval, date_minus;
+Implementation to_date, to_timestamp, to_stored_time, date_trunc, date_part, epoch, from_epoch, add_interval,
+    date_minus;
 
 // As CAST(x AS TEXT) gives it.
 std::string as_text(const Value& present);

@@ -64,7 +64,7 @@ std::optional<Predicate> bind_filter_over(const Access& access, const Scope::Sou
   Query query;
   Scope scope(query, binding.keys(), nullptr, nullptr);
   scope.add(source, 0);
-  ExpressionBinder binder(binding, scope, nullptr, {});
+  ExpressionBinder binder(binding, scope, nullptr, {.is_token_filter = true});
   Predicate filter = normalize(binder.condition(*access.filter));
   refuse_tests_of_distance(filter, access.filter->offset);
   return filter;

@@ -217,16 +217,15 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
     check_spellings(a, {value, 1}, {type == Test::Equal, is_ordered_by_time(b.type)}, offset);
   }
   if (const auto instant = instant_to_compare(a, b)) {
-    if (type != Test::Equal || a.type == ValueType::Time || b.type == ValueType::Time) {
+    if (type != Test::Equal || a.type != ValueType::StoredTime) {
       return folded({std::move(a), instants_passing(type, *instant)});
     }
-    // Other collections of its table may spell a stored time otherwise.
-    std::vector<Value> spellings = usual_spellings(*instant);
-    spellings.push_back(*b.constant());
-    return folded({std::move(a), ValueSet::of(std::move(spellings))});
+    return folded({in_one_spelling(a, offset), values_passing(type, timestamp_text(*instant))});
   }
   if (b.constant() == nullptr && !is_unknown(b) && !is_unknown(a)) {
-    if (const TimeMeasure measure = measure_for(known_of(a), known_of(b), type == Test::Equal)) {
+    const bool may_join =
+        scope_.sources().size() > 1 && (a.source != Column::Source::Key || b.source != Column::Source::Key);
+    if (const TimeMeasure measure = measure_for(known_of(a), known_of(b), type == Test::Equal && may_join)) {
       a = measure(a);
       b = measure(b);
     }
@@ -242,6 +241,37 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
   return folded(
       {call(function_named(type == Test::Equal ? "=" : ordering), {std::move(a), std::move(b)}, offset),
        ValueSet::of_one(true)});
+}
+
+// The other collections of its table may spell a stored time in any way.
+Column ExpressionBinder::in_one_spelling(const Column& time, std::size_t offset) {
+  const std::optional<Origin> origin = known_of(time).origin;
+  const std::optional<KeySpelling> spelling = origin ? spelling_of(*origin) : std::nullopt;
+  return spelling && spelling->is_everywhere ? time : call(function_named("as_timestamp"), {time}, offset);
+}
+
+Predicate ExpressionBinder::among_times(const Column& time, std::span<const Value> literals,
+                                        std::size_t offset) {
+  std::vector<Predicate> ways;
+  Value::Array stored_times;
+  Value::Array others;
+  for (const Value& literal : literals) {
+    const auto instant = instant_to_compare(time, constant_column(literal));
+    if (instant && time.type == ValueType::Time) {
+      ways.push_back(folded({time, instants_passing(Test::Equal, *instant)}));
+    }
+    if (Value stored = instant && time.type != ValueType::Time ? timestamp_text(*instant) : Value();
+        !stored.is_absent()) {
+      stored_times.push_back(std::move(stored));
+    } else {
+      others.push_back(literal);
+    }
+  }
+  if (!stored_times.empty()) {
+    ways.push_back(folded({in_one_spelling(time, offset), ValueSet::of(std::move(stored_times))}));
+  }
+  ways.push_back(folded({time, ValueSet::of(std::move(others))}));
+  return {Connective::Or, std::move(ways)};
 }
 
 Predicate ExpressionBinder::in_list(const Written& written) {
@@ -261,21 +291,9 @@ Predicate ExpressionBinder::in_list(const Written& written) {
   }
   binding_.hold(bytes);
   check_spellings(subject, literals, {.for_equality = true}, written.offset);
-  Value::Array values = literals;
-  std::vector<Predicate> ways;
-  for (const Value& literal :
-       is_ordered_by_time(subject.type) ? std::span(literals) : std::span<const Value>()) {
-    const auto instant = instant_to_compare(subject, constant_column(literal));
-    if (instant && subject.type == ValueType::Time) {
-      ways.push_back(folded({subject, instants_passing(Test::Equal, *instant)}));
-    } else if (instant) {
-      for (Value& spelling : usual_spellings(*instant)) {
-        binding_.hold(spelling.bytes());
-        values.push_back(std::move(spelling));
-      }
-    }
-  }
-  ways.insert(ways.begin(), folded({subject, ValueSet::of(std::move(values))}));
+  std::vector<Predicate> ways = {is_ordered_by_time(subject.type)
+                                     ? among_times(subject, literals, written.offset)
+                                     : folded({subject, ValueSet::of(literals)})};
   for (const Written& other : std::span(written.operands).subspan(1)) {
     ways.push_back(compare(Test::Equal, subject, compared(other, true), other.offset));
   }

@@ -28,6 +28,7 @@ class ExpressionBinder {
     bool aliases_first = false;             // else only where no table has such a column
     bool requires_keys = false;             // one that the table lacks is an error
     bool spares_assigned = false;           // but not one that the statement sets
+    bool is_token_filter = false;
     std::span<const Written> group_keys;
     // For an expression over groups: the column of the rows that one of theirs takes its values from.
     std::function<std::optional<Column>(const Column&)> in_rows;
@@ -80,7 +81,7 @@ class ExpressionBinder {
   Known known_of(const Column& column) const;
   bool is_sure_of(const Known& known) const;
   static std::string what_it_holds(const Known& known);
-  static TimeMeasure measure_for(const Known& a, const Known& b, bool for_equality);
+  static TimeMeasure measure_for(const Known& a, const Known& b, bool for_look_up);
   void compare_kinds(const Known& a, const Known& b);
   void compare_kinds(const Column& a, const Column& b);
   void compare_with_kind(const Column& column, const Value& value);
@@ -102,6 +103,8 @@ class ExpressionBinder {
   Column compared(const Written& written, bool is_second);
   Predicate comparison(const Written& written);
   Predicate compare(Written::Type type, Column a, Column b, std::size_t offset);
+  Column in_one_spelling(const Column& time, std::size_t offset);
+  Predicate among_times(const Column& time, std::span<const Value> literals, std::size_t offset);
   Predicate in_list(const Written& written);
   Predicate match(const Written& written);
   void suspect_pattern(const Written& written, const Value& pattern);

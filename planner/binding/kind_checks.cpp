@@ -139,17 +139,24 @@ void ExpressionBinder::compare_with_kind(const Column& column, const Value& valu
 
 void ExpressionBinder::check_spellings(const Column& column, std::span<const Value> values,
                                        Comparing comparing, std::size_t offset) {
-  if (std::ranges::none_of(values, &Value::is_string)) {
+  const std::optional<Origin> origin =
+      std::ranges::any_of(values, &Value::is_string) ? known_of(column).origin : std::nullopt;
+  const std::optional<KeySpelling> spelling = origin ? spelling_of(*origin) : std::nullopt;
+  if (!spelling) {
     return;
   }
-  const std::optional<Origin> origin = known_of(column).origin;
   comparing.by_time = comparing.by_time || is_ordered_by_time(column.type);
-  for (const Value& value : values) {
-    if (const auto slip =
-            origin && value.is_string() ? misspelling(*origin, value.string(), comparing) : std::nullopt) {
-      report_slip(*slip, offset);
-      return;
-    }
+  const std::optional<std::string> slip = first_misspelling(*spelling, values, comparing);
+  if (slip && rules_.is_token_filter) {
+    // The filter's values are not for the token's holder to see.
+    throw Error(ErrorCode::Forbidden,
+                fmt::format("this token's filter does not spell a uuid, date or time as {} holds it",
+                            spelling->holder));
+  }
+  if (slip && spelling->is_everywhere) {
+    report_slip(*slip, offset);
+  } else if (slip) {
+    binding_.keys().warn(*slip);
   }
 }
 
@@ -168,20 +175,27 @@ void ExpressionBinder::compare_kinds(const Column& a, const Column& b) {
   }
 }
 
-TimeMeasure ExpressionBinder::measure_for(const Known& a, const Known& b, bool for_equality) {
+TimeMeasure ExpressionBinder::measure_for(const Known& a, const Known& b, bool for_look_up) {
   const auto holds = [](const Known& known, Spelling spelling) {
     return known.origin && known.origin->table->spelling_of(known.origin->column) == spelling;
   };
   const auto is_stored_time = [&](const Known& known) {
     return known.column.type == ValueType::StoredTime || holds(known, Spelling::Timestamp);
   };
-  const auto may_be_day = [&](const Known& known) { return !known.origin || holds(known, Spelling::Date); };
+  const auto may_be_day = [&](const Known& known) {
+    return !is_stored_time(known) && (!known.origin || holds(known, Spelling::Date));
+  };
   if (a.column.type == ValueType::Time || b.column.type == ValueType::Time) {
     return instant_of;
   }
-  // A join on two plain keys must be able to look them up.
-  const bool is_look_up = for_equality && !may_be_day(a) && !may_be_day(b);
-  return (is_stored_time(a) || is_stored_time(b)) && !is_look_up ? sortable_time : nullptr;
+  if (!is_stored_time(a) && !is_stored_time(b)) {
+    return nullptr;
+  }
+  if (!for_look_up) {
+    return sortable_time;
+  }
+  // A join on two plain keys must be able to look up either.
+  return may_be_day(a) || may_be_day(b) ? stored_time : nullptr;
 }
 
 TimeMeasure ExpressionBinder::measure_for(const Column& column, const Output& result) const {

@@ -11,12 +11,16 @@
 namespace csqld {
 namespace {
 
-std::optional<std::string> fault_of_uuid(const std::string& text) {
+std::optional<std::string> fault_of_uuid(const std::string& text, Comparing comparing) {
   constexpr std::size_t kDigits = 32;
   std::string stored = ascii_lower(text);
   std::string digits = stored;
   std::erase_if(digits, [](char c) { return c == '-' || c == '{' || c == '}'; });
-  if (digits.size() == kDigits && digits.find_first_not_of("0123456789abcdef") == std::string::npos) {
+  if (digits.find_first_not_of("0123456789abcdef") != std::string::npos ||
+      (comparing.for_equality && digits.size() != kDigits)) {
+    return std::nullopt;
+  }
+  if (digits.size() == kDigits) {
     for (const std::size_t dash : {8UL, 13UL, 18UL, 23UL}) {
       digits.insert(dash, 1, '-');
     }
@@ -36,7 +40,7 @@ bool is_start_of_a_day(std::string_view text) {
 }
 
 std::optional<std::string> fault_of_time(const std::string& text, bool holds_dates, Comparing comparing) {
-  if (text.ends_with("infinity") || (!comparing.for_equality && is_start_of_a_day(text))) {
+  if (text.empty() || text.ends_with("infinity") || (!comparing.for_equality && is_start_of_a_day(text))) {
     return std::nullopt;
   }
   const auto moment = parse_moment(text);
@@ -55,18 +59,41 @@ std::optional<std::string> fault_of_time(const std::string& text, bool holds_dat
 
 }  // namespace
 
-std::optional<std::string> misspelling(const Origin& origin, const std::string& text, Comparing comparing) {
-  const auto spelling = origin.table->spelling_of(origin.column);
-  if (!spelling) {
-    return std::nullopt;
-  }
-  const auto fault = spelling == Spelling::Uuid ? fault_of_uuid(text)
-                                                : fault_of_time(text, spelling == Spelling::Date, comparing);
-  if (!fault) {
-    return std::nullopt;
-  }
+std::optional<KeySpelling> spelling_of(const Origin& origin) {
+  std::optional<KeySpelling> found;
   const std::string& key = origin.column.name;
-  return fmt::format("{} of table {} {}", key.empty() ? "id" : abbreviate(key), origin.table->name(), *fault);
+  origin.any_table([&](const Table& table) {
+    if (const auto form = table.spelling_of(origin.column)) {
+      found = {*form, fmt::format("{} of table {}", key.empty() ? "id" : abbreviate(key), table.name())};
+    }
+    return found.has_value();
+  });
+  if (!found) {
+    return found;
+  }
+  const auto differs = [&, form = found->form](const Collection& collection) {
+    const auto own = collection.info.spellings.find(key);
+    return own == collection.info.spellings.end() || own->second != form;
+  };
+  found->is_everywhere =
+      !origin.any_table([&](const Table& table) { return std::ranges::any_of(table.collections, differs); });
+  return found;
+}
+
+std::optional<std::string> first_misspelling(const KeySpelling& spelling, std::span<const Value> values,
+                                             Comparing comparing) {
+  for (const Value& value : values) {
+    if (!value.is_string()) {
+      continue;
+    }
+    if (const auto fault = spelling.form == Spelling::Uuid
+                               ? fault_of_uuid(value.string(), comparing)
+                               : fault_of_time(value.string(), spelling.form == Spelling::Date, comparing)) {
+      return fmt::format("{}{} {}", spelling.is_everywhere ? "" : "in some collections, ", spelling.holder,
+                         *fault);
+    }
+  }
+  return std::nullopt;
 }
 
 }  // namespace csqld

@@ -10,7 +10,17 @@ struct Comparing {
   bool by_time = false;
 };
 
-// What to say if the string is not in the one form in which the column's store gives such values.
-std::optional<std::string> misspelling(const Origin& origin, const std::string& text, Comparing comparing);
+// The one form in which a store gives the values of a key.
+struct KeySpelling {
+  Spelling form = Spelling::Uuid;
+  std::string holder;          // such as "day of table t"
+  bool is_everywhere = false;  // or else other collections may hold any string there
+};
+
+std::optional<KeySpelling> spelling_of(const Origin& origin);
+
+// What to say if one of the values is not in that form.
+std::optional<std::string> first_misspelling(const KeySpelling& spelling, std::span<const Value> values,
+                                             Comparing comparing);
 
 }  // namespace csqld

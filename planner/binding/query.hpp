@@ -75,6 +75,9 @@ struct Output {
   std::optional<Column> known_as;
   std::optional<Origin> origin;  // if it is passed on unchanged
   std::size_t offset = 0;
+
+  // Without its table's name.
+  std::string bare_name() const { return name.substr(name.rfind('.') + 1); }
 };
 
 // The output, as a column of the results.

@@ -12,6 +12,14 @@
 namespace csqld {
 namespace {
 
+std::string name_outside(const Output& output, const Column& known_as) {
+  if (!known_as.name.empty()) {
+    return known_as.name;
+  }
+  const auto calls_it_so = [&](const Table& table) { return table.aliases.contains(output.bare_name()); };
+  return output.origin && output.origin->any_table(calls_it_so) ? output.bare_name() : known_as.to_sql();
+}
+
 using Written = syntax::Expression;
 
 std::string name_of_item(const syntax::Item& item) {
@@ -258,7 +266,7 @@ class ResultBinder {
       // Outside of its SELECT, `t.price` is just price.
       if (const auto& known = output.known_as;
           known && !select_.is_union && std::ranges::count(columns, known, &Output::known_as) == 1) {
-        output.name = known->name.empty() ? known->to_sql() : known->name;
+        output.name = name_outside(output, *known);
       }
       add_column_of(source, std::move(output), column_for(columns[at], at));
     }

@@ -302,6 +302,24 @@ bool Scope::has_column(const std::string& word, Certainty certainty) const {
                              [&](const Source& source) { return offers(source, wanted, certainty); });
 }
 
+// Adds the outputs that a store calls by this word, with those that the word could mean just as well.
+void Scope::add_aliased(const Source& source, const std::string& word, std::size_t offset,
+                        std::vector<std::size_t>& found) const {
+  const std::vector<Output>& outputs = source.derived->outputs;
+  std::vector<std::size_t> aliased = outputs_aliased_as(*source.derived, word);
+  if (!found.empty()) {
+    std::erase_if(aliased, [&](std::size_t at) { return outputs[at].bare_name() != word; });
+  } else if (!aliased.empty()) {
+    const auto has_the_key = [&](const Table& table) {
+      return !table.aliases.contains(word) && keys_.has_key(table, word, Certainty::Sure);
+    };
+    std::ranges::copy_if(metadata_outputs(*source.derived), std::back_inserter(found),
+                         [&](std::size_t at) { return outputs[at].origin.value().any_table(has_the_key); });
+  }
+  require_one_meaning(source, aliased, word, offset);
+  found.insert(found.end(), aliased.begin(), aliased.end());
+}
+
 Column Scope::in_source(const Source& source, Column wanted, std::size_t offset, bool is_one_word) const {
   if (source.derived == nullptr) {
     if (wanted.source == Column::Source::Key && source.table != nullptr &&
@@ -314,9 +332,8 @@ Column Scope::in_source(const Source& source, Column wanted, std::size_t offset,
   const bool is_key = wanted.source == Column::Source::Key;
   const std::string word = is_key ? wanted.name : wanted.to_sql();
   std::vector<std::size_t> found = outputs_known_as(derived, wanted);
-  if (found.empty() && is_key && is_one_word) {
-    found = outputs_aliased_as(derived, word);
-    require_one_meaning(source, found, word, offset);
+  if (is_key && is_one_word) {
+    add_aliased(source, word, offset, found);
   }
   const bool is_in_metadata = found.empty() && is_key;
   if (is_in_metadata) {

@@ -81,6 +81,8 @@ class Scope {
   std::optional<Resolved> resolve_qualified(const syntax::Expression& name) const;
   Column spelt_for(const Source& source, Parts parts, std::size_t offset) const;
   bool names_metadata(const Source& source, const std::string& word, std::size_t offset) const;
+  void add_aliased(const Source& source, const std::string& word, std::size_t offset,
+                   std::vector<std::size_t>& found) const;
   void require_one_meaning(const Source& source, std::span<const std::size_t> outputs,
                            const std::string& word, std::size_t offset) const;
   bool offers(const Source& source, const Column& wanted, KeyChecker::Certainty certainty) const;

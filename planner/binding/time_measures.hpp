@@ -10,10 +10,12 @@ using TimeMeasure = Column (*)(const Column&);
 
 // For a time that the query has made.
 Column instant_of(const Column& time);
-// For a stored time. Unlike an instant it keeps the infinities, and whatever is no time.
+// For a stored time: one by which it can be looked up, and one by which it can be ordered. Unlike an instant
+// they keep the infinities, and whatever is no time.
+Column stored_time(const Column& time);
 Column sortable_time(const Column& time);
 
-// If it chooses among stored times, as coalesce does, gives its literals their spelling.
+// If it chooses among stored times, as coalesce does, gives the other choices their spelling.
 void respell_times(Expression& expression);
 
 }  // namespace csqld

@@ -123,12 +123,30 @@ Task<> insert_values(ChangeStatement& statement) {
 
 // Two tables may have a column of one name, and give it a role in only one.
 Column column_named_by(const Output& output, const Table& target) {
-  const std::string word = output.name.substr(output.name.rfind('.') + 1);
+  const std::string word = output.bare_name();
   const bool is_alias =
       output.known_as.value().source != Column::Source::Key && !Column::builtin_named(ascii_lower(word));
   return is_alias && target.holds_any_json && target.keys.contains(word)
              ? Column::key(word)
              : target.unaliased(output.known_as.value());
+}
+
+// A column that has no role in the source would end up as a key inside the target's column of its name.
+void refuse_buried_metadata(const Output& output, const Table& target) {
+  if (!output.origin || output.origin->column.source != Column::Source::Metadata) {
+    return;
+  }
+  for (const auto& alias : target.aliases) {
+    const auto has_it_as_a_key = [&](const Table& source) {
+      const auto key = source.keys.find(alias.first);
+      return key != source.keys.end() && (key->second & only(Kind::Object)).any();
+    };
+    if (alias.second == Column::Source::Metadata && output.origin->any_table(has_it_as_a_key)) {
+      refuse(output.offset, fmt::format("{0} is a key of these rows, but in {1} the column {0} takes the "
+                                        "metadata; list the columns",
+                                        abbreviate(alias.first), target.name()));
+    }
+  }
 }
 
 class RowCopier {
@@ -185,6 +203,7 @@ class RowCopier {
         if (!output.known_as) {
           refuse(output.offset, "this needs a column to go to; name one with AS, or list the columns");
         }
+        refuse_buried_metadata(output, *statement_.target.table);
         named.push_back({column_named_by(output, *statement_.target.table), output.offset});
       }
       columns_ = bind_targets(named, syntax::Change::Type::Insert);

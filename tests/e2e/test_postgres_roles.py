@@ -86,8 +86,25 @@ def test_a_whole_copy_does_not_bury_the_metadata_in_a_key(
     daemon = site.serve_postgres(database, columns={"t": {"metadata": "extra"}})
     whole = daemon.error(400, "INSERT INTO t SELECT * FROM backup")
     assert "the column extra takes the metadata" in whole["message"]
+    database.run("UPDATE backup SET extra = jsonb_build_object('extra', extra)")
     daemon.query("INSERT INTO t SELECT id, extra FROM backup")
-    assert database.run("TABLE t") == [(1, {"k": 5})]
+    daemon.query("INSERT INTO t SELECT * FROM t")
+    assert database.run("TABLE t") == [(1, {"extra": {"k": 5}})]
+
+
+def test_nor_where_a_derived_table_has_two_columns_of_that_name(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE docs AS SELECT 1 id, 'of docs' AS content;
+        CREATE TABLE notes AS SELECT 1 id, 'of notes' AS content""")
+    daemon = site.serve_postgres(database, columns={"docs": CONTENT})
+    sql = "SELECT content FROM (SELECT {} FROM docs d JOIN notes n ON n.id = d.id) x"
+    for columns in ("*", "n.*, d.document", "d.content, n.content"):
+        assert "more than one content" in daemon.error(400, sql.format(columns))["message"]
+    assert daemon.rows(sql.format("d.document, n.content")) == [{"content": "of notes"}]
+    daemon.query("INSERT INTO notes SELECT * FROM (SELECT id, content FROM docs) x")
+    assert database.run("TABLE notes") == [(1, "of docs")]
 
 
 def test_that_name_is_not_taken_for_what_a_subquery_has_put_in_its_place(

@@ -59,6 +59,8 @@ QUERIES = [
     "SELECT id FROM t WHERE at <= coalesce(day, '2030-01-01') ORDER BY id",
     "SELECT id FROM t WHERE at = CASE WHEN id > 0 THEN day END ORDER BY id",
     "SELECT id FROM t WHERE coalesce(day, at) = at ORDER BY id",
+    "SELECT id FROM t WHERE at IN (SELECT coalesce(day, until) FROM t) ORDER BY id",
+    "SELECT id FROM t WHERE nullif(at, day) IS NULL ORDER BY id",
     "SELECT id FROM t WHERE greatest(at, '2024-03-01 10:00:00') = at ORDER BY id",
     "SELECT id FROM t WHERE CASE WHEN id < 9 THEN at ELSE '2024-03-02' END > until ORDER BY id",
     "SELECT id FROM t WHERE greatest(at, until) = until ORDER BY id",
@@ -135,12 +137,11 @@ def test_so_are_those_in_the_other_collections_of_their_table(
     assert daemon.ids("SELECT id FROM t WHERE since < until") == ["a"]
 
 
-def test_an_equal_time_is_found_there_in_its_usual_spellings(
-    site: Deployment, database: Postgres
-) -> None:
+def test_an_equal_time_is_found_there_in_any_spelling(site: Deployment, database: Postgres) -> None:
     database.run("CREATE TABLE cold AS SELECT 'cold' id, '2024-03-02 10:00Z'::timestamptz AS at")
     times = {
         "javascript": "2024-03-02T10:00:00.000Z",
+        "minutes": "2024-03-02T10:00Z",
         "python": "2024-03-02T10:00:00+00:00",
         "sql": "2024-03-02 10:00:00",
         "zoned": "2024-03-02T12:00:00+02:00",
@@ -151,11 +152,10 @@ def test_an_equal_time_is_found_there_in_its_usual_spellings(
     daemon = site.serve(
         {"t": {"backend": "main", "collections": ["hot", "pg/cold"]}}, backends=backends
     )
-    in_utc = ["cold", "javascript", "python", "sql"]
-    for test in ("= '{}'", "IN ('{}')"):
-        sql = f"SELECT id FROM t WHERE at {test} ORDER BY id"
-        assert daemon.ids(sql.format("2024-03-02T10:00:00Z")) == in_utc
-        assert daemon.ids(sql.format(times["zoned"])) == [*in_utc, "zoned"]
+    for test in ("= '{}'", "IN ('{}')", "= TIMESTAMP '{}'"):
+        for time in ("2024-03-02T10:00:00Z", times["zoned"]):
+            found = daemon.ids(f"SELECT id FROM t WHERE at {test.format(time)} ORDER BY id")
+            assert found == ["cold", "javascript", "minutes", "python", "sql", "zoned"]
 
 
 @pytest.mark.parametrize("bound", ["'{}'", "TIMESTAMP '{}'"])
@@ -166,3 +166,38 @@ def test_the_rows_since_a_time_are_one_range_of_an_index(timed: Timed, bound: st
         "sql": 't."at" >= $1::timestamptz',
         "parameters": ["2024-03-01T10:30:15.500001Z"],
     }
+
+
+def test_a_text_beside_a_time_is_read_as_one(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE t AS SELECT seen AS id, seen, '2024-03-01 10:00Z'::timestamptz AS at
+        FROM unnest(ARRAY[
+          '2024-03-01 11:00:00', '2024-03-01T10:00:00.000Z', '2024-03-01T10:00:00+00:00',
+          '2024-03-01T11:00:00+02:00', '2024-03-01T12:00+02', '2024-03-01']) seen""")
+    database.run(f"ALTER DATABASE {database.database} SET TimeZone = 'UTC'")
+    daemon = site.serve_postgres(database)
+    for test in ("<", "<=", "=", "!="):
+        expected = database.run(f"SELECT id FROM t WHERE at {test} seen::timestamptz")
+        for source in ("t", "(SELECT id, at, seen FROM t) x"):
+            found = daemon.ids(f"SELECT id FROM {source} WHERE at {test} seen")
+            assert sorted(found) == sorted(name for (name,) in expected), test
+
+
+def test_a_time_is_looked_up_in_one_bucket_and_by_its_column(
+    site: Deployment, database: Postgres
+) -> None:
+    for name in "abc":
+        database.run(f"CREATE TABLE {name} (id int4 PRIMARY KEY, at timestamptz)")
+    rule = {"type": "hash", "keys": ["at"], "buckets": ["a", "b", "c"]}
+    table = {"routing": [rule], "writable": True}
+    daemon = site.serve({"t": table}, backends={"main": database.backend_config()})
+    daemon.query("INSERT INTO t (id, at) VALUES (1, '2024-03-01T10:00:00Z')")
+    for test in ("= '2024-03-01 10:00'", "IN ('2024-03-01 12:00+02')"):
+        assert len(daemon.would_ask(f"SELECT id FROM t WHERE at {test}")) == 1
+        assert daemon.ids(f"SELECT id FROM t WHERE at {test}") == [1]
+    for rows in (
+        "t WHERE at IN (SELECT coalesce(at, at) FROM t)",
+        "t x JOIN t y ON y.at = coalesce(x.at, x.at)",
+    ):
+        plan = daemon.plan(f"ANALYZE SELECT count(*) FROM {rows}")
+        assert "2024-03-01T10:00:00Z" in str(plan), rows

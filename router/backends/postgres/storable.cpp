@@ -98,15 +98,6 @@ std::optional<std::string> stray_document(const Relation& relation, const Row& r
                    "it has the key {0} and no document, but the column {0} takes the document", name));
 }
 
-std::optional<std::string> stray_metadata(const Relation& relation, const Row& row) {
-  const std::string name = relation.metadata ? relation.attributes[*relation.metadata].name : "metadata";
-  if (name == "metadata" || row.metadata[name].kind() != Kind::Object) {
-    return std::nullopt;
-  }
-  return fmt::format(
-      "it has an object in the key {0}, but the column {0} takes the metadata; list the columns", name);
-}
-
 }  // namespace
 
 std::string exact_json(const Value& value) {
@@ -163,7 +154,6 @@ std::optional<std::string> why_unstorable(const Relation& relation, const Row& r
   auto fault = fault_of_id(relation, row, updated != nullptr);
   fault = fault ? fault : lacking_column(relation, row);
   fault = fault || updated != nullptr ? fault : stray_document(relation, row);
-  fault = fault || updated != nullptr ? fault : stray_metadata(relation, row);
   const auto values = values_in_columns(relation, row);
   const auto old_values = values_in_columns(relation, updated != nullptr ? *updated : row);
   for (std::size_t at = 0; at < values.size() && !fault; ++at) {

@@ -51,6 +51,12 @@ TELLING_TENANTS_APART = {
     "the key of an heir": """
         ALTER TABLE t RENAME TO a; CREATE TABLE t (LIKE a);
         ALTER TABLE a ADD PRIMARY KEY (tenant, id), INHERIT t""",
+    "a view that renames the id, and reads another table's": """
+        ALTER TABLE t RENAME TO under; ALTER TABLE under RENAME id TO number;
+        ALTER TABLE under ADD PRIMARY KEY (tenant, number);
+        CREATE TABLE barred (id text PRIMARY KEY, tenant text);
+        CREATE VIEW t AS SELECT tenant, number AS id, n FROM under
+        WHERE tenant NOT IN (SELECT id FROM barred)""",
     "an expression": "CREATE UNIQUE INDEX ON t (lower(tenant), id)",
     "a key in the metadata": "CREATE UNIQUE INDEX ON t (id, (metadata ->> 'tenant'))",
     "partitions": """
@@ -187,3 +193,10 @@ def test_rebuilding_an_index_changes_no_id_and_stops_no_write(
         )
         for _ in range(2):
             assert daemon.rows("UPDATE t SET n = n + 1 WHERE id = 'x'") == [{"affected": 1}]
+
+
+def test_nor_does_a_new_unique_key(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE t (legacy int4 NOT NULL, code int4 NOT NULL UNIQUE);
+        INSERT INTO t VALUES (2, 1); ALTER TABLE t ADD UNIQUE (legacy)""")
+    assert site.serve_postgres(database).ids("SELECT id FROM t") == [1]

@@ -91,7 +91,11 @@ SELECT c.relname::text, json_build_object(
                      THEN substring(i.indexprs::text, ':varattno ([0-9]+)')::int4 END,
       'cast_dimension', (SELECT atttypmod FROM pg_attribute WHERE attrelid = x.oid AND attnum = 1))
     FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am m ON m.oid = x.relam
-    WHERE i.indrelid = c.oid AND i.indisvalid ORDER BY i.indisprimary DESC, i.indkey::int2[], x.relname),
+    WHERE i.indrelid = c.oid AND i.indisvalid
+    -- A REINDEX gives an index a new number, but not its constraint.
+    ORDER BY i.indisprimary DESC,
+      (SELECT min(oid::int8) FROM pg_constraint WHERE conrelid = c.oid AND conindid = x.oid AND contype = 'u'),
+      i.indnkeyatts, i.indkey::int2[], x.relname),
   'unique_keys', )";
 
 Statement over_listed(std::string_view select, const std::string& schema) {

@@ -8,21 +8,13 @@ namespace {
 
 using ColumnNames = std::set<std::string>;
 
-ColumnNames names_of_id(const Relation& relation) {
-  ColumnNames names;
-  for (const Relation::Position at : relation.id_columns) {
-    names.insert(relation.attributes[at].name);
-  }
-  return names;
-}
-
 ColumnNames rest_of_key_among(const nlohmann::json& keys, const Relation& relation) {
-  const ColumnNames id = names_of_id(relation);
   ColumnNames beside_id;
   ColumnNames apart_from_id;
   for (const nlohmann::json& described : keys) {
     ColumnNames key = described["columns"];
-    const bool has_id = std::erase_if(key, [&](const std::string& name) { return id.contains(name); }) > 0;
+    const auto take_out = [&](Relation::Position at) { return key.erase(relation.attributes[at].name) > 0; };
+    const bool has_id = std::ranges::count_if(relation.id_columns, take_out) > 0;
     if (has_id && key.empty() && described["is_plain"].get<bool>()) {
       return {};
     }
@@ -76,16 +68,19 @@ std::string_view unique_keys_sql() {
    )), '[]')::text FROM reached JOIN pg_class USING (oid) WHERE relkind <> 'v'))";
 }
 
-// A view goes by the keys of the tables that it reads, as far as it has columns of their names.
+// A view goes by the keys of the tables that it reads, as far as it has columns of their names. If one of
+// them has all of its columns, the others only choose its rows.
 std::vector<Column> rest_of_key(const Relation& relation, std::string_view unique_keys) {
   const auto tables = nlohmann::json::parse(unique_keys);
-  const auto has_id = [id = names_of_id(relation)](const nlohmann::json& table) {
-    return std::ranges::includes(table["columns"].get<ColumnNames>(), id);
+  const auto has_every_column = [&](const nlohmann::json& table) {
+    const ColumnNames own = table["columns"];
+    return std::ranges::all_of(relation.attributes,
+                               [&](const Attribute& each) { return own.contains(each.name); });
   };
-  const bool is_id_renamed = std::ranges::none_of(tables, has_id);
+  const bool may_be_any = std::ranges::none_of(tables, has_every_column);
   ColumnNames names;
   for (const nlohmann::json& table : tables) {
-    if (is_id_renamed || has_id(table)) {
+    if (may_be_any || has_every_column(table)) {
       names.merge(rest_of_key_among(table["keys"], relation));
     }
   }

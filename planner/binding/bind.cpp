@@ -111,6 +111,17 @@ std::optional<Predicate> bind_token_filter(const Access& access, const Table& ta
   return bind_filter_over(access, {table.name(), {}, table.holds_any_json ? &table : nullptr});
 }
 
+std::optional<Predicate> token_filter_or_false(const Access& access, const Table& table) {
+  try {
+    return bind_token_filter(access, table);
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::Forbidden) {
+      throw;
+    }
+    return Predicate::constant(false);
+  }
+}
+
 void check_token_filter(const Access& access, std::string_view table) {
   bind_filter_over(access, {table});
 }

@@ -40,6 +40,8 @@ Column bind_target(const syntax::Expression& name, const Table& table,
 
 // The caller's row filter as it applies to a table, if it has one.
 std::optional<Predicate> bind_token_filter(const Access& access, const Table& table);
+// For a list of all tables, in which one that the filter does not suit just shows nothing.
+std::optional<Predicate> token_filter_or_false(const Access& access, const Table& table);
 // Throws unless it can be bound.
 void check_token_filter(const Access& access, std::string_view table);
 

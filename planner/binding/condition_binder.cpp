@@ -223,12 +223,10 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
     return folded({in_one_spelling(a, offset), values_passing(type, timestamp_text(*instant))});
   }
   if (b.constant() == nullptr && !is_unknown(b) && !is_unknown(a)) {
-    const bool may_join =
-        scope_.sources().size() > 1 && (a.source != Column::Source::Key || b.source != Column::Source::Key);
-    if (const TimeMeasure measure = measure_for(known_of(a), known_of(b), type == Test::Equal && may_join)) {
-      a = measure(a);
-      b = measure(b);
-    }
+    const TimeMeasure of_a = measure_for(known_of(a), known_of(b), type == Test::Equal);
+    const TimeMeasure of_b = measure_for(known_of(b), known_of(a), type == Test::Equal);
+    a = of_a != nullptr ? of_a(a) : a;
+    b = of_b != nullptr ? of_b(b) : b;
   }
   if (const Value* bound = b.constant(); bound != nullptr && (bound->is_scalar() || bound->is_absent())) {
     return folded({std::move(a), values_passing(type, *bound)});
@@ -245,9 +243,8 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
 
 // The other collections of its table may spell a stored time in any way.
 Column ExpressionBinder::in_one_spelling(const Column& time, std::size_t offset) {
-  const std::optional<Origin> origin = known_of(time).origin;
-  const std::optional<KeySpelling> spelling = origin ? spelling_of(*origin) : std::nullopt;
-  return spelling && spelling->is_everywhere ? time : call(function_named("as_timestamp"), {time}, offset);
+  return has_only_stored_times(known_of(time).origin) ? time
+                                                      : call(function_named("as_timestamp"), {time}, offset);
 }
 
 Predicate ExpressionBinder::among_times(const Column& time, std::span<const Value> literals,

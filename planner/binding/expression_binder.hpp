@@ -54,7 +54,7 @@ class ExpressionBinder {
   void check_argument(const Function& function, std::size_t index, const Column& argument,
                       std::size_t offset);
   // Null if they are compared as they are.
-  TimeMeasure measure_for(const Column& column, const Output& result) const;
+  std::pair<TimeMeasure, TimeMeasure> measures_for(const Column& column, const Output& result) const;
 
  private:
   // expression_binder.cpp
@@ -81,7 +81,7 @@ class ExpressionBinder {
   Known known_of(const Column& column) const;
   bool is_sure_of(const Known& known) const;
   static std::string what_it_holds(const Known& known);
-  static TimeMeasure measure_for(const Known& a, const Known& b, bool for_look_up);
+  static TimeMeasure measure_for(const Known& own, const Known& other, bool for_equality);
   void compare_kinds(const Known& a, const Known& b);
   void compare_kinds(const Column& a, const Column& b);
   void compare_with_kind(const Column& column, const Value& value);

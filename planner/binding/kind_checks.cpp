@@ -175,32 +175,29 @@ void ExpressionBinder::compare_kinds(const Column& a, const Column& b) {
   }
 }
 
-TimeMeasure ExpressionBinder::measure_for(const Known& a, const Known& b, bool for_look_up) {
-  const auto holds = [](const Known& known, Spelling spelling) {
-    return known.origin && known.origin->table->spelling_of(known.origin->column) == spelling;
-  };
+TimeMeasure ExpressionBinder::measure_for(const Known& own, const Known& other, bool for_equality) {
+  const bool has_made_time = own.column.type == ValueType::Time || other.column.type == ValueType::Time;
   const auto is_stored_time = [&](const Known& known) {
-    return known.column.type == ValueType::StoredTime || holds(known, Spelling::Timestamp);
+    const auto spelling =
+        known.origin ? known.origin->table->spelling_of(known.origin->column) : std::nullopt;
+    return known.column.type == ValueType::StoredTime || spelling == Spelling::Timestamp ||
+           (spelling == Spelling::Date && has_made_time);
   };
-  const auto may_be_day = [&](const Known& known) {
-    return !is_stored_time(known) && (!known.origin || holds(known, Spelling::Date));
-  };
-  if (a.column.type == ValueType::Time || b.column.type == ValueType::Time) {
-    return instant_of;
+  if (!is_stored_time(own) && !is_stored_time(other)) {
+    return has_made_time ? instant_of : nullptr;
   }
-  if (!is_stored_time(a) && !is_stored_time(b)) {
-    return nullptr;
-  }
-  if (!for_look_up) {
+  if (!for_equality) {
     return sortable_time;
   }
-  // A join on two plain keys must be able to look up either.
-  return may_be_day(a) || may_be_day(b) ? stored_time : nullptr;
+  return has_only_stored_times(own.origin) ? nullptr : stored_time;
 }
 
-TimeMeasure ExpressionBinder::measure_for(const Column& column, const Output& result) const {
+std::pair<TimeMeasure, TimeMeasure> ExpressionBinder::measures_for(const Column& column,
+                                                                   const Output& result) const {
   const Column given = column_for(result, 0);
-  return measure_for(known_of(column), known_of(given, result.origin), true);
+  const Known tested = known_of(column);
+  const Known listed = known_of(given, result.origin);
+  return {measure_for(tested, listed, true), measure_for(listed, tested, true)};
 }
 
 void ExpressionBinder::compare_kinds(const Column& column, const Output& result) {

@@ -14,8 +14,8 @@ namespace {
 std::optional<std::string> fault_of_uuid(const std::string& text, Comparing comparing) {
   constexpr std::size_t kDigits = 32;
   std::string stored = ascii_lower(text);
-  std::string digits = stored;
-  std::erase_if(digits, [](char c) { return c == '-' || c == '{' || c == '}'; });
+  std::string digits = stored.substr(stored.rfind(':') + 1);  // after urn:uuid:
+  std::erase_if(digits, [](char c) { return c == '-' || c == '{' || c == '}' || c == ' '; });
   if (digits.find_first_not_of("0123456789abcdef") != std::string::npos ||
       (comparing.for_equality && digits.size() != kDigits)) {
     return std::nullopt;
@@ -73,11 +73,16 @@ std::optional<KeySpelling> spelling_of(const Origin& origin) {
   }
   const auto differs = [&, form = found->form](const Collection& collection) {
     const auto own = collection.info.spellings.find(key);
-    return own == collection.info.spellings.end() || own->second != form;
+    return collection.exists() && (own == collection.info.spellings.end() || own->second != form);
   };
   found->is_everywhere =
       !origin.any_table([&](const Table& table) { return std::ranges::any_of(table.collections, differs); });
   return found;
+}
+
+bool has_only_stored_times(const std::optional<Origin>& origin) {
+  const auto spelling = origin ? spelling_of(*origin) : std::nullopt;
+  return spelling && spelling->form == Spelling::Timestamp && spelling->is_everywhere;
 }
 
 std::optional<std::string> first_misspelling(const KeySpelling& spelling, std::span<const Value> values,

@@ -18,6 +18,8 @@ struct KeySpelling {
 };
 
 std::optional<KeySpelling> spelling_of(const Origin& origin);
+// Whether each collection has a timestamp column there.
+bool has_only_stored_times(const std::optional<Origin>& origin);
 
 // What to say if one of the values is not in that form.
 std::optional<std::string> first_misspelling(const KeySpelling& spelling, std::span<const Value> values,

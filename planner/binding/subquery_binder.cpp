@@ -134,11 +134,9 @@ Predicate SelectBinder::membership(const syntax::Expression& test, ExpressionBin
   const Query& child = *subquery.query;
   Column tested = parent.value(*subquery.tested);
   parent.compare_kinds(tested, child.outputs.front());
-  QueryPtr asked = subquery.query;
-  if (const TimeMeasure measure = parent.measure_for(tested, child.outputs.front())) {
-    tested = measure(tested);
-    asked = measured(child, measure);
-  }
+  const auto [of_tested, of_child] = parent.measures_for(tested, child.outputs.front());
+  tested = of_tested != nullptr ? of_tested(tested) : tested;
+  const QueryPtr asked = of_child != nullptr ? measured(child, of_child) : subquery.query;
   if (!may_join) {
     for (Prerequisite& pending : prerequisites_) {
       pending.query = pending.written == test.select.get() ? asked : pending.query;

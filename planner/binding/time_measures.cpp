@@ -19,22 +19,22 @@ Column instant_of(const Column& time) {
 }
 
 Column stored_time(const Column& time) {
-  return time.type == ValueType::StoredTime ? time : result_of("as_stored_time", {time});
+  return result_of("as_stored_time", {time});
 }
 
 // Without its Z, a whole second comes before its fractions.
 Column sortable_time(const Column& time) {
-  const Column respelt = result_of("as_stored_time", {time});
-  return result_of("coalesce", {result_of("rtrim", {respelt, constant_column("Z")}), time});
+  return result_of("coalesce", {result_of("rtrim", {stored_time(time), constant_column("Z")}), time});
 }
 
 void respell_times(Expression& expression) {
-  if (std::ranges::count(expression.arguments, ValueType::StoredTime, &Column::type) > 0 &&
-      column_of(expression).type == ValueType::StoredTime) {
-    for (Column& argument : expression.arguments) {
-      const Value* literal = argument.constant();
-      argument =
-          literal == nullptr ? stored_time(argument) : constant_column(*stored_time(argument).constant());
+  if (std::ranges::count(expression.arguments, ValueType::StoredTime, &Column::type) == 0 ||
+      column_of(expression).type != ValueType::StoredTime) {
+    return;
+  }
+  for (Column& argument : expression.arguments) {
+    if (argument.constant() != nullptr && argument.type == ValueType::Text) {
+      argument = constant_column(*stored_time(argument).constant());
     }
   }
 }

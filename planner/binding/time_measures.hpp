@@ -5,7 +5,7 @@
 // How times are compared with other values, where their bytes would not be in the order of time.
 namespace csqld {
 
-// What both of two columns are compared by.
+// What a column is compared by.
 using TimeMeasure = Column (*)(const Column&);
 
 // For a time that the query has made.
@@ -15,7 +15,7 @@ Column instant_of(const Column& time);
 Column stored_time(const Column& time);
 Column sortable_time(const Column& time);
 
-// If it chooses among stored times, as coalesce does, gives the other choices their spelling.
+// If it chooses among stored times, as coalesce does, gives its literals their spelling.
 void respell_times(Expression& expression);
 
 }  // namespace csqld

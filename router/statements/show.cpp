@@ -28,7 +28,7 @@ Task<> show_tables(StatementContext& context, Discovery& discovery) {
     for (const std::string& name : snapshot->catalog->table_names(context.access)) {
       const auto table = snapshot->catalog->find(name);
       const std::size_t collections =
-          visible_collections(*table, bind_token_filter(context.access, *table)).count();
+          visible_collections(*table, token_filter_or_false(context.access, *table)).count();
       rows.push_back({name, collections, table->integrity.needs_repartition()});
     }
   };

@@ -30,7 +30,7 @@ OrderedJson describe_rules(const Table& table) {
 
 OrderedJson table_entry(const Table& table, const Access& access) {
   return {{"name", table.name()},
-          {"collections", visible_collections(table, bind_token_filter(access, table)).count()},
+          {"collections", visible_collections(table, token_filter_or_false(access, table)).count()},
           {"needs_repartition", table.integrity.needs_repartition()},
           // The reason may name a row or a collection that a filtered token is not to know of.
           {"repartition_reason", text_or_null(access.filter ? "" : table.integrity.repartition_reason)},

@@ -33,6 +33,7 @@ def test_another_spelling_earns_a_warning_and_changes_no_row(daemon: Daemon) -> 
         "t WHERE day NOT IN ('2024-03-01', '2024-06-02 00:00')": "TIMESTAMP '2024-06-02 00:00'",
         f"t WHERE id NOT IN ('{A}', '{B.upper()}')": f"write '{B}'",
         f"t WHERE id != '{B.replace('-', '')}'": f"write '{B}'",
+        f"t WHERE id != 'urn:uuid:{B} '": f"write '{B}'",
         f"t WHERE NOT friends HAS '{B.upper()}'": f"write '{B}'",
         "ticks WHERE id != '2024-03-01'": "write TIMESTAMP '2024-03-01'",
     }
@@ -94,3 +95,4 @@ def test_a_token_whose_filter_is_misspelt_gets_no_row(
         message = daemon.error(403, sql)["message"]
         assert message.startswith("this token's filter does not spell")
         assert "bbbb" not in message.lower()
+    assert [each["name"] for each in daemon.rows("SHOW TABLES")] == ["t"]

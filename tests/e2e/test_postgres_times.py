@@ -60,7 +60,10 @@ QUERIES = [
     "SELECT id FROM t WHERE at = CASE WHEN id > 0 THEN day END ORDER BY id",
     "SELECT id FROM t WHERE coalesce(day, at) = at ORDER BY id",
     "SELECT id FROM t WHERE at IN (SELECT coalesce(day, until) FROM t) ORDER BY id",
-    "SELECT id FROM t WHERE nullif(at, day) IS NULL ORDER BY id",
+    "SELECT id FROM t WHERE until > at + INTERVAL '1 second' ORDER BY id",
+    "SELECT id FROM t WHERE day >= date_trunc('day', at) ORDER BY id",
+    "SELECT id FROM t WHERE until::TIMESTAMP > '2024-03-01 10:30:15' AND until != 'infinity'"
+    " ORDER BY id",
     "SELECT id FROM t WHERE greatest(at, '2024-03-01 10:00:00') = at ORDER BY id",
     "SELECT id FROM t WHERE CASE WHEN id < 9 THEN at ELSE '2024-03-02' END > until ORDER BY id",
     "SELECT id FROM t WHERE greatest(at, until) = until ORDER BY id",
@@ -152,10 +155,17 @@ def test_an_equal_time_is_found_there_in_any_spelling(site: Deployment, database
     daemon = site.serve(
         {"t": {"backend": "main", "collections": ["hot", "pg/cold"]}}, backends=backends
     )
+    equal = ["cold", "javascript", "minutes", "python", "sql", "zoned"]
     for test in ("= '{}'", "IN ('{}')", "= TIMESTAMP '{}'"):
         for time in ("2024-03-02T10:00:00Z", times["zoned"]):
             found = daemon.ids(f"SELECT id FROM t WHERE at {test.format(time)} ORDER BY id")
-            assert found == ["cold", "javascript", "minutes", "python", "sql", "zoned"]
+            assert found == equal
+    one = "(SELECT at FROM t WHERE id = 'cold')"
+    for rest in (f"WHERE at IN {one}", f"JOIN {one} x ON x.at = t.at"):
+        assert daemon.ids(f"SELECT id FROM t {rest} ORDER BY id") == equal
+    plan = daemon.plan("ANALYZE SELECT id FROM t WHERE at = '2024-03-02 10:00'")
+    [cold] = (each for each in plan["collections"] if each["name"] == "pg/cold")
+    assert "2024-03-02T10:00:00Z" in str(cold["requests"][0]["where"]["parameters"])
 
 
 @pytest.mark.parametrize("bound", ["'{}'", "TIMESTAMP '{}'"])
@@ -178,8 +188,8 @@ def test_a_text_beside_a_time_is_read_as_one(site: Deployment, database: Postgre
     daemon = site.serve_postgres(database)
     for test in ("<", "<=", "=", "!="):
         expected = database.run(f"SELECT id FROM t WHERE at {test} seen::timestamptz")
-        for source in ("t", "(SELECT id, at, seen FROM t) x"):
-            found = daemon.ids(f"SELECT id FROM {source} WHERE at {test} seen")
+        for source in ("t x", "(SELECT id, at, seen FROM t) x", "t y JOIN t x ON x.id = y.id"):
+            found = daemon.ids(f"SELECT x.id AS id FROM {source} WHERE x.at {test} x.seen")
             assert sorted(found) == sorted(name for (name,) in expected), test
 
 
@@ -201,3 +211,26 @@ def test_a_time_is_looked_up_in_one_bucket_and_by_its_column(
     ):
         plan = daemon.plan(f"ANALYZE SELECT count(*) FROM {rows}")
         assert "2024-03-01T10:00:00Z" in str(plan), rows
+
+
+def test_a_value_that_is_chosen_beside_a_time_stays_as_it_is(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE t AS SELECT 1 id, now() AS at, '2024-02-01'::date AS day,
+          '2024-02-01T09:00+09:00' AS seen""")
+    before = database.run("TABLE t")
+    site.serve_postgres(database).query(
+        "UPDATE t SET day = coalesce(day, at), seen = coalesce(seen, at)"
+    )
+    assert database.run("TABLE t") == before
+
+
+def test_the_cast_of_an_infinity_is_missing_in_the_store_too(timed: Timed) -> None:
+    endless = [
+        n for (n,) in timed.database.run("SELECT id FROM t WHERE until = 'infinity' ORDER BY id")
+    ]
+    assert endless
+    for daemon in timed.daemons:
+        assert daemon.ids("SELECT id FROM t WHERE until::TIMESTAMP IS NULL ORDER BY id") == endless
+        assert daemon.ids("SELECT id FROM t WHERE until::TIMESTAMP > '2030-01-01'") == []

@@ -4,6 +4,8 @@
 
 #include "parser/base/checkpoint.hpp"
 #include "parser/base/text.hpp"
+#include "parser/functions/functions.hpp"
+#include "parser/values/expression.hpp"
 #include "parser/values/value_text.hpp"
 
 namespace csqld::postgres {
@@ -80,6 +82,26 @@ Condition test_pattern(const Operand& operand, const Pattern& pattern, Parameter
   return Condition::joined(Connective::Or, ways);
 }
 
+// A cast leaves the times of a timestamp column as they are, so the column itself can be tested.
+std::optional<std::pair<Operand, ValueSet>> test_of_stored_time(const Column& cast, const ValueSet& values,
+                                                                const Relation& relation) {
+  if (!cast.expression) {
+    return std::nullopt;
+  }
+  const Function* function = cast.expression->function;
+  const bool keeps_infinities = function == &function_named("as_stored_time");
+  if (!keeps_infinities && function != &function_named("as_timestamp")) {
+    return std::nullopt;
+  }
+  Parameters unused;
+  const auto operand = relation.operand_for(cast.expression->arguments.front(), unused);
+  if (!operand || operand->type != Operand::Type::Timestamp) {
+    return std::nullopt;
+  }
+  const ValueSet lost = keeps_infinities ? ValueSet() : ValueSet::of({"infinity", "-infinity"});
+  return std::pair(*operand, values.contains(Value()) ? values | lost : values & lost.complement());
+}
+
 class Translator {
  public:
   Translator(const Relation& relation, Parameters& parameters)
@@ -103,6 +125,10 @@ class Translator {
  private:
   Condition translate(const Leaf& leaf) {
     const ValueSet* values = leaf.values();
+    if (const auto direct =
+            values != nullptr ? test_of_stored_time(leaf.column, *values, relation_) : std::nullopt) {
+      return test_values(direct->first, direct->second, parameters_);
+    }
     const auto operand = relation_.operand_for(leaf.column, parameters_);
     if (operand && values != nullptr) {
       return test_values(*operand, *values, parameters_);

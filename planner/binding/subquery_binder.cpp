@@ -136,7 +136,7 @@ Predicate SelectBinder::membership(const syntax::Expression& test, ExpressionBin
   parent.compare_kinds(tested, child.outputs.front());
   const auto [of_tested, of_child] = parent.measures_for(tested, child.outputs.front());
   tested = of_tested != nullptr ? of_tested(tested) : tested;
-  const QueryPtr asked = of_child != nullptr ? measured(child, of_child) : subquery.query;
+  QueryPtr asked = of_child != nullptr ? measured(child, of_child) : subquery.query;
   if (!may_join) {
     for (Prerequisite& pending : prerequisites_) {
       pending.query = pending.written == test.select.get() ? asked : pending.query;

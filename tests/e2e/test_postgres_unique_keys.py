@@ -57,6 +57,26 @@ TELLING_TENANTS_APART = {
         CREATE TABLE barred (id text PRIMARY KEY, tenant text);
         CREATE VIEW t AS SELECT tenant, number AS id, n FROM under
         WHERE tenant NOT IN (SELECT id FROM barred)""",
+    "a view that renames the id, and reads a table with all of its names": """
+        ALTER TABLE t RENAME TO under; CREATE TABLE barred (LIKE under, PRIMARY KEY (id));
+        ALTER TABLE under RENAME id TO number; ALTER TABLE under ADD PRIMARY KEY (tenant, number);
+        CREATE VIEW t AS SELECT tenant, number AS id, n FROM under
+        WHERE (tenant, number, n) NOT IN (SELECT tenant, id, n FROM barred)""",
+    "views that rename the tenant twice": """
+        ALTER TABLE t RENAME TO under; ALTER TABLE under RENAME tenant TO "{org";
+        ALTER TABLE under ADD PRIMARY KEY ("{org", id);
+        CREATE VIEW middle AS SELECT (SELECT max(n) FROM under), n, id, "{org" "}}" FROM under;
+        CREATE VIEW t AS SELECT "}}" AS tenant, id, n FROM middle ORDER BY max""",
+    "a view whose columns have been renamed": """
+        ALTER TABLE t RENAME TO under; ALTER TABLE under ADD PRIMARY KEY (tenant, id), ADD org text;
+        CREATE VIEW t AS SELECT org AS tenant, tenant AS org, id, n FROM under;
+        ALTER VIEW t RENAME tenant TO spare; ALTER VIEW t RENAME org TO tenant""",
+    "a view that computes the tenant": """
+        ALTER TABLE t RENAME TO under; ALTER TABLE under ADD PRIMARY KEY (tenant, id);
+        CREATE VIEW t AS SELECT lower(tenant) AS tenant, id, n FROM under""",
+    "a union": """
+        ALTER TABLE t RENAME TO under; ALTER TABLE under ADD PRIMARY KEY (tenant, id);
+        CREATE VIEW t AS TABLE under UNION TABLE under""",
     "an expression": "CREATE UNIQUE INDEX ON t (lower(tenant), id)",
     "a key in the metadata": "CREATE UNIQUE INDEX ON t (id, (metadata ->> 'tenant'))",
     "partitions": """
@@ -170,8 +190,10 @@ def test_a_built_in_column_may_be_in_the_key(
         """CREATE TABLE t (id int4 PRIMARY KEY, org int4, name text) PARTITION BY HASH (id);
            CREATE TABLE part PARTITION OF t FOR VALUES WITH (MODULUS 1, REMAINDER 0);
            CREATE UNIQUE INDEX ON part (org, id)""",
+        """CREATE TABLE docs (number int4 PRIMARY KEY, org int4, name text UNIQUE);
+           CREATE VIEW t AS SELECT number AS id, org, name FROM docs""",
     ],
-    ids=["included columns", "another table's keys", "a wider key of a partition"],
+    ids=["included columns", "another table's keys", "a wider key of a partition", "a renamed id"],
 )
 def test_other_columns_may_change(site: Deployment, database: Postgres, tables: str) -> None:
     database.run(f"{tables}; INSERT INTO t VALUES (1, 1, 'old')")

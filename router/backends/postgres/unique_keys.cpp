@@ -41,48 +41,52 @@ std::optional<Column> column_called(const std::string& name, const Relation& rel
 
 }  // namespace
 
-// For `c`, the tables that it reads and their heirs: the columns that each unique index or partition key
-// reads. Partitions may have keys that hold only within each, which matter if their parent has none.
+// For each table that gives `c` rows or columns: what each unique index or partition key reads, under the
+// names that `c` shows it by. Partitions may have keys that hold only within each, which matter if their
+// parent has none.
+// A view's rule says where its columns come from, in the nodes that are directly inside its query. One that
+// is computed, or that a UNION gives, is taken for the column of its name in each table that the view reads.
 std::string_view unique_keys_sql() {
   return R"(
-(WITH RECURSIVE reached (oid) AS (
-   SELECT c.oid UNION SELECT below FROM reached, LATERAL (
-     SELECT d.refobjid FROM pg_rewrite r JOIN pg_depend d ON d.objid = r.oid
-     WHERE r.ev_class = reached.oid AND r.ev_type = '1'
-       AND d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_class'::regclass
-     UNION SELECT inhrelid FROM pg_inherits WHERE inhparent = reached.oid AND NOT EXISTS (
+(WITH RECURSIVE reached (oid, shown_as) AS (
+   SELECT c.oid, (SELECT jsonb_object_agg(attname, attname) FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0)
+   UNION SELECT part.* FROM reached, LATERAL (
+     SELECT below.oid, jsonb_object_agg(coalesce(source.attname, own.attname), shown_as -> own.attname
+                                        ORDER BY source.attnum NULLS FIRST, own.attnum)
+     FROM pg_rewrite r
+       CROSS JOIN LATERAL (
+         SELECT row_number() OVER (ORDER BY place), token[2]::oid, token[3]::int2 FROM (
+           SELECT *, sum(CASE token[1] WHEN '{' THEN 1 WHEN '}' THEN -1 END) OVER (ORDER BY place) depth
+           FROM regexp_matches(r.ev_action::text, E'([{}]|\\\\.|:resorigtbl ([0-9]+) :resorigcol (-?[0-9]+))', 'g')
+             WITH ORDINALITY found (token, place)) tokens
+         WHERE depth = 2 AND token[2] IS NOT NULL) target (attnum, source_table, source_column)
+       JOIN pg_attribute own ON own.attrelid = r.ev_class AND own.attnum = target.attnum
+       LEFT JOIN pg_attribute source ON source.attrelid = source_table AND source.attnum = source_column
+       JOIN LATERAL (
+         SELECT DISTINCT refobjid FROM pg_depend WHERE classid = 'pg_rewrite'::regclass AND objid = r.oid
+           AND refclassid = 'pg_class'::regclass AND refobjid <> r.ev_class) below (oid) ON source_table IN (0, below.oid)
+     WHERE r.ev_class = reached.oid AND r.ev_type = '1' AND shown_as ? own.attname GROUP BY below.oid
+     UNION SELECT inhrelid, shown_as FROM pg_inherits WHERE inhparent = reached.oid AND NOT EXISTS (
        SELECT FROM pg_partitioned_table JOIN pg_index ON indrelid = partrelid
-       WHERE partrelid = reached.oid AND indisunique AND indisvalid)) part (below))
- SELECT coalesce(jsonb_agg(DISTINCT jsonb_build_object(
-   'columns', ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = reached.oid AND attnum > 0),
-   'keys', ARRAY(
-     SELECT jsonb_build_object('is_plain', trees = '', 'columns', ARRAY(
-       SELECT attname FROM pg_attribute WHERE attrelid = reached.oid AND attnum = ANY (numbers || ARRAY(
-         SELECT found[1]::int2 FROM regexp_matches(trees, ':varattno ([0-9]+)', 'g') found))))
-     FROM (
-       SELECT (indkey::int2[])[0 : indnkeyatts - 1], concat(indexprs::text, indpred::text)
-       FROM pg_index WHERE indrelid = reached.oid AND indisunique AND indisvalid
-       UNION ALL SELECT partattrs::int2[], concat('partition', partexprs::text) FROM pg_partitioned_table
-       WHERE partrelid = reached.oid AND NOT EXISTS (
-         SELECT FROM pg_index WHERE indrelid = partrelid AND indisunique AND indisvalid)) keys (numbers, trees))
-   )), '[]')::text FROM reached JOIN pg_class USING (oid) WHERE relkind <> 'v'))";
+       WHERE partrelid = reached.oid AND indisunique AND indisvalid)) part)
+ SELECT coalesce(jsonb_agg(DISTINCT to_jsonb(ARRAY(
+   SELECT jsonb_build_object('is_plain', trees = '', 'columns', ARRAY(
+     SELECT coalesce(shown_as ->> attname, '') FROM pg_attribute
+     WHERE attrelid = reached.oid AND attnum = ANY (numbers || ARRAY(
+       SELECT found[1]::int2 FROM regexp_matches(trees, ':varattno ([0-9]+)', 'g') found))))
+   FROM (
+     SELECT (indkey::int2[])[0 : indnkeyatts - 1], concat(indexprs::text, indpred::text)
+     FROM pg_index WHERE indrelid = reached.oid AND indisunique AND indisvalid
+     UNION ALL SELECT partattrs::int2[], concat('partition', partexprs::text) FROM pg_partitioned_table
+     WHERE partrelid = reached.oid AND NOT EXISTS (
+       SELECT FROM pg_index WHERE indrelid = partrelid AND indisunique AND indisvalid)) keys (numbers, trees))
+   )), '[]')::text FROM reached))";
 }
 
-// A view goes by the keys of the tables that it reads, as far as it has columns of their names. If one of
-// them has all of its columns, the others only choose its rows.
 std::vector<Column> rest_of_key(const Relation& relation, std::string_view unique_keys) {
-  const auto tables = nlohmann::json::parse(unique_keys);
-  const auto has_every_column = [&](const nlohmann::json& table) {
-    const ColumnNames own = table["columns"];
-    return std::ranges::all_of(relation.attributes,
-                               [&](const Attribute& each) { return own.contains(each.name); });
-  };
-  const bool may_be_any = std::ranges::none_of(tables, has_every_column);
   ColumnNames names;
-  for (const nlohmann::json& table : tables) {
-    if (may_be_any || has_every_column(table)) {
-      names.merge(rest_of_key_among(table["keys"], relation));
-    }
+  for (const nlohmann::json& keys_of_one_table : nlohmann::json::parse(unique_keys)) {
+    names.merge(rest_of_key_among(keys_of_one_table, relation));
   }
   std::vector<Column> columns;
   for (const std::string& name : names) {

@@ -115,7 +115,9 @@ void index_collections(Table& table) {
     table.is_unwritten = table.is_unwritten && collection.info.is_unwritten();
     table.holds_any_json = table.holds_any_json || collection.info.holds_any_json;
     table.id_kinds |= collection.info.id_kinds;
-    table.spellings.insert(collection.info.spellings.begin(), collection.info.spellings.end());
+    for (const auto& [key, spelling] : collection.info.spellings) {
+      table.spellings[key] = std::max(table.spellings[key], spelling);
+    }
     table.aliases.insert(collection.info.aliases.begin(), collection.info.aliases.end());
     if (names.empty() || table.id_keys != collection.info.id_keys) {
       table.id_keys = names.empty() ? collection.info.id_keys : std::vector<std::string>();

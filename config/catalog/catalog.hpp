@@ -19,7 +19,8 @@ inline constexpr std::string_view kStatePrefix = "csqld_state_";
 
 class Dialect;
 
-// Of strings that a store gives in one form, though people write them in many.
+// Of strings that a store gives in one form, though people write them in many. Where collections differ, the
+// later here stands for all: dates can be compared as times, but not times as dates.
 enum class Spelling : std::uint8_t { Uuid, Date, Timestamp };
 
 // A collection as its backend describes it.

@@ -225,8 +225,8 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
   if (b.constant() == nullptr && !is_unknown(b) && !is_unknown(a)) {
     const TimeMeasure of_a = measure_for(known_of(a), known_of(b), type == Test::Equal);
     const TimeMeasure of_b = measure_for(known_of(b), known_of(a), type == Test::Equal);
-    a = of_a != nullptr ? of_a(a) : a;
-    b = of_b != nullptr ? of_b(b) : b;
+    a = of_a(a);
+    b = of_b(b);
   }
   if (const Value* bound = b.constant(); bound != nullptr && (bound->is_scalar() || bound->is_absent())) {
     return folded({std::move(a), values_passing(type, *bound)});

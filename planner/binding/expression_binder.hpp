@@ -53,7 +53,6 @@ class ExpressionBinder {
   void compare_kinds(const Column& column, const Output& result);
   void check_argument(const Function& function, std::size_t index, const Column& argument,
                       std::size_t offset);
-  // Null if they are compared as they are.
   std::pair<TimeMeasure, TimeMeasure> measures_for(const Column& column, const Output& result) const;
 
  private:

@@ -178,18 +178,17 @@ void ExpressionBinder::compare_kinds(const Column& a, const Column& b) {
 TimeMeasure ExpressionBinder::measure_for(const Known& own, const Known& other, bool for_equality) {
   const bool has_made_time = own.column.type == ValueType::Time || other.column.type == ValueType::Time;
   const auto is_stored_time = [&](const Known& known) {
-    const auto spelling =
-        known.origin ? known.origin->table->spelling_of(known.origin->column) : std::nullopt;
+    const auto spelling = known.origin ? known.origin->spelling() : std::nullopt;
     return known.column.type == ValueType::StoredTime || spelling == Spelling::Timestamp ||
            (spelling == Spelling::Date && has_made_time);
   };
   if (!is_stored_time(own) && !is_stored_time(other)) {
-    return has_made_time ? instant_of : nullptr;
+    return has_made_time ? instant_of : as_it_is;
   }
   if (!for_equality) {
     return sortable_time;
   }
-  return has_only_stored_times(own.origin) ? nullptr : stored_time;
+  return has_only_stored_times(own.origin) ? as_it_is : stored_time;
 }
 
 std::pair<TimeMeasure, TimeMeasure> ExpressionBinder::measures_for(const Column& column,

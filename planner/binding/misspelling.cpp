@@ -60,22 +60,21 @@ std::optional<std::string> fault_of_time(const std::string& text, bool holds_dat
 }  // namespace
 
 std::optional<KeySpelling> spelling_of(const Origin& origin) {
-  std::optional<KeySpelling> found;
+  const std::optional<Spelling> form = origin.spelling();
+  if (!form) {
+    return std::nullopt;
+  }
+  KeySpelling found{*form};
   const std::string& key = origin.column.name;
   origin.any_table([&](const Table& table) {
-    if (const auto form = table.spelling_of(origin.column)) {
-      found = {*form, fmt::format("{} of table {}", key.empty() ? "id" : abbreviate(key), table.name())};
-    }
-    return found.has_value();
+    found.holder = fmt::format("{} of table {}", key.empty() ? "id" : abbreviate(key), table.name());
+    return table.spelling_of(origin.column) == form;
   });
-  if (!found) {
-    return found;
-  }
-  const auto differs = [&, form = found->form](const Collection& collection) {
+  const auto differs = [&](const Collection& collection) {
     const auto own = collection.info.spellings.find(key);
     return collection.exists() && (own == collection.info.spellings.end() || own->second != form);
   };
-  found->is_everywhere =
+  found.is_everywhere =
       !origin.any_table([&](const Table& table) { return std::ranges::any_of(table.collections, differs); });
   return found;
 }

@@ -12,6 +12,14 @@ std::weak_ordering SortKey::compare(const Value& a, const Value& b) const {
   return descending ? compare_as(column.type, b, a) : compare_as(column.type, a, b);
 }
 
+std::optional<Spelling> Origin::spelling() const {
+  std::optional<Spelling> latest = table->spelling_of(column);
+  for (const Table* other : others) {
+    latest = std::max(latest, other->spelling_of(column));
+  }
+  return latest;
+}
+
 Column column_for(const Output& output, std::size_t place) {
   return Column::computed(output.name, place, output.column ? output.column->type : ValueType::Number);
 }

@@ -66,6 +66,8 @@ struct Origin {
   bool any_table(Test passes) const {
     return passes(*table) || std::ranges::any_of(others, [&](const Table* other) { return passes(*other); });
   }
+  // As if the tables were one.
+  std::optional<Spelling> spelling() const;
 };
 
 struct Output {

@@ -362,7 +362,7 @@ Column Scope::in_source(const Source& source, Column wanted, std::size_t offset,
   Column key = column_of({.type = Expression::Type::Call,
                           .function = &function_named("[]"),
                           .arguments = {std::move(column), constant_column(word)}});
-  if (origin.table->spelling_of(wanted) == Spelling::Timestamp) {
+  if (origin.spelling() == Spelling::Timestamp) {
     key.type = ValueType::StoredTime;
   }
   return key;

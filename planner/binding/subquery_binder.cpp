@@ -135,8 +135,8 @@ Predicate SelectBinder::membership(const syntax::Expression& test, ExpressionBin
   Column tested = parent.value(*subquery.tested);
   parent.compare_kinds(tested, child.outputs.front());
   const auto [of_tested, of_child] = parent.measures_for(tested, child.outputs.front());
-  tested = of_tested != nullptr ? of_tested(tested) : tested;
-  QueryPtr asked = of_child != nullptr ? measured(child, of_child) : subquery.query;
+  tested = of_tested(tested);
+  QueryPtr asked = of_child == as_it_is ? subquery.query : measured(child, of_child);
   if (!may_join) {
     for (Prerequisite& pending : prerequisites_) {
       pending.query = pending.written == test.select.get() ? asked : pending.query;

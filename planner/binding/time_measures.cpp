@@ -14,6 +14,10 @@ Column result_of(std::string_view name, std::vector<Column> arguments) {
 
 }  // namespace
 
+Column as_it_is(const Column& column) {
+  return column;
+}
+
 Column instant_of(const Column& time) {
   return result_of("epoch", {time});
 }

@@ -8,6 +8,7 @@ namespace csqld {
 // What a column is compared by.
 using TimeMeasure = Column (*)(const Column&);
 
+Column as_it_is(const Column& column);
 // For a time that the query has made.
 Column instant_of(const Column& time);
 // For a stored time: one by which it can be looked up, and one by which it can be ordered. Unlike an instant

@@ -140,6 +140,37 @@ def test_so_are_those_in_the_other_collections_of_their_table(
     assert daemon.ids("SELECT id FROM t WHERE since < until") == ["a"]
 
 
+@pytest.mark.parametrize("kind", ["date", "text"])
+@pytest.mark.parametrize("times", ["a", "b"])
+@pytest.mark.parametrize(
+    "source",
+    [
+        "t",
+        "(SELECT * FROM a UNION ALL SELECT * FROM b) t",
+        "(SELECT id, at FROM a UNION ALL SELECT id, at FROM b) t",
+    ],
+)
+def test_it_is_no_matter_which_collection_or_branch_comes_first(
+    site: Deployment, database: Postgres, kind: str, times: str, source: str
+) -> None:
+    others = "b" if times == "a" else "a"
+    database.run(f"""
+        CREATE TABLE {times} (id text PRIMARY KEY, at timestamptz);
+        INSERT INTO {times} VALUES ('whole', '{TIMES[4]}'), ('half', '{TIMES[6]}');
+        CREATE TABLE {others} (id text PRIMARY KEY, at {kind});
+        INSERT INTO {others} VALUES ('day', '2024-03-01')""")
+    backend = database.backend_config(expose_collections=True)
+    daemon = site.serve({"t": {"collections": ["a", "b"]}}, backends={"main": backend})
+    for rest, expected in {
+        "ORDER BY at": ["day", "whole", "half"],
+        f"WHERE at > '{TIMES[4]}'": ["half"],
+        "WHERE at <= '2024-03-01T00:00:00Z'": ["day"],
+        "WHERE at = '2024-03-01 10:30:15.5'": ["half"],
+        "WHERE at = '2024-03-01'": ["day"],
+    }.items():
+        assert daemon.ids(f"SELECT id FROM {source} {rest}") == expected, rest
+
+
 def test_an_equal_time_is_found_there_in_any_spelling(site: Deployment, database: Postgres) -> None:
     database.run("CREATE TABLE cold AS SELECT 'cold' id, '2024-03-02 10:00Z'::timestamptz AS at")
     times = {

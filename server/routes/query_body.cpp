@@ -38,7 +38,7 @@ void read_field(QueryRequest& request, std::string_view key, JsonElement value, 
   } else if (key == "profile") {
     request.profile = flag_of(value, key);
   } else if (key == "read_only") {
-    request.read_only = flag_of(value, key);
+    request.read_only = flag_of(value, key) || request.read_only;
   } else if (key == "timeout_ms") {
     request.timeout = timeout_of(value, limits);
   } else if (key == "strategy") {
@@ -76,7 +76,7 @@ QueryRequest read_query_request(Exchange& exchange, const Limits& limits) {
   QueryRequest request;
   std::string_view place = "query string";
   try {
-    for (const std::string_view key : {"allow_partial", "timeout_ms"}) {
+    for (const std::string_view key : {"allow_partial", "read_only", "timeout_ms"}) {
       if (const auto value = exchange.parameter(key)) {
         read_field(request, key, JsonDocument(*value).root(), limits);
       }

@@ -139,5 +139,7 @@ def test_a_read_only_request_changes_nothing(csqld: Path, chroma: Chroma) -> Non
             "RELOAD",
         ):
             daemon.error(403, sql, read_only=True)
+            for body in (sql, {"query": sql, "read_only": False}):
+                assert daemon.request("POST", "/v1/query?read_only=true", body).status == 403
         assert daemon.ids("SELECT id FROM notes WHERE n = 1", read_only=True) == ["a"]
     assert (database.collection_names(), notes.count()) == (["notes"], 1)

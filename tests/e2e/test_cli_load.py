@@ -103,6 +103,14 @@ def test_plain_text_earns_no_remark(csqld: Path) -> None:
     assert json.loads(said.stdout) == {"id": "a", "uri": "s3://x", "metadata": {"city": "Oslo"}}
 
 
+def test_a_uri_beside_the_metadata_is_the_row_s_and_else_a_key(csqld: Path) -> None:
+    whole = {"id": "a", "uri": "s3://x", "metadata": {"city": "Oslo"}}
+    assert rows_read(csqld, json_lines([whole, {"id": "b", "uri": "s3://y"}])) == [
+        whole,
+        {"id": "b", "metadata": {"uri": "s3://y"}},
+    ]
+
+
 def test_cells_are_not_rewritten_in_silence(csqld: Path) -> None:
     said = load(csqld, 'id,n\na,"101,102,103"\n', "--dry-run").stderr
     assert b'"101,102,103" is stored as 101102103' in said

@@ -142,7 +142,7 @@ class JsonRows final : public RowSource {
       }
       if (is_document || is_embedding) {
         row.add_field(is_document ? "document" : "embedding", simdjson::minify(value));
-      } else if (name == "metadata" || name == "_uri") {
+      } else if (name == "metadata" || name == "_uri" || (name == "uri" && metadata)) {
         row.add_field(name == "_uri" ? "uri" : name, simdjson::minify(value));
       } else if (!is_id && !metadata) {
         row.add_metadata(name, simdjson::minify(value));

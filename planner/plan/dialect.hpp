@@ -4,6 +4,9 @@
 
 namespace csqld {
 
+// EXPLAIN cuts a filter's text after this many bytes.
+constexpr std::size_t kLongestShownFilter = 20'000;
+
 // What the planner would like of one collection. A store may honour any part of it.
 struct ScanSpec {
   Predicate filter;

@@ -255,9 +255,8 @@ std::string shown_selection(const Selection& selection) {
 }  // namespace
 
 std::string shown_filter(const std::string& where) {
-  constexpr std::size_t kLongestShown = 20'000;
-  if (where.size() > kLongestShown) {
-    return to_json(abbreviate(where, kLongestShown));
+  if (where.size() > kLongestShownFilter) {
+    return to_json(abbreviate(where, kLongestShownFilter));
   }
   return where.empty() ? "null" : where;
 }

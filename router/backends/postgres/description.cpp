@@ -340,7 +340,7 @@ class DescriptionReader {
     const bool is_old = version.starts_with("0.") && std::strtol(version.substr(2).c_str(), nullptr, 10) < 8;
     const bool is_table = described_["kind"] == "r" || described_["kind"] == "m";
     relation_.vectors = {*at, quoted_name(column["schema"].get<std::string>()), !indexed.empty() || !is_table,
-                         !is_old, info_.is_unused()};
+                         !is_old};
     if (const auto index = std::ranges::find(indexed, info_.space, &VectorIndex::space);
         index != indexed.end()) {
       relation_.vectors->index_cast = index->cast;

@@ -12,7 +12,6 @@
 namespace csqld::postgres {
 
 std::string TableScan::filter_json() const {
-  constexpr std::size_t kLongestShown = 20'000;
   constexpr std::size_t kLongestValueShown = 1'000;
   if (where == "TRUE") {
     return "null";
@@ -21,7 +20,7 @@ std::string TableScan::filter_json() const {
   for (const auto& parameter : parameters.all()) {
     values.emplace_back(abbreviate(parameter.value, kLongestValueShown));
   }
-  return fmt::format(R"({{"sql":{},"parameters":{}}})", to_json(abbreviate(where, kLongestShown)),
+  return fmt::format(R"({{"sql":{},"parameters":{}}})", to_json(abbreviate(where, kLongestShownFilter)),
                      to_json(Value(std::move(values))));
 }
 

@@ -30,10 +30,9 @@ struct Relation {
     Position column = 0;
     std::string schema;  // of pgvector, quoted
     bool may_have_index = false;
-    bool index_can_go_on = false;   // past its first candidates
-    bool awaits_dimension = false;  // csqld has created it, and not yet written to it
-    std::string index_cast;         // the type to which its index casts it, if it does
-    std::size_t index_lists = 0;    // if that is an ivfflat
+    bool index_can_go_on = false;  // past its first candidates
+    std::string index_cast;        // the type to which its index casts it, if it does
+    std::size_t index_lists = 0;   // if that is an ivfflat
   };
 
   std::string cluster;  // tells its server from others, if it can be known

@@ -1,10 +1,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <functional>
 #include <nlohmann/json.hpp>
 
-#include "config/settings/json_node.hpp"
+#include "config/settings/fields.hpp"
 #include "config/settings/layout_reader.hpp"
 #include "config/settings/postgres_url.hpp"
 #include "config/settings/settings.hpp"
@@ -16,56 +15,6 @@
 
 namespace csqld {
 namespace {
-
-// One list per object says which keys it may have, and where each goes.
-struct Field {
-  std::string key;
-  std::function<void(const JsonNode&)> read;
-};
-
-void read_fields(const JsonNode& object, const std::vector<Field>& fields) {
-  std::vector<std::string> keys;
-  keys.reserve(fields.size());
-  for (const Field& field : fields) {
-    keys.push_back(field.key);
-  }
-  object.allow_only(keys);
-  for (const Field& field : fields) {
-    if (const auto node = object.find(field.key); node && field.read) {
-      field.read(*node);
-    }
-  }
-}
-
-Field read_elsewhere(const char* key) {
-  return {key, nullptr};
-}
-Field field(const char* key, bool& to) {
-  return {key, [&to](const JsonNode& node) { to = node.flag(); }};
-}
-Field field(const char* key, std::string& to) {
-  return {key, [&to](const JsonNode& node) { to = node.text(); }};
-}
-Field field(const char* key, std::vector<std::string>& to) {
-  return {key, [&to](const JsonNode& node) { to = node.texts(); }};
-}
-Field field(const char* key, std::size_t& to, std::size_t least = 1,
-            std::size_t most = std::size_t{1} << 40U) {
-  return {key, [&to, least, most](const JsonNode& node) { to = node.count(least, most); }};
-}
-Field field(const char* key, Milliseconds& to, std::size_t least = 1) {
-  return {key, [&to, least](const JsonNode& node) {
-            to = Milliseconds(node.count(least, std::size_t{1} << 32U));
-          }};
-}
-
-Space read_space(const JsonNode& node) {
-  return static_cast<Space>(node.choice({"cosine", "l2", "ip"}));
-}
-
-Field field(const char* key, Space& to) {
-  return {key, [&to](const JsonNode& node) { to = read_space(node); }};
-}
 
 template <class Parse>
 auto parsed_at(const JsonNode& node, const std::string& text, Parse parse) {
@@ -108,11 +57,6 @@ void read_headers(const JsonNode& node, ByName<std::string>& headers) {
     }
     headers[header.key()] = read_secret(header);
   }
-}
-
-// Unlike other texts, a prefix may be empty.
-Field prefix(const char* key, std::string& to) {
-  return {key, [&to](const JsonNode& node) { to = node.json() == Json("") ? "" : node.text(); }};
 }
 
 template <class T>
@@ -243,9 +187,10 @@ class SettingsReader {
     embedder.name = node.key();
     embedder.type =
         static_cast<EmbedderSettings::Type>(node.at("type").choice({"openai", "hashing", "minilm"}));
-    std::vector<Field> fields = {
-        field("batch_size", embedder.batch_size), field("cache_size", embedder.cache_size, 0),
-        prefix("query_prefix", embedder.query_prefix), prefix("document_prefix", embedder.document_prefix)};
+    std::vector<Field> fields = {field("batch_size", embedder.batch_size),
+                                 field("cache_size", embedder.cache_size, 0),
+                                 prefix_field("query_prefix", embedder.query_prefix),
+                                 prefix_field("document_prefix", embedder.document_prefix)};
     if (embedder.type != EmbedderSettings::Type::MiniLm) {
       fields.push_back(field("dimensions", embedder.dimensions, 1, 65'536));
     }

@@ -115,6 +115,18 @@ std::optional<Interval> interval_unit(std::string_view word) {
   return std::nullopt;
 }
 
+constexpr std::size_t kDateLength = 10;
+
+// Parts that sort alike with or without a Z, and with a blank for the T.
+std::array<std::string_view, 3> date_and_time_in(std::string_view text) {
+  text.remove_suffix(text.ends_with('Z') ? 1 : 0);
+  if (text.size() <= kDateLength) {
+    return {text};
+  }
+  return {text.substr(0, kDateLength), text[kDateLength] == ' ' ? "T" : text.substr(kDateLength, 1),
+          text.substr(kDateLength + 1)};
+}
+
 }  // namespace
 
 std::optional<Moment> parse_moment(std::string_view text) {
@@ -145,7 +157,6 @@ Value timestamp_text(Instant instant) {
 // The shortest spelling of the instant sorts before its longer ones, and after those of earlier instants.
 // Only a Z is out of line: 10:30Z sorts after 10:30:15.
 ValueSet spellings_from(Instant instant) {
-  constexpr std::size_t kDate = 10;
   constexpr std::size_t kToMinutes = 16;
   constexpr std::size_t kToSeconds = 19;
   const Value spelt = timestamp_text(instant);
@@ -154,7 +165,7 @@ ValueSet spellings_from(Instant instant) {
                                : strings_between("9999-12-32", std::nullopt);
   }
   std::string text = spelt.string().substr(0, spelt.string().size() - 1);
-  const std::string date = text.substr(0, kDate);
+  const std::string date = text.substr(0, kDateLength);
   if (instant == chrono::floor<chrono::days>(instant)) {
     return strings_between(date, std::nullopt);
   }
@@ -166,7 +177,7 @@ ValueSet spellings_from(Instant instant) {
   ValueSet later = strings_between(text, std::nullopt);
   std::vector<Value> earlier;
   for (const char separator : {'T', ' '}) {
-    text[kDate] = separator;
+    text[kDateLength] = separator;
     for (std::size_t size = kToMinutes; size < text.size(); ++size) {
       earlier.emplace_back(text.substr(0, size) + 'Z');
     }
@@ -179,10 +190,7 @@ std::weak_ordering compare_as(ValueType type, const Value& a, const Value& b) {
   if (!is_ordered_by_time(type) || !a.is_string() || !b.is_string()) {
     return a <=> b;
   }
-  const auto without_zone = [](std::string_view text) {
-    return text.substr(0, text.size() - (text.ends_with('Z') ? 1 : 0));
-  };
-  const auto order = without_zone(a.string()) <=> without_zone(b.string());
+  const auto order = date_and_time_in(a.string()) <=> date_and_time_in(b.string());
   return std::is_eq(order) ? a <=> b : order;
 }
 

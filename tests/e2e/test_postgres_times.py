@@ -122,21 +122,22 @@ def test_times_are_in_the_order_that_postgresql_gives_them(timed: Timed, sql: st
         assert answer["warnings"] == []
 
 
+@pytest.mark.parametrize("last", [TIMES[6], "2024-03-01 17:00:00"])
 def test_so_are_those_in_the_other_collections_of_their_table(
-    site: Deployment, database: Postgres
+    site: Deployment, database: Postgres, last: str
 ) -> None:
     database.run("""
         CREATE TABLE cold (
           id text PRIMARY KEY, at timestamptz, embedding vector(2),
           since timestamp, until timestamp)""")
     database.run("INSERT INTO cold VALUES ('b', %s, '[1, 2]')", TIMES[5])
-    site.chroma.fill("hot", [row("a", at=TIMES[4], since=9, until=10), row("c", at=TIMES[6])])
+    site.chroma.fill("hot", [row("a", at=TIMES[4], since=9, until=10), row("c", at=last)])
     backends = {"main": site.backend(), "pg": database.backend_config()}
     table = {"backend": "main", "collections": ["hot", "pg/cold"]}
     daemon = site.serve({"t": table}, backends=backends)
     assert daemon.ids("SELECT id FROM t ORDER BY at LIMIT 2") == ["a", "b"]
     assert daemon.ids(f"SELECT id FROM t WHERE at > '{TIMES[4]}' ORDER BY id") == ["b", "c"]
-    assert daemon.rows("SELECT MAX(at) AS last FROM t") == [{"last": TIMES[6]}]
+    assert daemon.rows("SELECT MAX(at) AS last FROM t") == [{"last": last}]
     assert daemon.ids("SELECT id FROM t WHERE since < until") == ["a"]
 
 

@@ -19,7 +19,7 @@ std::vector<const NumberedRow*> last_of_each_id(const Table& table, const std::v
   std::unordered_map<std::string_view, const NumberedRow*> last_lines;
   for (const NumberedRow& line : rows) {
     if (const NumberedRow* earlier = std::exchange(last_lines[line.row.id], &line)) {
-      require_same_row(table.collections[homes_of(table, earlier->row).chosen.front()], line, earlier->row);
+      require_same_row(table, line, earlier->row);
     }
   }
   std::vector<const NumberedRow*> standing;

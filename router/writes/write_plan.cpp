@@ -10,6 +10,26 @@
 #include "planner/pruning/placement.hpp"
 
 namespace csqld {
+namespace {
+
+void require_same_key(const Collection& home, const NumberedRow& line, const Row& other) {
+  for (const Column& key : home.info.rest_of_key) {
+    const auto as_stored = [&](const Value& value) {
+      const bool may_be_time =
+          home.info.spellings.contains(key.name) && !key.name.empty() && value.is_string();
+      const auto moment = may_be_time ? parse_moment(value.string()) : std::nullopt;
+      return moment ? timestamp_text(moment->in_utc()) : value;
+    };
+    if (as_stored(line.row.get(key)) != as_stored(other.get(key))) {
+      throw RowError(
+          line, fmt::format(R"(it would replace a row with the same id and another {0}; give the same {0}, )"
+                            R"(or list all of the key of {1} as its "id" in the backend's "columns")",
+                            key.name.empty() ? key.to_sql() : key.name, home.name));
+    }
+  }
+}
+
+}  // namespace
 
 bool within_filter(const std::optional<Predicate>& filter, const Row& row, const Collection& collection) {
   if (!filter) {
@@ -96,20 +116,9 @@ void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows) 
   }
 }
 
-void require_same_row(const Collection& home, const NumberedRow& line, const Row& other) {
-  for (const Column& key : home.info.rest_of_key) {
-    const auto as_stored = [&](const Value& value) {
-      const bool may_be_time =
-          home.info.spellings.contains(key.name) && !key.name.empty() && value.is_string();
-      const auto moment = may_be_time ? parse_moment(value.string()) : std::nullopt;
-      return moment ? timestamp_text(moment->in_utc()) : value;
-    };
-    if (as_stored(line.row.get(key)) != as_stored(other.get(key))) {
-      throw RowError(
-          line, fmt::format(R"(it would replace a row with the same id and another {0}; give the same {0}, )"
-                            R"(or list all of the key of {1} as its "id" in the backend's "columns")",
-                            key.name.empty() ? key.to_sql() : key.name, home.name));
-    }
+void require_same_row(const Table& table, const NumberedRow& line, const Row& other) {
+  for (const Collection& collection : table.collections) {
+    require_same_key(collection, line, other);
   }
 }
 
@@ -126,7 +135,7 @@ void plan_replacement(const TableLease& lease, const NumberedRow& line,
     if (!within_filter(token_filter, old.row, lease.table().collections[*position])) {
       throw RowError(line, "this token may not replace the row with that id", ErrorCode::Forbidden);
     }
-    require_same_row(lease.table().collections[*position], line, old.row);
+    require_same_row(lease.table(), line, old.row);
     written.place = std::ranges::count(chosen, *position) > 0 ? old.place : written.place;
     if (line.keeps_uri && written.row.uri.is_absent()) {
       written.row.uri = old.row.uri;

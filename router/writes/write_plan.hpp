@@ -27,8 +27,8 @@ void check_dimensions(const Table& table, const std::vector<NumberedRow>& rows);
 // Whether a caller with this filter may have the row in this collection.
 bool within_filter(const std::optional<Predicate>& filter, const Row& row, const Collection& collection);
 
-// Throws if the collection tells the two rows apart, though they have one id.
-void require_same_row(const Collection& home, const NumberedRow& line, const Row& other);
+// Throws if any of the table's collections would tell the two rows apart, though they have one id.
+void require_same_row(const Table& table, const NumberedRow& line, const Row& other);
 
 // Makes the row the table's one row of the edit's id. It stays in its collection if the rules choose that.
 void plan_replacement(const TableLease& lease, const NumberedRow& line,

@@ -3,8 +3,9 @@
 import psycopg
 import pytest
 
+from tests.support.application import SPLIT, serve_both
 from tests.support.commit_relay import relaying
-from tests.support.deployment import Deployment
+from tests.support.deployment import Deployment, row
 from tests.support.postgres import Postgres
 
 
@@ -74,6 +75,24 @@ TELLING_TENANTS_APART = {
     "a view that computes the tenant": """
         ALTER TABLE t RENAME TO under; ALTER TABLE under ADD PRIMARY KEY (tenant, id);
         CREATE VIEW t AS SELECT lower(tenant) AS tenant, id, n FROM under""",
+    "a view that computes the id from another column": """
+        ALTER TABLE t RENAME TO under; ALTER TABLE under RENAME id TO number;
+        ALTER TABLE under ADD id serial PRIMARY KEY, ADD UNIQUE (tenant, number);
+        CREATE VIEW t AS SELECT tenant, number + 0 AS id, n FROM under""",
+    "a view that shows the tenant twice": """
+        ALTER TABLE t RENAME TO under; ALTER TABLE under ADD PRIMARY KEY (tenant, id);
+        CREATE VIEW t AS SELECT u.*, parent.tenant AS parent_tenant
+        FROM under u LEFT JOIN under parent ON parent.id = u.id + 1""",
+    "a view that shows the id twice": """
+        ALTER TABLE t RENAME TO under; ALTER TABLE under ADD UNIQUE (id);
+        CREATE VIEW t AS SELECT id AS number, * FROM under""",
+    "a view that joins on the tenant": """
+        ALTER TABLE t RENAME TO under; ALTER TABLE under ADD PRIMARY KEY (tenant, id);
+        CREATE TABLE plans AS SELECT tenant FROM under;
+        CREATE VIEW t AS SELECT * FROM plans JOIN under USING (tenant)""",
+    "an exclusion constraint": """
+        CREATE EXTENSION btree_gist;
+        ALTER TABLE t ADD EXCLUDE USING gist (tenant WITH =, id WITH =)""",
     "a union": """
         ALTER TABLE t RENAME TO under; ALTER TABLE under ADD PRIMARY KEY (tenant, id);
         CREATE VIEW t AS TABLE under UNION TABLE under""",
@@ -102,6 +121,35 @@ def test_nor_one_that_is_told_apart_in_another_way(
     )
     assert "the same id and another" in refusal["message"]
     assert database.run("SELECT tenant, n FROM t") == [("a", 1)]
+
+
+def test_a_generated_key_goes_by_its_sources(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE t (
+          id int4, n int4, org text,
+          tenant text GENERATED ALWAYS AS (lower(org)) STORED, UNIQUE (tenant, id));
+        INSERT INTO t VALUES (1, 1, 'a')""")
+    daemon = site.serve_postgres(database)
+    refusal = daemon.error(400, "INSERT INTO t SELECT *, 'b' AS org FROM t")
+    assert "the same id and another org" in refusal["message"]
+    daemon.query("INSERT INTO t (id, org, n) VALUES (1, 'a', 2)")
+    assert database.run("SELECT tenant, n FROM t") == [("a", 2)]
+
+
+@pytest.mark.parametrize("home", ["chroma", "postgres"])
+def test_the_key_holds_in_the_other_collections_of_its_table(
+    site: Deployment, database: Postgres, home: str
+) -> None:
+    database.run("""
+        CREATE TABLE cold (
+          tenant text, id text, home text, embedding vector(2), PRIMARY KEY (tenant, id))""")
+    site.chroma.fill("hot", [row("1", tenant="a", home="chroma")])
+    daemon = serve_both(site, database, {"t": {"writable": True, "routing": [SPLIT]}})
+    insert = f"INSERT INTO t (id, tenant, home, embedding) VALUES ('1', :tenant, '{home}', [0, 1])"
+    refusal = daemon.error(400, insert, params={"tenant": "b"})
+    assert "the same id and another tenant" in refusal["message"]
+    daemon.query(insert, params={"tenant": "a"})
+    assert daemon.rows("SELECT tenant, home FROM t") == [{"tenant": "a", "home": home}]
 
 
 def test_nor_by_a_key_that_has_just_changed(site: Deployment, database: Postgres) -> None:

@@ -91,13 +91,11 @@ class MemberFinder {
 };
 
 void add_keys(Table& table, const Collection& collection) {
+  table.lists_all_keys = table.lists_all_keys && collection.lists_all_keys();
   const auto listed = collection.listing->keys.find(collection.info.name);
   if (listed == collection.listing->keys.end()) {
-    const bool is_unwritten = collection.info.is_unwritten() && collection.listing->failure.empty();
-    table.lists_all_keys = table.lists_all_keys && is_unwritten;
     return;
   }
-  table.lists_all_keys = table.lists_all_keys && !collection.info.has_unlisted_keys;
   for (const auto& [key, kinds] : listed->second) {
     table.keys[key] |= kinds;
   }
@@ -174,6 +172,18 @@ Place place_of(const Catalog::Sources& sources, const BackendSettings& backend, 
 Column Table::unaliased(Column column) const {
   const auto found = column.source == Column::Source::Key ? aliases.find(column.name) : aliases.end();
   return found == aliases.end() ? std::move(column) : Column::builtin(found->second);
+}
+
+bool Collection::lists_all_keys() const {
+  return listing->keys.contains(info.name) ? !info.has_unlisted_keys
+                                           : info.is_unwritten() && listing->failure.empty();
+}
+
+bool Table::lists_kinds_of(const std::string& key) const {
+  return lists_all_keys || std::ranges::all_of(collections, [&](const Collection& collection) {
+           const KeyKinds* own = collection.columns();
+           return collection.lists_all_keys() || (own != nullptr && own->contains(key));
+         });
 }
 
 std::optional<Spelling> Table::spelling_of(const Column& column) const {

@@ -58,6 +58,7 @@ struct CollectionInfo {
   std::vector<Column> rest_of_key;   // what else tells rows apart, if the id is not unique
   ByName<Column::Source> aliases;    // the store's own names for built-in columns
   std::vector<std::string> id_keys;  // whose values make up the id, if any do
+  bool has_hashes_for_ids = false;   // as its rows have no key
   bool holds_any_json = false;       // not only flat metadata
   bool has_unlisted_keys = false;    // besides those in its Listing
   // It is then written in a Transaction, which replaces rows. Otherwise a write adds to the stored row,
@@ -114,6 +115,8 @@ struct Collection {
     const auto listed = listing->keys.find(info.name);
     return info.holds_any_json && listed != listing->keys.end() ? &listed->second : nullptr;
   }
+  // Whether its listing has every key, and every kind of each.
+  bool lists_all_keys() const;
   // The same in every table that has the collection.
   std::string key() const { return backend->identity() + "/" + info.name; }
   // The statistics, if they are more than a guide.
@@ -162,6 +165,8 @@ struct Table {
   bool lacks(Column::Source builtin) const;
   // The built-in column, if the store has this key's name for one.
   Column unaliased(Column column) const;
+  // Whether `keys` has all the kinds of this key, as it does of a column even beside unlisted keys.
+  bool lists_kinds_of(const std::string& key) const;
   // Of a key or of the id.
   std::optional<Spelling> spelling_of(const Column& column) const;
   bool has_integer_ids() const { return (id_kinds & ~only(Kind::Absent)) == only(Kind::Number); }

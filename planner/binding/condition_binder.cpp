@@ -188,7 +188,7 @@ Predicate ExpressionBinder::comparison(const Written& written) {
       subject.constant() == nullptr && !is_ordered_by_time(subject.type)) {
     // By far the commonest test, which needs no column made of its literal.
     binding_.hold(second.value.bytes());
-    compare_with_kind(subject, second.value);
+    compare_with_kind(subject, second.value, second.offset);
     check_spellings(subject, {&second.value, 1}, {is_equality}, second.offset);
     return Predicate::among(std::move(subject), values_passing(written.type, second.value));
   }
@@ -212,7 +212,7 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
     std::swap(a, b);
     type = mirrored(type);
   }
-  compare_kinds(a, b);
+  compare_kinds(a, b, offset);
   if (const Value* value = b.constant(); value != nullptr && a.constant() == nullptr) {
     check_spellings(a, {value, 1}, {type == Test::Equal, is_ordered_by_time(b.type)}, offset);
   }
@@ -283,7 +283,7 @@ Predicate ExpressionBinder::in_list(const Written& written) {
     bytes += literal.bytes();
     if ((seen & only(literal.kind())).none()) {
       seen |= only(literal.kind());
-      compare_with_kind(subject, literal);
+      compare_with_kind(subject, literal, written.offset);
     }
   }
   binding_.hold(bytes);
@@ -337,7 +337,7 @@ Predicate ExpressionBinder::match(const Written& written) {
   }
   Pattern pattern = binding_.compile(written.pattern, *constant, escape, written.offset);
   program_size_ += pattern.program_size();
-  compare_with_kind(subject, *constant);
+  compare_with_kind(subject, *constant, operand.offset);
   if (written.pattern == Pattern::Operator::Has) {
     check_spellings(subject, {constant, 1}, {.for_equality = true}, operand.offset);
   }

@@ -49,8 +49,8 @@ class ExpressionBinder {
   }
   // The item that a word is the alias of, by the rules.
   const syntax::Item* aliased_item(const Written& written) const;
-  // These warn if the column can never be equal to a subquery's result, or of a kind that the function takes.
-  void compare_kinds(const Column& column, const Output& result);
+  // These object if the column is never equal to a subquery's result, or of a kind that the function takes.
+  void compare_kinds(const Column& column, const Output& result, std::size_t offset);
   void check_argument(const Function& function, std::size_t index, const Column& argument,
                       std::size_t offset);
   std::pair<TimeMeasure, TimeMeasure> measures_for(const Column& column, const Output& result) const;
@@ -81,9 +81,9 @@ class ExpressionBinder {
   bool is_sure_of(const Known& known) const;
   static std::string what_it_holds(const Known& known);
   static TimeMeasure measure_for(const Known& own, const Known& other, bool for_equality);
-  void compare_kinds(const Known& a, const Known& b);
-  void compare_kinds(const Column& a, const Column& b);
-  void compare_with_kind(const Column& column, const Value& value);
+  std::optional<std::string> why_never_equal(const Known& a, const Known& b) const;
+  void compare_kinds(const Column& a, const Column& b, std::size_t offset);
+  void compare_with_kind(const Column& column, const Value& value, std::size_t offset);
   void check_spellings(const Column& column, std::span<const Value> values, Comparing comparing,
                        std::size_t offset);
 

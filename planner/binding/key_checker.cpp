@@ -206,7 +206,7 @@ Kinds KeyChecker::kinds_of(const Origin& origin) const {
   const auto is_unlisted = [&](const Table& table) {
     const auto found = table.keys.find(origin.column.name);
     kinds |= found == table.keys.end() ? Kinds() : found->second;
-    return !table.lists_all_keys;
+    return !table.lists_kinds_of(origin.column.name);
   };
   return origin.column.source != Column::Source::Key || access_.filter || origin.any_table(is_unlisted) ||
                  kinds.none()
@@ -215,7 +215,7 @@ Kinds KeyChecker::kinds_of(const Origin& origin) const {
 }
 
 bool KeyChecker::is_fresh(const Origin& origin) const {
-  return origin.column.source != Column::Source::Key ||
+  return (origin.column.source != Column::Source::Key && origin.column != Column::id()) ||
          !origin.any_table([&](const Table& table) { return !has_fresh_listing(table); });
 }
 

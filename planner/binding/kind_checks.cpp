@@ -83,7 +83,7 @@ ExpressionBinder::Known ExpressionBinder::known_of(const Column& column) const {
 bool ExpressionBinder::is_sure_of(const Known& known) const {
   const KeyChecker& keys = binding_.keys();
   return !known.origin ||
-         (rules_.spares_assigned ? keys.is_fresh(*known.origin) : keys.confirms(*known.origin));
+         (rules_.requires_keys ? keys.is_fresh(*known.origin) : keys.confirms(*known.origin));
 }
 
 std::string ExpressionBinder::what_it_holds(const Known& known) {
@@ -125,15 +125,22 @@ void ExpressionBinder::check_argument(const Function& function, std::size_t inde
       fmt::format("{}, so its result is missing; {}", problem, advice_for(parameter, known.kinds)));
 }
 
-void ExpressionBinder::compare_with_kind(const Column& column, const Value& value) {
+void ExpressionBinder::compare_with_kind(const Column& column, const Value& value, std::size_t offset) {
   if (!value.is_scalar() || column.constant() != nullptr) {
     return;
   }
   const Known known = known_of(column);
-  if ((known.kinds & only(value.kind())).none() && is_sure_of(known)) {
-    binding_.keys().warn(fmt::format("{}, which never match the {} {}{}", what_it_holds(known),
-                                     name_of(value.kind()), abbreviate(to_sql(value)),
-                                     respelt(value, known.kinds)));
+  if ((known.kinds & only(value.kind())).any() || !is_sure_of(known)) {
+    return;
+  }
+  const auto made_up = known.origin ? describe_made_up_id(*known.origin) : std::nullopt;
+  const std::string problem = made_up.value_or(
+      fmt::format("{}, which never match the {} {}{}", what_it_holds(known), name_of(value.kind()),
+                  abbreviate(to_sql(value)), respelt(value, known.kinds)));
+  if (is_negated_ && known.origin && known.origin->column == Column::id()) {
+    report_slip(problem, offset);
+  } else {
+    binding_.keys().warn(problem);
   }
 }
 
@@ -141,6 +148,10 @@ void ExpressionBinder::check_spellings(const Column& column, std::span<const Val
                                        Comparing comparing, std::size_t offset) {
   const std::optional<Origin> origin =
       std::ranges::any_of(values, &Value::is_string) ? known_of(column).origin : std::nullopt;
+  const auto made_up = origin && comparing.for_equality ? describe_made_up_id(*origin) : std::nullopt;
+  if (made_up && !std::ranges::all_of(values, looks_made_up)) {
+    report_slip(*made_up, offset);
+  }
   const std::optional<KeySpelling> spelling = origin ? spelling_of(*origin) : std::nullopt;
   if (!spelling) {
     return;
@@ -160,18 +171,34 @@ void ExpressionBinder::check_spellings(const Column& column, std::span<const Val
   }
 }
 
-void ExpressionBinder::compare_kinds(const Known& a, const Known& b) {
-  if ((a.kinds & b.kinds).none() && is_sure_of(a) && is_sure_of(b)) {
-    binding_.keys().warn(fmt::format("{}, and {}, so they never match; convert one, as in x::TEXT",
-                                     what_it_holds(a), what_it_holds(b)));
+std::optional<std::string> ExpressionBinder::why_never_equal(const Known& a, const Known& b) const {
+  if (a.origin && b.origin) {
+    const auto of_a = describe_made_up_id(*a.origin);
+    const auto of_b = describe_made_up_id(*b.origin);
+    if (of_a.has_value() != of_b.has_value() && is_sure_of(a) && is_sure_of(b)) {
+      return (of_a ? of_a : of_b).value_or("") + ", or write id::TEXT if that id is meant";
+    }
   }
+  if ((a.kinds & b.kinds).any() || !is_sure_of(a) || !is_sure_of(b)) {
+    return std::nullopt;
+  }
+  return fmt::format("{}, and {}, so they never match; convert one, as in x::TEXT", what_it_holds(a),
+                     what_it_holds(b));
 }
 
-void ExpressionBinder::compare_kinds(const Column& a, const Column& b) {
+void ExpressionBinder::compare_kinds(const Column& a, const Column& b, std::size_t offset) {
   if (const Value* value = b.constant()) {
-    compare_with_kind(a, *value);
-  } else {
-    compare_kinds(known_of(a), known_of(b));
+    compare_with_kind(a, *value, offset);
+    return;
+  }
+  const Known first = known_of(a);
+  const Known second = known_of(b);
+  const auto problem = why_never_equal(first, second);
+  // Every row would seem to have no partner in the other table.
+  if (problem && first.origin && second.origin && first.origin->table != second.origin->table) {
+    report_slip(*problem, offset);
+  } else if (problem) {
+    binding_.keys().warn(*problem);
   }
 }
 
@@ -199,9 +226,11 @@ std::pair<TimeMeasure, TimeMeasure> ExpressionBinder::measures_for(const Column&
   return {measure_for(tested, listed, true), measure_for(listed, tested, true)};
 }
 
-void ExpressionBinder::compare_kinds(const Column& column, const Output& result) {
+void ExpressionBinder::compare_kinds(const Column& column, const Output& result, std::size_t offset) {
   const Column given = column_for(result, 0);
-  compare_kinds(known_of(column), known_of(given, result.origin));
+  if (const auto problem = why_never_equal(known_of(column), known_of(given, result.origin))) {
+    report_slip(*problem, offset);
+  }
 }
 
 }  // namespace csqld

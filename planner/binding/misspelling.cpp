@@ -1,6 +1,6 @@
 #include "planner/binding/misspelling.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -11,13 +11,17 @@
 namespace csqld {
 namespace {
 
+constexpr std::size_t kDigits = 32;  // of a uuid or a hash
+
+bool is_hex(std::string_view text) {
+  return text.find_first_not_of("0123456789abcdef") == std::string_view::npos;
+}
+
 std::optional<std::string> fault_of_uuid(const std::string& text, Comparing comparing) {
-  constexpr std::size_t kDigits = 32;
   std::string stored = ascii_lower(text);
   std::string digits = stored.substr(stored.rfind(':') + 1);  // after urn:uuid:
   std::erase_if(digits, [](char c) { return c == '-' || c == '{' || c == '}' || c == ' '; });
-  if (digits.find_first_not_of("0123456789abcdef") != std::string::npos ||
-      (comparing.for_equality && digits.size() != kDigits)) {
+  if (!is_hex(digits) || (comparing.for_equality && digits.size() != kDigits)) {
     return std::nullopt;
   }
   if (digits.size() == kDigits) {
@@ -82,6 +86,28 @@ std::optional<KeySpelling> spelling_of(const Origin& origin) {
 bool has_only_stored_times(const std::optional<Origin>& origin) {
   const auto spelling = origin ? spelling_of(*origin) : std::nullopt;
   return spelling && spelling->form == Spelling::Timestamp && spelling->is_everywhere;
+}
+
+std::optional<std::string> describe_made_up_id(const Origin& origin) {
+  const Table& table = *origin.table;
+  if (origin.column != Column::id() || !origin.others.empty() || table.collections.empty()) {
+    return std::nullopt;
+  }
+  if (table.id_keys.size() > 1 && std::ranges::count(table.id_keys, "id") > 0) {
+    return fmt::format("the id of table {} is a JSON text of ({}); write metadata.id for its column id",
+                       table.name(), fmt::join(table.id_keys, ", "));
+  }
+  if (std::ranges::all_of(table.collections,
+                          [](const Collection& collection) { return collection.info.has_hashes_for_ids; })) {
+    return fmt::format("table {} has no key, so its id is a hash of each row; name one of its columns",
+                       table.name());
+  }
+  return std::nullopt;
+}
+
+bool looks_made_up(const Value& id) {
+  return id.is_string() &&
+         (id.string().starts_with('[') || (id.string().size() == kDigits && is_hex(id.string())));
 }
 
 std::optional<std::string> first_misspelling(const KeySpelling& spelling, std::span<const Value> values,

@@ -21,6 +21,10 @@ std::optional<KeySpelling> spelling_of(const Origin& origin);
 // Whether each collection has a timestamp column there.
 bool has_only_stored_times(const std::optional<Origin>& origin);
 
+// What to say if this is an id that csqld makes up, and that is easily taken for one of the table's columns.
+std::optional<std::string> describe_made_up_id(const Origin& origin);
+bool looks_made_up(const Value& id);
+
 // What to say if one of the values is not in that form.
 std::optional<std::string> first_misspelling(const KeySpelling& spelling, std::span<const Value> values,
                                              Comparing comparing);

@@ -258,6 +258,7 @@ class DescriptionReader {
       }
     }
     if (columns.empty()) {
+      info_.has_hashes_for_ids = true;
       relation_.id_parts.push_back({.sql = hash_of_row(), .is_nullable = false, .sorts_by_bytes = true});
     }
     const auto is_within_id = [&](const std::vector<Position>& key) {

@@ -27,7 +27,8 @@ std::optional<std::string> fault_of_id(const Relation& relation, const Row& row,
   }
   const auto parts = relation.parameters_for_id(id_value(row.id));
   if (!parts) {
-    return fmt::format("its id does not fit the table's key ({})", fmt::join(columns, ", "));
+    return fmt::format("its id does not fit the table's key ({}){}", fmt::join(columns, ", "),
+                       relation.keys.contains("id") ? "; give the column id as metadata.id" : "");
   }
   for (std::size_t at = 0; at < columns.size(); ++at) {
     const std::string& name = relation.attributes[relation.id_columns[at]].name;

@@ -81,7 +81,8 @@ class ExpressionBinder {
   bool is_sure_of(const Known& known) const;
   static std::string what_it_holds(const Known& known);
   static TimeMeasure measure_for(const Known& own, const Known& other, bool for_equality);
-  std::optional<std::string> why_never_equal(const Known& a, const Known& b) const;
+  void narrow_by_rows(Known& known, Kinds wanted) const;
+  std::optional<std::string> why_never_equal(Known a, Known b) const;
   void compare_kinds(const Column& a, const Column& b, std::size_t offset);
   void compare_with_kind(const Column& column, const Value& value, std::size_t offset);
   void check_spellings(const Column& column, std::span<const Value> values, Comparing comparing,

@@ -71,7 +71,7 @@ bool KeyChecker::has_fresh_listing(const Table& table) const {
   return facts_ == nullptr || std::ranges::all_of(table.backends, [&](const std::string& backend) {
            const auto found = facts_->listed_again.find(backend);
            if (found == facts_->listed_again.end()) {
-             throw KeyInDoubt(backend, {}, {});
+             throw KeyInDoubt(backend, {});
            }
            return found->second;
          });
@@ -88,9 +88,13 @@ bool KeyChecker::has_key(const Table& table, const std::string& key, Certainty c
   if (facts_ == nullptr || !facts_->may_read_rows) {
     return listed && !access_.filter;
   }
-  const auto found = facts_->some_row_has.find({table.name(), key});
+  return some_row_has({table.name(), key, std::nullopt});
+}
+
+bool KeyChecker::some_row_has(KeyProbe probe) const {
+  const auto found = facts_->some_row_has.find(probe);
   if (found == facts_->some_row_has.end()) {
-    throw KeyInDoubt({}, table.name(), key);
+    throw KeyInDoubt({}, std::move(probe));
   }
   return found->second;
 }
@@ -212,6 +216,16 @@ Kinds KeyChecker::kinds_of(const Origin& origin) const {
                  kinds.none()
              ? ~Kinds()
              : kinds;
+}
+
+bool KeyChecker::has_only_the_other_of(Kind wanted, const Origin& origin) const {
+  const auto has = [&](Kind kind) {
+    return origin.any_table(
+        [&](const Table& table) { return some_row_has({table.name(), origin.column.name, kind}); });
+  };
+  // In a sound statement, the first row ends the first probe.
+  return facts_ != nullptr && origin.column.source == Column::Source::Key && !has(wanted) &&
+         has(wanted == Kind::Number ? Kind::String : Kind::Number);
 }
 
 bool KeyChecker::is_fresh(const Origin& origin) const {

@@ -7,22 +7,30 @@
 
 namespace csqld {
 
+// Whether some row of a table has a key, or has it with a string or a number.
+struct KeyProbe {
+  std::string table;
+  std::string key;
+  std::optional<Kind> kind;
+
+  auto operator<=>(const KeyProbe&) const = default;
+};
+
 // What has been found out for one statement, beyond what the catalog says.
 struct KeyFacts {
-  std::map<std::string, bool, std::less<>> listed_again;             // by backend: whether that worked
-  std::map<std::pair<std::string, std::string>, bool> some_row_has;  // by table and key
+  std::map<std::string, bool, std::less<>> listed_again;  // by backend: whether that worked
+  std::map<KeyProbe, bool> some_row_has;
   bool may_read_rows = true;
 };
 
-// Binding cannot go on until the backend has been listed again or, if none is named, the table's rows have
-// been asked for the key. It is no Error, so that nothing takes it for one.
+// Binding cannot go on until the backend has been listed again or, if none is named, the probe has been
+// answered. It is no Error, so that nothing takes it for one.
 struct KeyInDoubt : std::exception {
-  KeyInDoubt(std::string its_backend, std::string its_table, std::string its_key)
-      : backend(std::move(its_backend)), table(std::move(its_table)), key(std::move(its_key)) {}
+  KeyInDoubt(std::string its_backend, KeyProbe its_probe)
+      : backend(std::move(its_backend)), probe(std::move(its_probe)) {}
 
   std::string backend;
-  std::string table;
-  std::string key;
+  KeyProbe probe;
 };
 
 // Where a key was written, which decides what was probably meant.
@@ -56,7 +64,10 @@ class KeyChecker {
 
   // The kinds that the column has ever had. All of them if that is not known.
   Kinds kinds_of(const Origin& origin) const;
-  // Whether those are fresh enough to go by.
+  // For a key whose kinds are not listed: whether its rows have strings where numbers are `wanted`, and no
+  // number, or the other way round.
+  bool has_only_the_other_of(Kind wanted, const Origin& origin) const;
+  // Whether the listed kinds are fresh enough to go by.
   bool is_fresh(const Origin& origin) const;
   // The same, but it takes no trouble for a warning that would not be given.
   bool confirms(const Origin& origin) const;
@@ -68,6 +79,7 @@ class KeyChecker {
 
  private:
   bool is_promised(const Table& table, const std::string& key) const;
+  bool some_row_has(KeyProbe probe) const;
   bool has_fresh_listing(const Table& table) const;
   std::string advice(const Table& table, const std::string& key, const KeyUse& use) const;
   bool takes_warnings() const;

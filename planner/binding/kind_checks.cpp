@@ -62,6 +62,10 @@ std::string_view advice_for(char parameter, Kinds given) {
              : "write x::TEXT";
 }
 
+bool is_composite_id(const std::optional<Origin>& origin) {
+  return origin && origin->column == Column::id() && origin->table->id_keys.size() > 1;
+}
+
 }  // namespace
 
 ExpressionBinder::Known ExpressionBinder::known_of(const Column& column, std::optional<Origin> origin) const {
@@ -171,14 +175,25 @@ void ExpressionBinder::check_spellings(const Column& column, std::span<const Val
   }
 }
 
-std::optional<std::string> ExpressionBinder::why_never_equal(const Known& a, const Known& b) const {
-  if (a.origin && b.origin) {
-    const auto of_a = describe_made_up_id(*a.origin);
-    const auto of_b = describe_made_up_id(*b.origin);
-    if (of_a.has_value() != of_b.has_value() && is_sure_of(a) && is_sure_of(b)) {
-      return (of_a ? of_a : of_b).value_or("") + ", or write id::TEXT if that id is meant";
+// Before a write it is worth asking the rows of a key whose kinds are not listed.
+void ExpressionBinder::narrow_by_rows(Known& known, Kinds wanted) const {
+  for (const auto& [kind, other] : {std::pair(Kind::Number, Kind::String), {Kind::String, Kind::Number}}) {
+    if (rules_.requires_keys && known.origin && known.kinds.all() && wanted == only(kind) &&
+        binding_.keys().has_only_the_other_of(kind, *known.origin)) {
+      known.kinds = only(other);
     }
   }
+}
+
+std::optional<std::string> ExpressionBinder::why_never_equal(Known a, Known b) const {
+  const auto of_a = a.origin ? describe_made_up_id(*a.origin) : std::nullopt;
+  const auto of_b = b.origin ? describe_made_up_id(*b.origin) : std::nullopt;
+  if (const Known& other = of_a ? b : a; of_a.has_value() != of_b.has_value() &&
+                                         !is_composite_id(other.origin) && is_sure_of(a) && is_sure_of(b)) {
+    return (of_a ? of_a : of_b).value_or("") + ", or write id::TEXT if that id is meant";
+  }
+  narrow_by_rows(a, b.kinds);
+  narrow_by_rows(b, a.kinds);
   if ((a.kinds & b.kinds).any() || !is_sure_of(a) || !is_sure_of(b)) {
     return std::nullopt;
   }
@@ -189,16 +204,8 @@ std::optional<std::string> ExpressionBinder::why_never_equal(const Known& a, con
 void ExpressionBinder::compare_kinds(const Column& a, const Column& b, std::size_t offset) {
   if (const Value* value = b.constant()) {
     compare_with_kind(a, *value, offset);
-    return;
-  }
-  const Known first = known_of(a);
-  const Known second = known_of(b);
-  const auto problem = why_never_equal(first, second);
-  // Every row would seem to have no partner in the other table.
-  if (problem && first.origin && second.origin && first.origin->table != second.origin->table) {
+  } else if (const auto problem = why_never_equal(known_of(a), known_of(b))) {
     report_slip(*problem, offset);
-  } else if (problem) {
-    binding_.keys().warn(*problem);
   }
 }
 

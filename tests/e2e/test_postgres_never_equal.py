@@ -28,6 +28,9 @@ def test_a_test_across_tables_that_never_matches_changes_no_row(daemon: Daemon) 
         "notes n WHERE NOT EXISTS (SELECT 1 FROM docs d WHERE d.id = n.id)": never,
         "notes WHERE id IN (SELECT n.id FROM notes n LEFT JOIN docs d ON d.id = n.id"
         " WHERE d.id IS NULL)": never,
+        "notes WHERE id IN (SELECT n.id FROM notes n LEFT JOIN docs d ON d.id = lower(n.id)"
+        " WHERE d.id IS NULL)": never,
+        "notes WHERE lower(org) NOT IN (SELECT id FROM keyless)": "if that id is meant",
         "notes WHERE id NOT IN (SELECT id FROM keyless)": "write id::TEXT if that id is meant",
         "docs WHERE id NOT IN ('1')": "never match the string '1'; write 1",
         "docs WHERE id != '1'": "never match the string '1'; write 1",
@@ -40,6 +43,27 @@ def test_a_test_across_tables_that_never_matches_changes_no_row(daemon: Daemon) 
     assert daemon.ids("SELECT id FROM docs ORDER BY id") == [1, 2]
     daemon.query("DELETE FROM notes WHERE id NOT IN (SELECT id::TEXT FROM docs)")
     assert daemon.ids("SELECT id FROM notes ORDER BY id") == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("stored", "parent", "cast"),
+    [("to_jsonb(n::text)", "id", "TEXT"), ("to_jsonb(n)", "id::TEXT", "INT")],
+)
+def test_nor_does_one_of_a_key_in_jsonb(
+    site: Deployment, database: Postgres, stored: str, parent: str, cast: str
+) -> None:
+    database.run(f"""
+        CREATE TABLE docs AS SELECT generate_series(1, 2) AS id;
+        CREATE TABLE chunks AS SELECT n AS id, jsonb_build_object('doc', {stored}) AS metadata
+        FROM generate_series(1, 3) n""")
+    daemon = site.serve_postgres(database)
+    for sql in (
+        f"DELETE FROM chunks WHERE doc NOT IN (SELECT {parent} FROM docs)",
+        f"DELETE FROM docs WHERE {parent} NOT IN (SELECT doc FROM chunks)",
+    ):
+        assert "so they never match" in daemon.error(400, sql)["message"]
+    daemon.query(f"DELETE FROM chunks WHERE doc NOT IN (SELECT id::{cast} FROM docs)")
+    assert database.run("SELECT id FROM chunks ORDER BY id") == [(1,), (2,)]
 
 
 def test_a_constant_that_picks_no_row_earns_only_a_warning(daemon: Daemon) -> None:
@@ -79,13 +103,15 @@ def test_a_composite_id_is_not_taken_for_its_column_id(
 ) -> None:
     database.run("""
         CREATE TABLE t (tenant text, id int4, PRIMARY KEY (tenant, id));
-        INSERT INTO t VALUES ('a', 1), ('a', 2); CREATE TABLE kept AS SELECT '1' AS doc""")
+        INSERT INTO t VALUES ('a', 1), ('a', 2); CREATE TABLE kept AS SELECT '1' AS doc;
+        CREATE TABLE alike (tenant text, doc int4, PRIMARY KEY (tenant, doc))""")
     daemon = site.serve_postgres(database, columns={"t": {"id": ["tenant", "id"]}})
     for condition in ("id = 1", "id NOT IN ('1')", "id NOT IN (SELECT doc FROM kept)"):
         [warning] = daemon.query(f"SELECT id FROM t WHERE {condition}")["warnings"]
         assert "write metadata.id for its column id" in warning
     for condition in ("id != 1", "id NOT IN ('1')", "id NOT IN (SELECT doc FROM kept)"):
         assert "metadata.id" in daemon.error(400, f"DELETE FROM t WHERE {condition}")["message"]
+    assert daemon.query("SELECT 1 FROM t JOIN alike ON alike.id = t.id")["warnings"] == []
     refusal = daemon.error(400, "INSERT INTO t (tenant, id) VALUES ('b', '1')")
     assert refusal["message"].endswith("give the column id as metadata.id")
     daemon.query("INSERT INTO t (tenant, metadata.id) VALUES ('b', 1)")

@@ -20,7 +20,7 @@ class PagingCursor : public TableCursor {
     Page page(call);
     std::vector<std::string> last_key;
     std::vector<std::size_t> runs;  // where each key's rows begin
-    std::vector<Statement> statements(1, statement(limit));
+    std::vector<Statement> statements = statements_for(limit);
     statements.back().on_row = [&](const Result& result) {
       runs.resize(page.rows.empty() ? 0 : runs.size());
       const bool is_new_key = page.rows.empty() || !has_key(result, last_key);
@@ -78,6 +78,18 @@ class PagingCursor : public TableCursor {
     statement.sql += fmt::format(" ORDER BY {} FETCH FIRST ({}) ROWS WITH TIES", fmt::join(order, ", "),
                                  statement.parameters.count(limit));
     return statement;
+  }
+
+  // One plan serves for any key, if it is not the scan that suits a table while that is small.
+  std::vector<Statement> statements_for(std::size_t limit) const {
+    const bool keeps_plan = scan_->is_one_key && scan_->is_worth_preparing();
+    std::vector<Statement> statements;
+    if (keeps_plan) {
+      statements.emplace_back(relation().check_of_policies()).sql +=
+          ", set_config('enable_seqscan', 'off', true)";
+    }
+    statements.emplace_back(statement(limit)).is_prepared = keeps_plan;
+    return statements;
   }
 
   bool has_key(const Result& result, const std::vector<std::string>& values) const {

@@ -154,6 +154,8 @@ class DescriptionReader {
     info_.has_transactions = true;
     relation_.can_lock_rows = described_["can_lock_rows"];
     relation_.can_be_locked = described_["kind"] != "m" && described_["kind"] != "f";
+    relation_.can_keep_plans =
+        described_["kind"] == "r" && described_["has_heirs"] == false && described_["has_policies"] == false;
     info_.refers_to_itself = described_["refers_to_itself"];
     info_.hidden_column = described_["hidden_column"];
     info_.dialect = std::make_shared<const TableDialect>(std::move(relation_), settings_.limits.max_results);

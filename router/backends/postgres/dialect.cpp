@@ -44,6 +44,7 @@ std::shared_ptr<const Prepared> TableDialect::prepare(const ScanSpec& spec) cons
       ids.is_finite() && scan->leftover.is_true()) {
     scan->filtering = Prepared::Filtering::ByIds;
     scan->ids = ids.size();
+    scan->is_one_key = ids.size() == 1 && relation_->has_unique_ids && spec.filter.leaf() != nullptr;
   } else if (scan->where != "TRUE") {
     scan->filtering = Prepared::Filtering::WhileSearching;
   }

@@ -12,11 +12,17 @@ struct TableScan final : Prepared {
   std::shared_ptr<const Relation> relation;
   std::string where;
   Parameters parameters;
-  std::size_t ids = 0;  // that the filter names
+  std::size_t ids = 0;      // that the filter names
+  bool is_one_key = false;  // the filter is nothing but that
   bool needs_unique_ids = false;
   std::vector<SortKey> order;
   std::size_t limit = kNoLimit;
 
+  // A long filter is seldom seen again, and the server would keep much memory for it.
+  bool is_worth_preparing() const {
+    constexpr std::size_t kLongest = 1'000;
+    return relation->can_keep_plans && where.size() <= kLongest;
+  }
   // From FROM to the end of WHERE.
   std::string source() const { return " FROM " + relation->sql + " t WHERE " + where; }
 };

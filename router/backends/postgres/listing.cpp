@@ -44,6 +44,7 @@ WITH RECURSIVE domains (oid, base) AS (
 bases AS MATERIALIZED (SELECT d.* FROM domains d JOIN pg_type t ON t.oid = d.base AND t.typtype <> 'd')
 SELECT c.relname::text, json_build_object(
   'oid', c.oid::int8, 'kind', c.relkind, 'has_heirs', c.relkind = 'r' AND c.relhassubclass,
+  'has_policies', c.relrowsecurity,
   'database', (SELECT oid::int8 FROM pg_database WHERE datname = current_database()),
   'bytewise', (SELECT CASE coalesce(to_jsonb(d) ->> 'datlocprovider', 'c')
                  WHEN 'b' THEN true WHEN 'c' THEN datcollate IN ('C', 'POSIX') ELSE false END
@@ -67,10 +68,12 @@ SELECT c.relname::text, json_build_object(
       'operators', (SELECT oprnamespace::regnamespace::text FROM pg_operator
                     WHERE oprname = '=' AND oprleft = t.oid AND oprright = t.oid AND oprnamespace = s.oid
                       AND s.nspname <> 'pg_catalog'),
-      'may_use_schema', has_schema_privilege(s.oid, 'USAGE'),
+      'may_use_schema', has_schema_privilege(s.oid, 'USAGE') IS TRUE,
       'labels', (SELECT json_agg(enumlabel ORDER BY oid) FROM pg_enum WHERE enumtypid = a.atttypid),
       'not_null', a.attnotnull, 'has_default', a.atthasdef OR a.attidentity <> '',
-      'is_generated', a.attgenerated <> '', 'is_readable', has_column_privilege(c.oid, a.attnum, 'SELECT'),
+      'is_generated', a.attgenerated <> '',
+      -- It is NULL for a table that has been dropped since this statement began.
+      'is_readable', has_column_privilege(c.oid, a.attnum, 'SELECT') IS TRUE,
       'is_computed', c.relkind = 'v' AND NOT pg_column_is_updatable(c.oid, a.attnum, false),
       'is_cleared_by_deletes', EXISTS (
         SELECT FROM pg_constraint

@@ -35,7 +35,9 @@ class NearestCursor final : public TableCursor {
     if (!std::ranges::all_of(page.rows, &Value::is_number, &Row::distance)) {
       throw Error(ErrorCode::BackendFailed, "a vector is too long for pgvector to measure a distance to it");
     }
-    std::ranges::sort(page.rows, {}, &Row::distance);
+    if (!std::ranges::is_sorted(page.rows, {}, &Row::distance)) {
+      std::ranges::sort(page.rows, {}, &Row::distance);
+    }
     require_unique_ids(page.rows);
     co_return std::move(page.rows);
   }
@@ -43,15 +45,18 @@ class NearestCursor final : public TableCursor {
  private:
   Statement index_settings() const {
     constexpr std::size_t kMostCandidates = 1'000;
-    Statement statement;
+    Statement statement = scan_->is_worth_preparing() ? relation().check_of_policies()
+                                                      : Statement{.sql = "SELECT false", .is_prepared = true};
     const auto raised = [&](std::string_view name, std::size_t least) {
       return fmt::format(
           "set_config('{0}', greatest(nullif(current_setting('{0}', true), '')::int8, {1})::text, true)",
           name, statement.parameters.count(least));
     };
     constexpr std::size_t kUsualCandidates = 40;
-    statement.sql = "SELECT " + raised("hnsw.ef_search",
-                                       std::clamp(2 * options_.depth, kUsualCandidates, kMostCandidates));
+    // Whether the index is the best way depends on the values, so no plan is kept.
+    statement.sql +=
+        ", set_config('plan_cache_mode', 'force_custom_plan', true), " +
+        raised("hnsw.ef_search", std::clamp(2 * options_.depth, kUsualCandidates, kMostCandidates));
     if (const std::size_t lists = relation().vectors.value().index_lists; lists > 0) {
       statement.sql += ", " + raised("ivfflat.probes", static_cast<std::size_t>(std::ceil(std::sqrt(lists))));
     }
@@ -67,7 +72,8 @@ class NearestCursor final : public TableCursor {
     static constexpr std::array<std::string_view, 3> kOperators = {"<=>", "<->", "<#>"};
     const Relation::Vectors& vectors = relation().vectors.value();
     const std::string column = relation().attributes[vectors.column].sql();
-    Statement statement{.parameters = scan_->parameters};
+    Statement statement{.parameters = scan_->parameters,
+                        .is_prepared = by_index && scan_->is_worth_preparing()};
     const std::string sought = relation().attributes[vectors.column].type_name == "vector"
                                    ? statement.parameters.vector(options_.nearest->numbers)
                                    : statement.parameters.add(options_.nearest->json());

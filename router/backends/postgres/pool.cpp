@@ -25,6 +25,21 @@ Call with_patience(Call call) {
   return call;
 }
 
+// On the same connection, as any other may be as stale.
+Task<> run_anew_if_stale(Session& session, std::span<const Statement> statements, const Budget& budget,
+                         const std::function<void()>& start_again) {
+  try {
+    co_await session.run(statements, budget);
+    co_return;
+  } catch (const Refusal& refusal) {
+    if (!refusal.may_be_of_stale_statement()) {
+      throw;
+    }
+  }
+  start_again();
+  co_await session.run(statements, budget);
+}
+
 // A statement that is being cancelled keeps its place, and may outlive the pool.
 struct Seat {
   std::shared_ptr<Gate> gate;
@@ -97,16 +112,17 @@ Task<> Pool::borrow(Loan& loan, std::uint64_t subject, const Call& call) {
   }
 }
 
-Task<> Pool::read_once(std::span<const Statement> statements, std::uint64_t subject, const Call& call) {
+Task<> Pool::read_once(std::span<const Statement> statements, std::uint64_t subject, const Call& call,
+                       const std::function<void()>& start_again) {
   Loan loan(*this);
   co_await borrow(loan, subject, call);
-  co_await counting_failure(loan.seat.session->run(statements, call.budget));
+  co_await counting_failure(run_anew_if_stale(*loan.seat.session, statements, call.budget, start_again));
 }
 
 Task<> Pool::read(std::span<const Statement> statements, std::uint64_t subject, const Call& call,
                   const std::function<void()>& start_again) {
   try {
-    co_await read_once(statements, subject, call);
+    co_await read_once(statements, subject, call, start_again);
     co_return;
   } catch (const Disconnected&) {
     // The idle ones may be as dead, with nothing to show it.
@@ -114,7 +130,7 @@ Task<> Pool::read(std::span<const Statement> statements, std::uint64_t subject, 
     idle_.clear();
   }
   start_again();
-  co_await read_once(statements, subject, call);
+  co_await read_once(statements, subject, call, start_again);
 }
 
 Task<std::optional<std::string>> Pool::first_value(Statement& select, const Call& call,

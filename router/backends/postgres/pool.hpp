@@ -41,7 +41,8 @@ class Pool {
   // Both run the statements as one transaction. Those of one `subject` get at most half of the connections,
   // so that a locked table does not hold up the others. When the budget runs out, the server is told to stop.
   //
-  // If the connection is lost, this calls `start_again` and tries once more.
+  // If the connection is lost, or what it had prepared is stale, this calls `start_again` and tries once
+  // more.
   Task<> read(std::span<const Statement> statements, std::uint64_t subject, const Call& call,
               const std::function<void()>& start_again);
   // As read(), for a statement that gives at most one row.
@@ -54,7 +55,8 @@ class Pool {
   std::unique_ptr<Session> take_idle();
   Task<> borrow(Loan& loan, std::uint64_t subject, const Call& call);
   Task<> counting_failure(Task<> work);
-  Task<> read_once(std::span<const Statement> statements, std::uint64_t subject, const Call& call);
+  Task<> read_once(std::span<const Statement> statements, std::uint64_t subject, const Call& call,
+                   const std::function<void()>& start_again);
 
   std::string url_;
   CallCounts& counts_;

@@ -72,6 +72,18 @@ Statement Relation::check_of_shape() const {
   return {.sql = "TABLE " + sql, .on_end = compare, .is_only_described = true};
 }
 
+Statement Relation::check_of_policies() const {
+  const auto refuse_policies = [](const Result& row) {
+    if (row.integer(0) != 0) {
+      throw CollectionChanged(ErrorCode::BackendFailed, "it has just been given row policies; try again");
+    }
+  };
+  Statement statement{.on_row = refuse_policies, .is_prepared = true};
+  statement.sql =
+      fmt::format("SELECT row_security_active({})", statement.parameters.add(std::to_string(oid), "oid"));
+  return statement;
+}
+
 void Relation::require_usable() const {
   if (!fault.empty()) {
     throw CollectionChanged(ErrorCode::BackendFailed, fault);

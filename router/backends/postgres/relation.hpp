@@ -47,6 +47,9 @@ struct Relation {
   bool has_unique_ids = false;
   bool can_lock_rows = false;
   bool can_be_locked = false;
+  // Only an ordinary table can. A kept plan locks every partition, and on many servers it goes on applying
+  // the row policies of roles that have since been revoked.
+  bool can_keep_plans = false;
   // The order in which it is paged. Several rows may have one value, and the first part may be NULL.
   std::vector<Operand> paging_key;
   std::optional<Position> document;
@@ -65,6 +68,9 @@ struct Relation {
 
   // Throws a CollectionChanged from a pipeline unless the table is still this one, with these columns.
   Statement check_of_shape() const;
+  // For the front of a pipeline that may use a kept plan: it throws a CollectionChanged if the table has got
+  // row policies. Further columns may be appended to it.
+  Statement check_of_policies() const;
   void require_usable() const;
 };
 

@@ -1,5 +1,6 @@
 #include "router/backends/postgres/session.hpp"
 
+#include <fmt/format.h>
 #include <libpq-fe.h>
 #include <openssl/ssl.h>
 
@@ -8,6 +9,7 @@
 #include <optional>
 
 #include "parser/base/text.hpp"
+#include "parser/values/value.hpp"
 #include "router/io/signal.hpp"
 #include "router/io/workers.hpp"
 
@@ -71,6 +73,15 @@ Refusal refusal_in(const PGresult& result) {
     throw Disconnected("the connection to PostgreSQL was lost: " + text);
   }
   return {state, "PostgreSQL answered: " + text};
+}
+
+std::vector<Oid> types_of(const Parameters& parameters) {
+  constexpr Oid kText = 25;
+  std::vector<Oid> types;
+  for (const Parameters::Parameter& parameter : parameters.all()) {
+    types.push_back(parameter.is_text ? kText : InvalidOid);
+  }
+  return types;
 }
 
 void deliver(PGresult& result, const Statement& statement) {
@@ -155,27 +166,47 @@ bool Session::is_alive() {
   return PQconsumeInput(connection_.get()) != 0 && PQconsumeInput(connection_.get()) != 0;
 }
 
-void Session::enqueue(const Statement& statement) {
-  constexpr Oid kText = 25;
+std::string Session::prepare(const Statement& statement, Awaited& awaited) {
+  PGconn* connection = connection_.get();
+  const std::vector<Oid> types = types_of(statement.parameters);
+  std::string name;
+  if (statement.is_prepared) {
+    const std::string signature = fmt::format("{} {}", statement.sql, fmt::join(types, " "));
+    // A name then means one statement on whichever connection a pooler sends it to.
+    name = fmt::format("csqld_{:x}", hash_bytes(signature));
+    if (prepared_.empty()) {
+      require(PQsendQueryParams(connection, "DEALLOCATE ALL", 0, nullptr, nullptr, nullptr, nullptr, 0));
+      awaited.push_back(nullptr);
+    }
+    if (!prepared_.insert(signature).second) {
+      return name;
+    }
+  }
+  require(PQsendPrepare(connection, name.c_str(), statement.sql.c_str(), static_cast<int>(types.size()),
+                        types.data()));
+  awaited.push_back(nullptr);
+  return name;
+}
+
+void Session::enqueue(const Statement& statement, Awaited& awaited) {
   constexpr int kInBinary = 1;
   PGconn* connection = connection_.get();
+  const std::string name = prepare(statement, awaited);
+  awaited.push_back(&statement);
   if (statement.is_only_described) {
-    require(PQsendPrepare(connection, "", statement.sql.c_str(), 0, nullptr));
-    require(PQsendDescribePrepared(connection, ""));
+    require(PQsendDescribePrepared(connection, name.c_str()));
     return;
   }
-  std::vector<Oid> types;
   std::vector<const char*> values;
   std::vector<int> lengths;
   std::vector<int> formats;
-  for (const auto& [value, is_text, is_binary] : statement.parameters.all()) {
-    types.push_back(is_text ? kText : InvalidOid);
-    values.push_back(value.c_str());
-    lengths.push_back(static_cast<int>(value.size()));
-    formats.push_back(is_binary ? kInBinary : 0);
+  for (const Parameters::Parameter& parameter : statement.parameters.all()) {
+    values.push_back(parameter.value.c_str());
+    lengths.push_back(static_cast<int>(parameter.value.size()));
+    formats.push_back(parameter.is_binary ? kInBinary : 0);
   }
-  require(PQsendQueryParams(connection, statement.sql.c_str(), static_cast<int>(values.size()), types.data(),
-                            values.data(), lengths.data(), formats.data(), kInBinary));
+  require(PQsendQueryPrepared(connection, name.c_str(), static_cast<int>(values.size()), values.data(),
+                              lengths.data(), formats.data(), kInBinary));
 }
 
 Task<> Session::receive_more(const Budget& budget) {
@@ -188,14 +219,16 @@ Task<> Session::receive_more(const Budget& budget) {
 }
 
 Task<> Session::run(std::span<const Statement> statements, const Budget& budget) {
-  static const Statement kUnread;
+  constexpr std::size_t kMostPrepared = 100;
   PGconn* connection = connection_.get();
   is_busy_ = true;
-  std::vector<const Statement*> awaited;
+  // All go at once, so that no statement outlives the check of its table's shape that was prepared with it.
+  if (prepared_.size() >= kMostPrepared) {
+    prepared_.clear();
+  }
+  Awaited awaited;
   for (const Statement& statement : statements) {
-    enqueue(statement);
-    awaited.resize(awaited.size() + (statement.is_only_described ? 1 : 0), &kUnread);
-    awaited.push_back(&statement);
+    enqueue(statement, awaited);
   }
   require(PQpipelineSync(connection));
   // The server stops reading while it cannot write, as when a trigger raises notices.
@@ -218,11 +251,12 @@ Task<> Session::run(std::span<const Statement> statements, const Budget& budget)
       is_busy_ = false;
     } else if (PQresultStatus(result.get()) == PGRES_FATAL_ERROR) {
       refusal = refusal_in(*result);
-    } else if (at < awaited.size()) {
+    } else if (at < awaited.size() && awaited[at] != nullptr) {
       deliver(*result, *awaited[at]);
     }
   }
   if (refusal) {
+    prepared_.clear();
     throw Refusal(*refusal);
   }
 }

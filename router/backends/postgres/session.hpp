@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <unordered_set>
 
 #include "router/backends/postgres/statement.hpp"
 #include "router/io/task.hpp"
@@ -25,7 +26,8 @@ class Session {
   ~Session();
 
   Task<> connect(const std::string& url, const Budget& budget);
-  // Sends the statements together. Unless it ends well or in a Refusal, it stays busy.
+  // Sends the statements together. Unless it ends well or in a Refusal, it stays busy. After a
+  // Refusal, all are prepared anew.
   Task<> run(std::span<const Statement> statements, const Budget& budget);
 
   bool is_busy() const { return is_busy_; }
@@ -39,12 +41,18 @@ class Session {
     void operator()(pg_conn* connection) const;
   };
 
+  // Whose each reply will be. Null for one that nobody reads.
+  using Awaited = std::vector<const Statement*>;
+
   [[noreturn]] void throw_disconnected() const;
   void require(int success) const;
-  void enqueue(const Statement& statement);
+  // Gives the name under which the server will know it.
+  std::string prepare(const Statement& statement, Awaited& awaited);
+  void enqueue(const Statement& statement, Awaited& awaited);
   Task<> receive_more(const Budget& budget);
 
   std::unique_ptr<pg_conn, Close> connection_;
+  std::unordered_set<std::string> prepared_;  // the server's others are dropped before the first is added
   bool is_set_up_ = false;
   bool is_busy_ = false;
 };

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <boost/endian/conversion.hpp>
 #include <cstdlib>
 
 namespace csqld::postgres {
@@ -51,12 +52,10 @@ std::string Parameters::bytes(std::string_view value) {
 
 // The dimension in 16 bits, 16 that are unused, and then the numbers, all big-endian.
 std::string Parameters::vector(std::span<const float> numbers) {
-  std::string binary;
-  binary.reserve(sizeof(float) * (1 + numbers.size()));
-  const auto append = [&](std::uint32_t bits) {
-    for (const unsigned shift : {24U, 16U, 8U, 0U}) {
-      binary += static_cast<char>(bits >> shift);
-    }
+  std::string binary(sizeof(float) * (1 + numbers.size()), '\0');
+  auto append = [out = binary.begin()](std::uint32_t bits) mutable {
+    const std::uint32_t big_endian = boost::endian::native_to_big(bits);
+    out = std::ranges::copy(std::bit_cast<std::array<char, sizeof(bits)>>(big_endian), out).out;
   };
   append(static_cast<std::uint32_t>(std::min<std::size_t>(numbers.size(), INT16_MAX)) << 16U);
   for (const float number : numbers) {

@@ -74,6 +74,8 @@ struct Statement {
   Reader on_row;
   Reader on_end;
   bool is_only_described = false;  // it is not run, and its end gives the fields that it would have
+  // Once for each connection, and only in Pool::read(). The server may then keep one plan for all values.
+  bool is_prepared = false;
 };
 
 // The server refused a statement, and has undone its transaction.
@@ -83,8 +85,13 @@ class Refusal : public Error {
       : Error(ErrorCode::BackendFailed, message), state_(std::move(state)) {}
 
   bool is_missing_table() const { return state_ == "42P01"; }
-  bool is_missing_column() const { return state_ == "42703"; }
+  // A column, or a type or an operator of one.
+  bool is_missing_part() const { return state_ == "42703" || state_ == "42704" || state_ == "42883"; }
   bool may_be_missing_label() const { return state_ == "22P02"; }
+  // Its table has been altered since it was prepared, or a pooler has changed the connection under it.
+  bool may_be_of_stale_statement() const {
+    return state_ == "0A000" || state_ == "26000" || state_ == "42P05";
+  }
   bool is_about_data() const { return state_.starts_with("22") || state_.starts_with("23"); }
   // Whose fault it is that a write was refused.
   ErrorCode code_for_write() const;

@@ -9,14 +9,14 @@ Task<> TableCursor::ask(std::string_view operation, std::vector<Statement>& stat
                         const Call& call) {
   relation().require_usable();
   page.clear();
-  statements.insert(statements.begin(), relation().check_of_shape());
+  statements.insert(statements.begin(), relation().check_of_shape())->is_prepared = true;
   const std::size_t number =
       call.log != nullptr ? call.log->note_sent({operation, scan_->filter_json(), scan_->ids}) : 0;
   const std::function<void()> start_again = [&] { page.clear(); };
   try {
     co_await pool_.read(statements, static_cast<std::uint64_t>(relation().oid), call, start_again);
   } catch (const Refusal& refusal) {
-    if (refusal.is_missing_table() || refusal.is_missing_column() || refusal.may_be_missing_label()) {
+    if (refusal.is_missing_table() || refusal.is_missing_part() || refusal.may_be_missing_label()) {
       throw CollectionChanged(ErrorCode::BackendFailed, refusal.what());
     }
     throw;

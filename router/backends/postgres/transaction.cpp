@@ -18,7 +18,7 @@ Task<> blaming_the_write(Task<> work) {
   try {
     co_await std::move(work);
   } catch (const Refusal& refusal) {
-    if (refusal.is_missing_table() || refusal.is_missing_column()) {
+    if (refusal.is_missing_table() || refusal.is_missing_part()) {
       throw CollectionChanged(ErrorCode::BackendFailed, refusal.what());
     }
     throw Error(refusal.code_for_write(), refusal.what());

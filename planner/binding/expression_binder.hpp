@@ -1,6 +1,7 @@
 #pragma once
 
 #include "planner/binding/binding.hpp"
+#include "planner/binding/lineage.hpp"
 #include "planner/binding/misspelling.hpp"
 #include "planner/binding/scope.hpp"
 #include "planner/binding/time_measures.hpp"
@@ -30,8 +31,7 @@ class ExpressionBinder {
     bool spares_assigned = false;           // but not one that the statement sets
     bool is_token_filter = false;
     std::span<const Written> group_keys;
-    // For an expression over groups: the column of the rows that one of theirs takes its values from.
-    std::function<std::optional<Column>(const Column&)> in_rows;
+    InRows in_rows;
     // Is asked first about each part. An aggregate that it leaves is refused.
     std::function<std::optional<Column>(const Written&, const Rules&)> intercept;
   };
@@ -49,8 +49,8 @@ class ExpressionBinder {
   }
   // The item that a word is the alias of, by the rules.
   const syntax::Item* aliased_item(const Written& written) const;
-  // These object if the column is never equal to a subquery's result, or of a kind that the function takes.
-  void compare_kinds(const Column& column, const Output& result, std::size_t offset);
+  // These object if the column never matches the other, or of a kind that the function takes.
+  void compare_kinds(const Column& column, const Lineages& other, bool for_equality, std::size_t offset);
   void check_argument(const Function& function, std::size_t index, const Column& argument,
                       std::size_t offset);
   std::pair<TimeMeasure, TimeMeasure> measures_for(const Column& column, const Output& result) const;
@@ -79,11 +79,7 @@ class ExpressionBinder {
   Known known_of(const Column& column, std::optional<Origin> origin) const;
   Known known_of(const Column& column) const;
   bool is_sure_of(const Known& known) const;
-  static std::string what_it_holds(const Known& known);
   static TimeMeasure measure_for(const Known& own, const Known& other, bool for_equality);
-  void narrow_by_rows(Known& known, Kinds wanted) const;
-  std::optional<std::string> why_never_equal(Known a, Known b) const;
-  void compare_kinds(const Column& a, const Column& b, std::size_t offset);
   void compare_with_kind(const Column& column, const Value& value, std::size_t offset);
   void check_spellings(const Column& column, std::span<const Value> values, Comparing comparing,
                        std::size_t offset);

@@ -45,8 +45,8 @@ ExpressionBinder GroupBinder::binder(Aliases aliases, bool aliases_first) {
   ExpressionBinder::Rules rules = for_rows_;
   rules.aliases = aliases;
   rules.aliases_first = aliases_first;
+  rules.in_rows = sources_in_rows();
   if (grouping_) {
-    rules.in_rows = [this](const Column& column) { return source_of(column); };
     rules.intercept = [this](const syntax::Expression& written, const ExpressionBinder::Rules& in_force) {
       const Function* function = aggregate_called(written);
       return function != nullptr ? aggregate(written, *function) : as_key(written, in_force);
@@ -65,11 +65,15 @@ std::optional<Column> GroupBinder::in_rows(const Column& column) const {
 }
 
 std::optional<Column> GroupBinder::source_of(const Column& column) const {
-  if (!grouping_ || column.source != Column::Source::Computed || column.slot < grouping_->keys.size()) {
+  if (column.source != Column::Source::Computed || column.slot < grouping_.value().keys.size()) {
     return in_rows(column);
   }
   const Aggregate& aggregate = grouping_->aggregates.at(column.slot - grouping_->keys.size());
   return aggregate.is_extreme() ? aggregate.argument : std::nullopt;
+}
+
+InRows GroupBinder::sources_in_rows() const {
+  return grouping_ ? InRows([this](const Column& column) { return source_of(column); }) : nullptr;
 }
 
 Column GroupBinder::aggregate(const syntax::Expression& call, const Function& function) {

@@ -25,10 +25,11 @@ class GroupBinder {
   ExpressionBinder row_binder(Aliases aliases) const;
   // What a column from binder() is in the rows, unless it is computed from groups.
   std::optional<Column> in_rows(const Column& column) const;
-  // The same, but also for MIN and MAX, which give a value that some row has.
-  std::optional<Column> source_of(const Column& column) const;
+  // The same, but also for MIN and MAX, which give a value that some row has. Null with no groups.
+  InRows sources_in_rows() const;
 
  private:
+  std::optional<Column> source_of(const Column& column) const;
   Column aggregate(const syntax::Expression& call, const Function& function);
   std::optional<Column> as_key(const syntax::Expression& written, const ExpressionBinder::Rules& rules);
 

@@ -88,7 +88,7 @@ bool KeyChecker::has_key(const Table& table, const std::string& key, Certainty c
   if (facts_ == nullptr || !facts_->may_read_rows) {
     return listed && !access_.filter;
   }
-  return some_row_has({table.name(), key, std::nullopt});
+  return some_row_has({table.name(), key});
 }
 
 bool KeyChecker::some_row_has(KeyProbe probe) const {
@@ -218,14 +218,14 @@ Kinds KeyChecker::kinds_of(const Origin& origin) const {
              : kinds;
 }
 
-bool KeyChecker::has_only_the_other_of(Kind wanted, const Origin& origin) const {
-  const auto has = [&](Kind kind) {
-    return origin.any_table(
-        [&](const Table& table) { return some_row_has({table.name(), origin.column.name, kind}); });
-  };
-  // In a sound statement, the first row ends the first probe.
-  return facts_ != nullptr && origin.column.source == Column::Source::Key && !has(wanted) &&
-         has(wanted == Kind::Number ? Kind::String : Kind::Number);
+bool KeyChecker::can_ask(const Origin& origin) const {
+  return facts_ != nullptr && (origin.column.source == Column::Source::Key || origin.column == Column::id());
+}
+
+bool KeyChecker::some_row_has(const Origin& origin, KeyProbe::Form form, bool in_a_sample) const {
+  const auto key = origin.column == Column::id() ? std::nullopt : std::optional(origin.column.name);
+  return origin.any_table(
+      [&](const Table& table) { return some_row_has({table.name(), key, form, in_a_sample}); });
 }
 
 bool KeyChecker::is_fresh(const Origin& origin) const {

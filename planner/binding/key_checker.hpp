@@ -3,18 +3,10 @@
 #include <map>
 #include <set>
 
+#include "planner/binding/key_probe.hpp"
 #include "planner/binding/query.hpp"
 
 namespace csqld {
-
-// Whether some row of a table has a key, or has it with a string or a number.
-struct KeyProbe {
-  std::string table;
-  std::string key;
-  std::optional<Kind> kind;
-
-  auto operator<=>(const KeyProbe&) const = default;
-};
 
 // What has been found out for one statement, beyond what the catalog says.
 struct KeyFacts {
@@ -64,9 +56,9 @@ class KeyChecker {
 
   // The kinds that the column has ever had. All of them if that is not known.
   Kinds kinds_of(const Origin& origin) const;
-  // For a key whose kinds are not listed: whether its rows have strings where numbers are `wanted`, and no
-  // number, or the other way round.
-  bool has_only_the_other_of(Kind wanted, const Origin& origin) const;
+  // The second may be asked only if the first says so. It is for what no listing tells.
+  bool can_ask(const Origin& origin) const;
+  bool some_row_has(const Origin& origin, KeyProbe::Form form, bool in_a_sample) const;
   // Whether the listed kinds are fresh enough to go by.
   bool is_fresh(const Origin& origin) const;
   // The same, but it takes no trouble for a warning that would not be given.

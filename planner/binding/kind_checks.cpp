@@ -4,35 +4,10 @@
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
 #include "planner/binding/expression_binder.hpp"
+#include "planner/binding/never_equal.hpp"
 
 namespace csqld {
 namespace {
-
-std::string kinds_in_words(Kinds kinds) {
-  std::vector<std::string> words;
-  for (std::size_t kind = 0; kind < kKindCount; ++kind) {
-    if (kinds.test(kind)) {
-      words.push_back(fmt::format("{}s", name_of(static_cast<Kind>(kind))));
-    }
-  }
-  return join(words, " and ");
-}
-
-Kinds kinds_of_type(ValueType type) {
-  switch (type) {
-    case ValueType::Boolean:
-      return only(Kind::Boolean);
-    case ValueType::Number:
-      return only(Kind::Number);
-    case ValueType::Text:
-    case ValueType::Time:
-      return only(Kind::String);
-    case ValueType::StoredTime:
-    case ValueType::Any:
-      break;
-  }
-  return ~Kinds();
-}
 
 // The value as one of the kinds that the key has.
 std::string respelt(const Value& value, Kinds kinds) {
@@ -62,10 +37,6 @@ std::string_view advice_for(char parameter, Kinds given) {
              : "write x::TEXT";
 }
 
-bool is_composite_id(const std::optional<Origin>& origin) {
-  return origin && origin->column == Column::id() && origin->table->id_keys.size() > 1;
-}
-
 }  // namespace
 
 ExpressionBinder::Known ExpressionBinder::known_of(const Column& column, std::optional<Origin> origin) const {
@@ -90,16 +61,6 @@ bool ExpressionBinder::is_sure_of(const Known& known) const {
          (rules_.requires_keys ? keys.is_fresh(*known.origin) : keys.confirms(*known.origin));
 }
 
-std::string ExpressionBinder::what_it_holds(const Known& known) {
-  if (!known.origin) {
-    return fmt::format("{} gives only {}", abbreviate(known.column.to_sql()), kinds_in_words(known.kinds));
-  }
-  const Column& column = known.origin->column;
-  return fmt::format("{} of table {} holds only {}",
-                     column.name.empty() ? column.to_sql() : abbreviate(column.name),
-                     known.origin->table->name(), kinds_in_words(known.kinds));
-}
-
 void ExpressionBinder::check_argument(const Function& function, std::size_t index, const Column& argument,
                                       std::size_t offset) {
   if (argument.source == Column::Source::Distance && !scope_.query().search) {
@@ -107,6 +68,11 @@ void ExpressionBinder::check_argument(const Function& function, std::size_t inde
   }
   const Kinds wanted = function.kinds_of(index);
   const Known known = known_of(argument);
+  const bool casts_to_number = function.name == "as_integer" || function.name == "as_double";
+  if (const auto made_up = casts_to_number && known.origin ? made_up_id(*known.origin) : std::nullopt;
+      made_up && is_sure_of(known)) {
+    report_slip(made_up->description, offset);
+  }
   // Any key may hold lists, for all that a listing tells.
   const bool is_key = known.origin && known.origin->column.source == Column::Source::Key;
   // A constant's kind is there to be seen, but in a write it is as harmful as any.
@@ -117,9 +83,10 @@ void ExpressionBinder::check_argument(const Function& function, std::size_t inde
     return;
   }
   const char parameter = function.parameter(index);
-  const std::string problem = fmt::format("{}, but {} takes {}", what_it_holds(known),
-                                          function.name == "add_interval" ? "an INTERVAL" : function.name,
-                                          parameter == 'd' ? "dates as strings" : kinds_in_words(wanted));
+  const std::string problem =
+      fmt::format("{}, but {} takes {}", what_it_holds(known.column, known.origin, known.kinds),
+                  function.name == "add_interval" ? "an INTERVAL" : function.name,
+                  parameter == 'd' ? "dates as strings" : kinds_in_words(wanted));
   // A missing value would remove the key from every row.
   if (rules_.spares_assigned) {
     refuse(offset,
@@ -137,10 +104,10 @@ void ExpressionBinder::compare_with_kind(const Column& column, const Value& valu
   if ((known.kinds & only(value.kind())).any() || !is_sure_of(known)) {
     return;
   }
-  const auto made_up = known.origin ? describe_made_up_id(*known.origin) : std::nullopt;
+  const auto made_up = known.origin ? describe_misleading_id(*known.origin) : std::nullopt;
   const std::string problem = made_up.value_or(
-      fmt::format("{}, which never match the {} {}{}", what_it_holds(known), name_of(value.kind()),
-                  abbreviate(to_sql(value)), respelt(value, known.kinds)));
+      fmt::format("{}, which never match the {} {}{}", what_it_holds(known.column, known.origin, known.kinds),
+                  name_of(value.kind()), abbreviate(to_sql(value)), respelt(value, known.kinds)));
   if (is_negated_ && known.origin && known.origin->column == Column::id()) {
     report_slip(problem, offset);
   } else {
@@ -152,7 +119,7 @@ void ExpressionBinder::check_spellings(const Column& column, std::span<const Val
                                        Comparing comparing, std::size_t offset) {
   const std::optional<Origin> origin =
       std::ranges::any_of(values, &Value::is_string) ? known_of(column).origin : std::nullopt;
-  const auto made_up = origin && comparing.for_equality ? describe_made_up_id(*origin) : std::nullopt;
+  const auto made_up = origin && comparing.for_equality ? describe_misleading_id(*origin) : std::nullopt;
   if (made_up && !std::ranges::all_of(values, looks_made_up)) {
     report_slip(*made_up, offset);
   }
@@ -175,36 +142,10 @@ void ExpressionBinder::check_spellings(const Column& column, std::span<const Val
   }
 }
 
-// Before a write it is worth asking the rows of a key whose kinds are not listed.
-void ExpressionBinder::narrow_by_rows(Known& known, Kinds wanted) const {
-  for (const auto& [kind, other] : {std::pair(Kind::Number, Kind::String), {Kind::String, Kind::Number}}) {
-    if (rules_.requires_keys && known.origin && known.kinds.all() && wanted == only(kind) &&
-        binding_.keys().has_only_the_other_of(kind, *known.origin)) {
-      known.kinds = only(other);
-    }
-  }
-}
-
-std::optional<std::string> ExpressionBinder::why_never_equal(Known a, Known b) const {
-  const auto of_a = a.origin ? describe_made_up_id(*a.origin) : std::nullopt;
-  const auto of_b = b.origin ? describe_made_up_id(*b.origin) : std::nullopt;
-  if (const Known& other = of_a ? b : a; of_a.has_value() != of_b.has_value() &&
-                                         !is_composite_id(other.origin) && is_sure_of(a) && is_sure_of(b)) {
-    return (of_a ? of_a : of_b).value_or("") + ", or write id::TEXT if that id is meant";
-  }
-  narrow_by_rows(a, b.kinds);
-  narrow_by_rows(b, a.kinds);
-  if ((a.kinds & b.kinds).any() || !is_sure_of(a) || !is_sure_of(b)) {
-    return std::nullopt;
-  }
-  return fmt::format("{}, and {}, so they never match; convert one, as in x::TEXT", what_it_holds(a),
-                     what_it_holds(b));
-}
-
-void ExpressionBinder::compare_kinds(const Column& a, const Column& b, std::size_t offset) {
-  if (const Value* value = b.constant()) {
-    compare_with_kind(a, *value, offset);
-  } else if (const auto problem = why_never_equal(known_of(a), known_of(b))) {
+void ExpressionBinder::compare_kinds(const Column& column, const Lineages& other, bool for_equality,
+                                     std::size_t offset) {
+  if (const auto problem = why_never_equal(lineages_of(column, scope_, rules_.in_rows), other,
+                                           binding_.keys(), {for_equality, rules_.requires_keys})) {
     report_slip(*problem, offset);
   }
 }
@@ -231,13 +172,6 @@ std::pair<TimeMeasure, TimeMeasure> ExpressionBinder::measures_for(const Column&
   const Known tested = known_of(column);
   const Known listed = known_of(given, result.origin);
   return {measure_for(tested, listed, true), measure_for(listed, tested, true)};
-}
-
-void ExpressionBinder::compare_kinds(const Column& column, const Output& result, std::size_t offset) {
-  const Column given = column_for(result, 0);
-  if (const auto problem = why_never_equal(known_of(column), known_of(given, result.origin))) {
-    report_slip(*problem, offset);
-  }
 }
 
 }  // namespace csqld

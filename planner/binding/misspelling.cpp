@@ -88,21 +88,33 @@ bool has_only_stored_times(const std::optional<Origin>& origin) {
   return spelling && spelling->form == Spelling::Timestamp && spelling->is_everywhere;
 }
 
-std::optional<std::string> describe_made_up_id(const Origin& origin) {
+std::optional<MadeUpId> made_up_id(const Origin& origin) {
   const Table& table = *origin.table;
   if (origin.column != Column::id() || !origin.others.empty() || table.collections.empty()) {
     return std::nullopt;
   }
-  if (table.id_keys.size() > 1 && std::ranges::count(table.id_keys, "id") > 0) {
-    return fmt::format("the id of table {} is a JSON text of ({}); write metadata.id for its column id",
-                       table.name(), fmt::join(table.id_keys, ", "));
+  if (table.id_keys.size() > 1) {
+    const bool has_column_id = std::ranges::count(table.id_keys, "id") > 0;
+    return MadeUpId{
+        .description = fmt::format(
+            "the id of table {} is a JSON text of ({}); {}", table.name(), fmt::join(table.id_keys, ", "),
+            has_column_id ? "write metadata.id for its column id" : "name one of those columns"),
+        .is_easily_mistaken = has_column_id};
   }
   if (std::ranges::all_of(table.collections,
                           [](const Collection& collection) { return collection.info.has_hashes_for_ids; })) {
-    return fmt::format("table {} has no key, so its id is a hash of each row; name one of its columns",
-                       table.name());
+    return MadeUpId{
+        .description = fmt::format(
+            "table {} has no key, so its id is a hash of each row; name one of its columns", table.name()),
+        .is_hash = true,
+        .is_easily_mistaken = true};
   }
   return std::nullopt;
+}
+
+std::optional<std::string> describe_misleading_id(const Origin& origin) {
+  const auto made_up = made_up_id(origin);
+  return made_up && made_up->is_easily_mistaken ? std::optional(made_up->description) : std::nullopt;
 }
 
 bool looks_made_up(const Value& id) {

@@ -21,8 +21,16 @@ std::optional<KeySpelling> spelling_of(const Origin& origin);
 // Whether each collection has a timestamp column there.
 bool has_only_stored_times(const std::optional<Origin>& origin);
 
-// What to say if this is an id that csqld makes up, and that is easily taken for one of the table's columns.
-std::optional<std::string> describe_made_up_id(const Origin& origin);
+// An id that csqld makes up for the rows of a table: a JSON text of its key's columns, or a hash of them all.
+struct MadeUpId {
+  std::string description;
+  bool is_hash = false;
+  bool is_easily_mistaken = false;  // for one of the table's columns
+};
+
+std::optional<MadeUpId> made_up_id(const Origin& origin);
+// Its description, if it is easily mistaken.
+std::optional<std::string> describe_misleading_id(const Origin& origin);
 bool looks_made_up(const Value& id);
 
 // What to say if one of the values is not in that form.

@@ -70,6 +70,14 @@ struct Origin {
   std::optional<Spelling> spelling() const;
 };
 
+// Where the values of a column come from, in one branch of a UNION or in several.
+struct Lineage {
+  Column column;                // as it was written, but for a cast to text
+  std::vector<Origin> origins;  // whose values it passes on, as coalesce and CASE do
+  Kinds computed;               // the kinds of its other values
+  bool is_cast_to_text = false;
+};
+
 struct Output {
   std::string name;
   std::optional<Column> column;  // none for the place of the row's source in a batch
@@ -77,6 +85,7 @@ struct Output {
   std::optional<Column> known_as;
   std::optional<Origin> origin;  // if it is passed on unchanged
   std::size_t offset = 0;
+  std::vector<Lineage> lineages;  // if it has no origin; see lineages_of()
 
   // Without its table's name.
   std::string bare_name() const { return name.substr(name.rfind('.') + 1); }

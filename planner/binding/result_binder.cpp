@@ -209,8 +209,7 @@ class ResultBinder {
       output.column = setting_.role == Setting::Role::Answer ? binder.shown(written) : binder.value(written);
     }
     if (setting_.role != Setting::Role::Answer && output.column) {
-      const auto in_rows = groups_.source_of(*output.column);
-      output.origin = in_rows ? scope_.origin_of(*in_rows) : std::nullopt;
+      trace(output, scope_, groups_.sources_in_rows());
     }
     if (item.alias) {
       output.known_as = known_by_alias(*item.alias);
@@ -231,7 +230,7 @@ class ResultBinder {
                   output.offset);
     }
     output.column = scope_.in_rows(source, std::move(column));
-    output.origin = scope_.origin_of(*output.column);
+    trace(output, scope_);
     if (const auto taken = std::ranges::find(query_.outputs, output.name, &Output::name);
         taken != query_.outputs.end() && taken->column != output.column && scope_.sources().size() > 1) {
       output.name = fmt::format("{}.{}", source.alias.value_or(source.name), output.name);

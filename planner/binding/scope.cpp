@@ -379,6 +379,9 @@ Column Scope::in_rows(const Source& source, Column column) {
   if (place == outputs.size()) {
     slots.push_back(query_.joined_slots());
     outputs.push_back({column.to_sql(), column, {}, origin_in(source, column)});
+    if (source.derived != nullptr && !column.expression) {
+      outputs.back().lineages = source.derived->outputs.at(column.slot).lineages;
+    }
   }
   return Column::computed(fmt::format("{}.{}", source.shown_name(), outputs[place].name), slots[place],
                           column.type);
@@ -404,23 +407,32 @@ std::optional<Origin> Scope::origin_in(const Source& source, const Column& colum
              : std::nullopt;
 }
 
-std::optional<Origin> Scope::origin_of(const Column& column) const {
-  if (const auto known = std::ranges::find(subquery_origins_, column, &std::pair<Column, Origin>::first);
-      known != subquery_origins_.end()) {
-    return known->second;
+const Output* Scope::output_behind(const Column& column) const {
+  if (const auto known = std::ranges::find(subqueries_, column, &std::pair<Column, Output>::first);
+      known != subqueries_.end()) {
+    return &known->second;
   }
-  if (sources_.empty()) {
-    return std::nullopt;
+  if (sources_.empty() || column.source != Column::Source::Computed) {
+    return nullptr;
   }
   if (query_.joins.empty() || query_.is_own(column)) {
-    return origin_in(sources_.front(), column);
+    const Query* derived = sources_.front().derived;
+    return derived != nullptr ? &derived->outputs.at(column.slot) : nullptr;
   }
-  for (const Join& join : column.expression ? std::span<const Join>() : std::span<const Join>(query_.joins)) {
+  for (const Join& join : query_.joins) {
     if (const auto slot = std::ranges::find(join.slots, column.slot); slot != join.slots.end()) {
-      return join.child->outputs[static_cast<std::size_t>(slot - join.slots.begin())].origin;
+      return &join.child->outputs[static_cast<std::size_t>(slot - join.slots.begin())];
     }
   }
-  return std::nullopt;
+  return nullptr;
+}
+
+std::optional<Origin> Scope::origin_of(const Column& column) const {
+  if (const Output* output = output_behind(column)) {
+    return output->origin;
+  }
+  const bool is_own = !sources_.empty() && (query_.joins.empty() || query_.is_own(column));
+  return is_own ? origin_in(sources_.front(), column) : std::nullopt;
 }
 
 }  // namespace csqld

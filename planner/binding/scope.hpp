@@ -65,9 +65,10 @@ class Scope {
   Column in_rows(const Source& source, Column column);
   // Of a column of this SELECT's rows.
   std::optional<Origin> origin_of(const Column& column) const;
-  // Of a subquery's value.
-  void note_origin(const Column& unknown, const Origin& origin) {
-    subquery_origins_.emplace_back(unknown, origin);
+  // The output of a subquery, a derived table or a joined one that the column is. Null if it is none.
+  const Output* output_behind(const Column& column) const;
+  void note_subquery(const Column& unknown, const Output& output) {
+    subqueries_.emplace_back(unknown, output);
   }
 
   bool is_aggregated = false;  // by its own SELECT, or one around it
@@ -94,7 +95,7 @@ class Scope {
   const Scope* outer_;
   const NamedSelects* named_;
   std::vector<Source> sources_;
-  std::vector<std::pair<Column, Origin>> subquery_origins_;
+  std::vector<std::pair<Column, Output>> subqueries_;
 };
 
 }  // namespace csqld

@@ -57,7 +57,8 @@ QueryPtr standing_also_for(Query first, const Query& other) {
     if (own.origin && theirs.origin && own.origin->column == theirs.origin->column) {
       own.origin->others.push_back(theirs.origin->table);
       std::ranges::copy(theirs.origin->others, std::back_inserter(own.origin->others));
-    } else if (own.origin && own.origin->column.source != Column::Source::Metadata) {
+    } else if (!own.origin || own.origin->column.source != Column::Source::Metadata) {
+      own.lineages = in_union(lineages_of(own), lineages_of(theirs));
       own.origin.reset();
     }
   }

@@ -63,7 +63,7 @@ SelectBinder::BoundSubquery SelectBinder::bind_exists(const syntax::Expression& 
   const Tie tie = take_tie(test, scope, conjuncts);
   bind_filters(select, conjuncts, scope);
   const Column key = filter_binder(scope, {}).value(*tie.inner);
-  child.outputs.push_back({key.to_sql(), key, {}, scope.origin_of(key)});
+  trace(child.outputs.emplace_back(Output{key.to_sql(), key}), scope);
   return {std::make_shared<const Query>(std::move(child)), tie.outer};
 }
 
@@ -116,9 +116,7 @@ Column SelectBinder::scalar(const syntax::Expression& written, Scope& scope) {
   const auto answer = answers_.find(written.select.get());
   if (answer == answers_.end()) {
     Column value = unknown(subquery);
-    if (const auto& origin = subquery.query->outputs.front().origin) {
-      scope.note_origin(value, *origin);
-    }
+    scope.note_subquery(value, subquery.query->outputs.front());
     return value;
   }
   binding_.hold(std::get<Value>(answer->second).bytes());
@@ -133,7 +131,7 @@ Predicate SelectBinder::membership(const syntax::Expression& test, ExpressionBin
   const BoundSubquery subquery = may_join ? bind_subquery(test, scope) : prerequisite(test, scope);
   const Query& child = *subquery.query;
   Column tested = parent.value(*subquery.tested);
-  parent.compare_kinds(tested, child.outputs.front(), test.offset);
+  parent.compare_kinds(tested, lineages_of(child.outputs.front()), true, test.offset);
   const auto [of_tested, of_child] = parent.measures_for(tested, child.outputs.front());
   tested = of_tested(tested);
   QueryPtr asked = of_child == as_it_is ? subquery.query : measured(child, of_child);

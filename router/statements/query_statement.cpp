@@ -44,20 +44,6 @@ bool may_expand(const syntax::Select& select, std::string_view sql) {
          std::ranges::count(sql, '(') > std::ptrdiff_t{kFewAliases};
 }
 
-syntax::Expression condition_for(const KeyProbe& probe) {
-  using Type = syntax::Expression::Type;
-  const auto compared = [&](Type type, Value value) {
-    return syntax::Expression{
-        .type = type,
-        .operands = {syntax::column_named({"metadata", probe.key}), {.value = std::move(value)}}};
-  };
-  if (!probe.kind) {
-    return {.type = Type::Not, .operands = {compared(Type::Equal, {})}};
-  }
-  const Value any = probe.kind == Kind::Number ? Value(0) : Value("");
-  return {.type = Type::Or, .operands = {compared(Type::Less, any), compared(Type::GreaterOrEqual, any)}};
-}
-
 // Notes whether a query gave a row.
 struct AnyRow final : ResultSink {
   void start(std::vector<std::string> /*columns*/) override { found = false; }
@@ -135,9 +121,7 @@ class QueryStatement {
 
   // Of those that the caller can see.
   Task<bool> some_row_has(const KeyProbe& asked) {
-    syntax::Statement probe{.select = syntax::select_from({asked.table, 0}, {syntax::column_named({"id"})})};
-    probe.select.where = condition_for(asked);
-    probe.select.limit = {1, 0};
+    syntax::Statement probe{.select = asked.select()};
     const QueryRequest request{.may_ask_all = true, .trace_headers = context_.request.trace_headers};
     AnyRow sink;
     StatementContext inner{context_.directory, context_.journal, request, probe,

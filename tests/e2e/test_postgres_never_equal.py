@@ -1,5 +1,7 @@
 """A comparison that can match no row is told of, and does not get to delete them all."""
 
+from collections.abc import Callable
+
 import pytest
 
 from tests.support.application import serve_both
@@ -30,6 +32,21 @@ def test_a_test_across_tables_that_never_matches_changes_no_row(daemon: Daemon) 
         " WHERE d.id IS NULL)": never,
         "notes WHERE id IN (SELECT n.id FROM notes n LEFT JOIN docs d ON d.id = lower(n.id)"
         " WHERE d.id IS NULL)": never,
+        "notes WHERE id NOT IN (SELECT coalesce(org, id, 0) FROM docs)": never,
+        "notes WHERE id NOT IN (SELECT CASE WHEN id > 0 THEN org END FROM docs)": never,
+        "notes WHERE id NOT IN (SELECT nullif(max(org), id) FROM docs GROUP BY id)": never,
+        "notes WHERE coalesce(org, id) NOT IN (SELECT id FROM docs)": never,
+        "notes WHERE org != (SELECT greatest(org, id) FROM docs WHERE id = 1)": never,
+        "notes WHERE id NOT IN (SELECT id FROM docs UNION SELECT org FROM docs)": never,
+        "notes WHERE id NOT IN (SELECT doc FROM keyless UNION SELECT org FROM docs)": never,
+        "notes WHERE id NOT IN (SELECT id FROM notes WHERE id = '3'"
+        " UNION SELECT id FROM docs)": never,
+        "notes WHERE id NOT IN (WITH kept AS (SELECT coalesce(org, id) AS n FROM docs)"
+        " SELECT k.n FROM docs d JOIN kept k ON k.n = d.id)": never,
+        "notes WHERE id NOT IN (SELECT coalesce(org, '') FROM docs)": never,
+        "notes WHERE id NOT IN (SELECT coalesce(id, '') FROM keyless)": "if that id is meant",
+        "docs WHERE id NOT IN (SELECT id::INT FROM keyless)": "name one of its columns",
+        "notes WHERE id NOT IN (SELECT doc FROM keyless UNION SELECT id FROM keyless)": "is meant",
         "notes WHERE lower(org) NOT IN (SELECT id FROM keyless)": "if that id is meant",
         "notes WHERE id NOT IN (SELECT id FROM keyless)": "write id::TEXT if that id is meant",
         "docs WHERE id NOT IN ('1')": "never match the string '1'; write 1",
@@ -43,6 +60,122 @@ def test_a_test_across_tables_that_never_matches_changes_no_row(daemon: Daemon) 
     assert daemon.ids("SELECT id FROM docs ORDER BY id") == [1, 2]
     daemon.query("DELETE FROM notes WHERE id NOT IN (SELECT id::TEXT FROM docs)")
     assert daemon.ids("SELECT id FROM notes ORDER BY id") == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    "kept",
+    [
+        "SELECT coalesce(org::TEXT, id) FROM docs",
+        "SELECT CASE WHEN id = 0 THEN id ELSE org::TEXT END FROM docs",
+        "SELECT doc FROM keyless UNION SELECT NULL UNION SELECT 0",
+        "SELECT n::TEXT FROM (SELECT id AS n FROM docs UNION SELECT doc FROM keyless) either",
+    ],
+)
+def test_one_that_can_match_goes_through(daemon: Daemon, kept: str) -> None:
+    answer = daemon.query(f"DELETE FROM notes WHERE id NOT IN ({kept})")
+    assert (answer["rows"], answer["warnings"]) == ([{"affected": 1}], [])
+    assert daemon.ids("SELECT id FROM notes ORDER BY id") == ["1", "2"]
+
+
+def test_a_list_matches_only_a_list(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE kept AS SELECT 1 AS id, ARRAY['1'] AS ids, ARRAY['1'] AS same, 0 AS n""")
+    site.chroma.fill("notes", [row(n, doc=n) for n in "12"])
+    daemon = serve_both(site, database, {})
+    for column in ("id", "doc", "lower(doc)"):
+        refusal = daemon.error(
+            400, f"DELETE FROM notes WHERE {column} NOT IN (SELECT ids FROM kept)"
+        )
+        assert "ids of table kept holds only lists" in refusal["message"]
+    assert daemon.rows("UPDATE kept SET n = 1 WHERE ids = same") == [{"affected": 1}]
+
+
+def test_a_sound_write_is_checked_on_a_sample(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE users AS SELECT gen_random_uuid() AS id;
+        CREATE TABLE stored (id int4 PRIMARY KEY, n int4);
+        INSERT INTO stored SELECT n, n FROM generate_series(1, 5000) n;
+        CREATE VIEW docs AS SELECT id, 'user' || 1 / (5000 - n) AS owner FROM stored;
+        CREATE TABLE t AS SELECT 1 AS id, 0 AS n""")
+    daemon = site.serve_postgres(database)
+    assert "division by zero" in daemon.error(502, "SELECT owner FROM docs")["message"]
+    unowned = "SELECT id FROM docs WHERE id = 1 AND owner NOT IN (SELECT id FROM users)"
+    assert daemon.rows(f"UPDATE t SET n = 1 WHERE id IN ({unowned})") == [{"affected": 1}]
+
+
+def test_two_keys_in_jsonb_are_both_asked_for_their_kinds(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE chunks AS SELECT n AS id, jsonb_build_object('doc', n::text) AS metadata
+        FROM generate_series(1, 3) n;
+        CREATE TABLE docs AS
+        SELECT n AS id, jsonb_build_object('n', n, 'name', n::text, 'ok', true) metadata
+        FROM generate_series(1, 2) n""")
+    daemon = site.serve_postgres(database)
+    for rows in (
+        "chunks WHERE doc NOT IN (SELECT n FROM docs)",
+        "chunks WHERE doc NOT IN (SELECT coalesce(n, id) FROM docs)",
+        "docs WHERE n NOT IN (SELECT doc FROM chunks)",
+        "docs WHERE ok NOT IN (SELECT doc FROM chunks)",
+    ):
+        assert "so they never match" in daemon.error(400, f"DELETE FROM {rows}")["message"]
+    daemon.query("DELETE FROM chunks WHERE doc NOT IN (SELECT name FROM docs)")
+    assert database.ids("chunks") == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("spell", "advice"),
+    [
+        (str.upper, "upper(x)"),
+        (lambda text: text.replace("-", ""), "replace(x, '-', '')"),
+    ],
+    ids=["upper case", "no dashes"],
+)
+def test_uuids_that_are_spelt_otherwise_are_noticed(
+    site: Deployment, database: Postgres, spell: Callable[[str], str], advice: str
+) -> None:
+    kept, gone = (f"abcdef0{n}-0000-4000-8000-000000000000" for n in "12")
+    database.run(f"CREATE TABLE docs AS SELECT '{kept}'::uuid AS id")
+    site.chroma.fill("notes", [row(spell(each), doc=each) for each in (kept, gone)])
+    daemon = serve_both(site, database, {})
+    for rows in (
+        "notes WHERE id NOT IN (SELECT id FROM docs)",
+        "notes WHERE id NOT IN (SELECT id::TEXT FROM docs)",
+        "docs d WHERE NOT EXISTS (SELECT 1 FROM notes n WHERE n.id = d.id)",
+    ):
+        message = daemon.error(400, f"DELETE FROM {rows}")["message"]
+        assert "id of table notes spells them otherwise" in message
+        assert message.endswith(f"write {advice} for the first")
+    for condition in (
+        f"id NOT IN (SELECT {advice.replace('x', 'id')} FROM docs)",
+        f"id NOT IN (SELECT id FROM docs UNION SELECT {advice.replace('x', 'id')} FROM docs)",
+        "doc NOT IN (SELECT id FROM docs)",
+    ):
+        daemon.query(f"UPDATE notes SET marks = coalesce(marks, 0) + 1 WHERE {condition}")
+    assert daemon.rows("SELECT doc, marks FROM notes WHERE marks > 0") == [
+        {"doc": gone, "marks": 3}
+    ]
+
+
+@pytest.mark.parametrize("key", ["", ", PRIMARY KEY (org, doc)"], ids=["hash", "composite"])
+def test_a_made_up_id_is_compared_only_with_copies_of_it(
+    site: Deployment, database: Postgres, key: str
+) -> None:
+    database.run(f"CREATE TABLE t (org text, doc text{key}); INSERT INTO t VALUES ('a', '1')")
+    site.chroma.fill("notes", [row(n) for n in "12"])
+    daemon = serve_both(site, database, {})
+    delete = "DELETE FROM notes WHERE id NOT IN (SELECT id::TEXT FROM t)"
+    assert "id of table notes holds nothing like the id" in daemon.error(400, delete)["message"]
+    ordered = daemon.rows("UPDATE notes SET n = 1 WHERE id > (SELECT min(id) FROM t) OR id > ''")
+    assert ordered == [{"affected": 2}]
+    [made_up] = daemon.ids("SELECT id FROM t")
+    daemon.query(
+        "INSERT INTO notes (id, embedding) SELECT :id, embedding FROM notes LIMIT 1",
+        params={"id": made_up},
+    )
+    assert daemon.rows(delete) == [{"affected": 2}]
+    assert daemon.ids("SELECT id FROM notes") == [made_up]
 
 
 @pytest.mark.parametrize(

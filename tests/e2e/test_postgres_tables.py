@@ -119,6 +119,23 @@ def test_so_it_does_if_the_key_s_type_is_off_the_search_path(
     assert database.run("SELECT name::text FROM t") == [("B1",)]
 
 
+@pytest.mark.parametrize("name", ["extensions.citext", "char(9)"])
+def test_a_composite_id_is_looked_up_by_its_index(
+    site: Deployment, database: Postgres, name: str
+) -> None:
+    database.run(f"""
+        CREATE SCHEMA extensions; CREATE EXTENSION citext SCHEMA extensions;
+        CREATE TABLE t (name {name}, part int4, n int4, PRIMARY KEY (name, part));
+        INSERT INTO t SELECT 'Name' || n, n % 2, n FROM generate_series(1, {MANY}) n; ANALYZE t""")
+    before = database.scans_of("t")
+    daemon = site.serve_postgres(database)
+    ids = ['["Name1",1]', '["name2",0]', '["Name3",0]', '["Name4",0]']
+    found = daemon.rows("SELECT n FROM t WHERE id IN :ids", params={"ids": ids})
+    assert found == [{"n": 1}, {"n": 4}]
+    daemon.server.stop()
+    assert database.scans_of("t") == before
+
+
 def test_a_table_with_no_key_is_paged_by_an_index(site: Deployment, database: Postgres) -> None:
     database.run(f"""
         CREATE TABLE t AS SELECT n / 3 AS person, n AS doc FROM generate_series(1, {MANY}) n;

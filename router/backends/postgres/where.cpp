@@ -190,13 +190,23 @@ std::string test_ids(const Relation& relation, const std::vector<Value>& ids, Pa
       columns[at].push_back(std::move(parts[at]));
     }
   }
-  std::vector<std::string> operands;
   std::vector<std::string> lists;
+  std::vector<std::string> names;
+  std::vector<std::string> tests;
   for (std::size_t at = 0; at < columns.size(); ++at) {
-    operands.push_back(relation.id_parts[at].sql);
-    lists.push_back(parameters.list(columns[at], relation.id_parts[at].cast));
+    const Operand& part = relation.id_parts[at];
+    lists.push_back(parameters.list(columns[at], part.cast));
+    const std::string sought = "sought." + names.emplace_back(fmt::format("part{}", at));
+    tests.push_back(fmt::format("{} = {}", part.sql, sought));
+    // Implied by that, and there for the key's index.
+    if (!part.indexed.empty() && !part.labels) {
+      const std::string& type = relation.attributes[relation.id_columns[at]].type_name;
+      tests.push_back(fmt::format("{} {} {}::{}.{}", part.indexed, part.own("="), sought,
+                                  part.operators.empty() ? "pg_catalog" : part.operators, quoted_name(type)));
+    }
   }
-  return fmt::format("({}) IN (SELECT * FROM unnest({}))", fmt::join(operands, ", "), fmt::join(lists, ", "));
+  return fmt::format("EXISTS (SELECT FROM unnest({}) sought ({}) WHERE {})", fmt::join(lists, ", "),
+                     fmt::join(names, ", "), fmt::join(tests, " AND "));
 }
 
 std::string translate(const Predicate& filter, const Relation& relation, Parameters& parameters,

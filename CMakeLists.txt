@@ -25,6 +25,9 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   add_compile_options(-Wno-mismatched-new-delete -Wno-subobject-linkage)
   # In a loop that a coroutine can resume into, GCC 12 has packed two values into a register before computing them.
   add_compile_options(-fno-tree-slp-vectorize)
+else()
+  # GCC's standard library uses parts of itself that it has deprecated.
+  add_compile_options(-Wno-deprecated-declarations)
 endif()
 if(CSQLD_WERROR)
   add_compile_options(-Werror)

@@ -18,7 +18,10 @@ WIDE_GROUPS = (
 def texts(count: int, length: int) -> list[JsonObject]:
     random = Random(1)
     letters = string.ascii_lowercase + "    "
-    return [row(f"t{n}", body="".join(random.choices(letters, k=length))) for n in range(count)]
+    # Chroma takes a minute to index a thousand equal vectors.
+    return [
+        row(f"t{n}", (n, 1), body="".join(random.choices(letters, k=length))) for n in range(count)
+    ]
 
 
 def groups(count: int) -> list[JsonObject]:

@@ -53,9 +53,10 @@ class PagingCursor : public TableCursor {
  private:
   static constexpr std::size_t kFirstPageRows = 1'001;
 
-  // The rows whose first part is NULL come last, in the order of the others.
+  // The rows whose first part is NULL come last, in the order of the others. One row needs no order.
   std::span<const Operand> key() const {
-    return std::span(relation().paging_key).subspan(reads_nulls_ ? 1 : 0);
+    const std::span<const Operand> whole = relation().paging_key;
+    return scan_->is_one_key ? whole.first(0) : whole.subspan(reads_nulls_ ? 1 : 0);
   }
 
   Statement statement(std::size_t limit) const {

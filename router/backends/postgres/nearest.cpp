@@ -23,6 +23,7 @@ class NearestCursor final : public TableCursor {
     if (!relation().vectors) {
       co_return Rows();
     }
+    page.rows.reserve(std::min(options_.depth, kMostCandidates));
     if (relation().vectors->may_have_index) {
       co_await search(true, page, call);
     }
@@ -43,8 +44,9 @@ class NearestCursor final : public TableCursor {
   }
 
  private:
+  static constexpr std::size_t kMostCandidates = 1'000;  // that pgvector's index takes
+
   Statement index_settings() const {
-    constexpr std::size_t kMostCandidates = 1'000;
     Statement statement = scan_->is_worth_preparing() ? relation().check_of_policies()
                                                       : Statement{.sql = "SELECT false", .is_prepared = true};
     const auto raised = [&](std::string_view name, std::size_t least) {

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <libpq-fe.h>
 #include <openssl/ssl.h>
+#include <poll.h>
 
 #include <array>
 #include <boost/asio/posix/basic_stream_descriptor.hpp>
@@ -162,8 +163,10 @@ bool Session::is_idle() const {
 }
 
 bool Session::is_alive() {
+  pollfd socket{.fd = PQsocket(connection_.get()), .events = POLLIN};
   // A server that shuts down says so first, and only the second read meets the end.
-  return PQconsumeInput(connection_.get()) != 0 && PQconsumeInput(connection_.get()) != 0;
+  return poll(&socket, 1, 0) == 0 ||
+         (PQconsumeInput(connection_.get()) != 0 && PQconsumeInput(connection_.get()) != 0);
 }
 
 std::string Session::prepare(const Statement& statement, Awaited& awaited) {

@@ -111,7 +111,7 @@ void index_collections(Table& table) {
     table.has_vectors = table.has_vectors || has_vectors;
     table.has_documents = table.has_documents || collection.info.has_documents;
     table.is_unwritten = table.is_unwritten && collection.info.is_unwritten();
-    table.holds_any_json = table.holds_any_json || collection.info.holds_any_json;
+    table.is_relational = table.is_relational || collection.info.is_relational;
     table.id_kinds |= collection.info.id_kinds;
     for (const auto& [key, spelling] : collection.info.spellings) {
       table.spellings[key] = std::max(table.spellings[key], spelling);

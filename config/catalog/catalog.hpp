@@ -59,7 +59,7 @@ struct CollectionInfo {
   ByName<Column::Source> aliases;    // the store's own names for built-in columns
   std::vector<std::string> id_keys;  // whose values make up the id, if any do
   bool has_hashes_for_ids = false;   // as its rows have no key
-  bool holds_any_json = false;       // not only flat metadata
+  bool is_relational = false;        // it has columns, and holds any JSON, not only flat metadata
   bool has_unlisted_keys = false;    // besides those in its Listing
   // It is then written in a Transaction, which replaces rows. Otherwise a write adds to the stored row,
   // cannot take a document or a URI away, and what it leaves is checked.
@@ -113,7 +113,7 @@ struct Collection {
   // The keys that are columns of its own, in a store that has such.
   const KeyKinds* columns() const {
     const auto listed = listing->keys.find(info.name);
-    return info.holds_any_json && listed != listing->keys.end() ? &listed->second : nullptr;
+    return info.is_relational && listed != listing->keys.end() ? &listed->second : nullptr;
   }
   // Whether its listing has every key, and every kind of each.
   bool lists_all_keys() const;
@@ -151,7 +151,7 @@ struct Table {
   bool is_unwritten = true;        // as far as is known, by each collection
   bool has_vectors = false;        // some collection has
   bool has_documents = false;      // likewise
-  bool holds_any_json = false;     // some collection does
+  bool is_relational = false;      // some collection is
   Kinds id_kinds;
   ByName<Spelling> spellings;
   ByName<Column::Source> aliases;

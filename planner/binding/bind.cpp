@@ -108,7 +108,7 @@ Column bind_target(const syntax::Expression& name, const Table& table,
 
 // A store's own columns mean here what they do in a query. Keys that rows come to have must change nothing.
 std::optional<Predicate> bind_token_filter(const Access& access, const Table& table) {
-  return bind_filter_over(access, {table.name(), {}, table.holds_any_json ? &table : nullptr});
+  return bind_filter_over(access, {table.name(), {}, table.is_relational ? &table : nullptr});
 }
 
 std::optional<Predicate> token_filter_or_false(const Access& access, const Table& table) {

@@ -203,7 +203,7 @@ void ExpressionBinder::check_builtin(const Column& column, std::size_t offset) {
 Column ExpressionBinder::tested_for_absence(const Written& written) {
   Column column = value(written);
   const auto origin = column.source == Column::Source::Metadata ? scope_.origin_of(column) : std::nullopt;
-  if (origin && origin->any_table([](const Table& table) { return table.holds_any_json; })) {
+  if (origin && origin->any_table([](const Table& table) { return table.is_relational; })) {
     report_slip(
         "metadata is an object of all of a row's keys, and is never NULL; test a key, as in metadata.x",
         written.offset);

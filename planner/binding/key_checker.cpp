@@ -34,7 +34,7 @@ std::string_view column_also_called(std::string_view key) {
 // Whether a collection that lacks this built-in column has one of its name, which cannot be the name's
 // meaning as other collections have the real thing.
 bool hides_a_column(const Table& table, const Column& builtin) {
-  if (!table.holds_any_json || table.lacks(builtin.source) || !table.keys.contains(builtin.to_sql())) {
+  if (!table.is_relational || table.lacks(builtin.source) || !table.keys.contains(builtin.to_sql())) {
     return false;
   }
   return std::ranges::any_of(table.collections, [&](const Collection& collection) {
@@ -158,7 +158,7 @@ void KeyChecker::warn_unless_known(const Origin& origin, const KeyUse& use) {
     return !each.lists_all_keys || each.keys.contains(key) || is_promised(each, key);
   };
   if (const std::size_t dot = key.find('.'); dot != std::string::npos && !use.is_subscripted &&
-                                             table.holds_any_json && !table.lists_all_keys &&
+                                             table.is_relational && !table.lists_all_keys &&
                                              !table.keys.contains(key)) {
     warn(
         fmt::format("{} is read as one key with a dot in its name; write metadata[{}] for that, or "

@@ -128,7 +128,7 @@ void Scope::add(Source source, std::size_t offset) {
 
 Column Scope::unless_it_yields(const Source& source, Column builtin) const {
   const Table* table = source.table;
-  if (table == nullptr || !table->holds_any_json) {
+  if (table == nullptr || !table->is_relational) {
     return builtin;
   }
   const bool is_unranked =

@@ -67,7 +67,7 @@ NumberedRow read_row(std::string_view line, std::size_t number, std::size_t offs
   }
   for (const auto& [key, value] : row.metadata.entries()) {
     if (const auto problem =
-            table != nullptr && table->holds_any_json ? std::nullopt : why_not_flat(key, value)) {
+            table != nullptr && table->is_relational ? std::nullopt : why_not_flat(key, value)) {
       throw MalformedJson(*problem);
     }
   }

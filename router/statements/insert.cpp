@@ -126,7 +126,7 @@ Column column_named_by(const Output& output, const Table& target) {
   const std::string word = output.bare_name();
   const bool is_alias =
       output.known_as.value().source != Column::Source::Key && !Column::builtin_named(ascii_lower(word));
-  return is_alias && target.holds_any_json && target.keys.contains(word)
+  return is_alias && target.is_relational && target.keys.contains(word)
              ? Column::key(word)
              : target.unaliased(output.known_as.value());
 }

@@ -66,7 +66,7 @@ void keep_columns(const Row& row, const KeyKinds& columns, const Value& object,
 void require_flat(const Table& table, const std::vector<Metadata::Entry>& entries) {
   for (const auto& [key, value] : entries) {
     if (const auto problem =
-            table.holds_any_json || value.is_absent() ? std::nullopt : why_not_flat(key, value)) {
+            table.is_relational || value.is_absent() ? std::nullopt : why_not_flat(key, value)) {
       throw MalformedJson(*problem);
     }
   }

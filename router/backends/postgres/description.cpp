@@ -150,7 +150,7 @@ class DescriptionReader {
     choose_paging_key();
     info_.has_documents = relation_.document.has_value();
     info_.has_unlisted_keys = relation_.metadata.has_value();
-    info_.holds_any_json = true;
+    info_.is_relational = true;
     info_.has_transactions = true;
     relation_.can_lock_rows = described_["can_lock_rows"];
     relation_.can_be_locked = described_["kind"] != "m" && described_["kind"] != "f";

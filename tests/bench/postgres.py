@@ -21,7 +21,8 @@ from tests.support.postgres import Postgres, running_postgres
 
 FACTOR = 1.2
 ALLOWANCE_MS = 0.3
-ROUNDS = 200
+# The margin of a short query is a fraction of a millisecond, so its median needs more rounds.
+ROUNDS, ROUNDS_OF_SUMS = 1_000, 200
 NAMES = (PGVECTOR, CSQLD, BareDaemonClient.name)
 SETUP = f"""
 ALTER DATABASE postgres SET hnsw.ef_search = 100;
@@ -101,7 +102,8 @@ async def _time_workloads(binary: Path, postgres: Postgres, index: DebianIndex) 
             for workload, rival, candidates in runs:
                 await rival.connection.execute(f"SET hnsw.ef_search = {candidates}")
                 contenders: list[Contender] = [DaemonClient(session, daemon), bare, rival]
-                outcomes.append(await time_workload(workload, contenders, index, ROUNDS, seed=1))
+                rounds = ROUNDS_OF_SUMS if workload.name == "sums" else ROUNDS
+                outcomes.append(await time_workload(workload, contenders, index, rounds, seed=1))
     return outcomes
 
 

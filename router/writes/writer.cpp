@@ -57,7 +57,7 @@ Task<FreshTable> Writer::find_or_create(const syntax::Placed<std::string>& name,
                   name.offset);
     }
     const Call call{budget};
-    const Discovery::Model plain;
+    const Discovery::Model plain{.space = home.first->space};
     co_await backend.create(home.second, plain.space, plain.blueprint, call);
   }
   try {

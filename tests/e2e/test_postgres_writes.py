@@ -41,6 +41,16 @@ def test_rows_go_to_a_new_table_and_back_unchanged(
     assert site.chroma.describe("back")["configuration_json"]["hnsw"]["space"] == space
 
 
+def test_a_new_table_takes_the_space_of_its_backend(site: Deployment, database: Postgres) -> None:
+    daemon = site.serve_postgres(database, space="l2")
+    daemon.query("INSERT INTO t (id, embedding) VALUES ('a', [3, 0])")
+    assert daemon.rows("SELECT distance FROM t USING EMBEDDING (VECTOR [1, 0])") == [
+        {"distance": 4}
+    ]
+    index = database.value("SELECT indexdef FROM pg_indexes WHERE indexdef LIKE '%hnsw%'")
+    assert index.endswith("USING hnsw (embedding vector_l2_ops)")
+
+
 def test_an_update_touches_only_what_it_sets(site: Deployment, database: Postgres) -> None:
     database.run("""
         CREATE TABLE t (id int4 GENERATED ALWAYS AS IDENTITY PRIMARY KEY, n int4, exact numeric,

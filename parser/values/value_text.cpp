@@ -152,12 +152,12 @@ std::optional<std::int64_t> integer_spelt(std::string_view text) {
   return std::to_string(integer) == text ? std::optional(integer) : std::nullopt;
 }
 
-std::string in_backticks(std::string_view name) {
-  std::string quoted = "`";
-  for (const char c : name) {
-    quoted.append(c == '`' ? 2 : 1, c);
+std::string in_quotes(std::string_view text, char quote) {
+  std::string quoted(1, quote);
+  for (const char c : text) {
+    quoted.append(c == quote ? 2 : 1, c);
   }
-  return quoted + '`';
+  return quoted + quote;
 }
 
 }  // namespace csqld

@@ -19,6 +19,10 @@ std::string to_json(const Value& value);
 std::string to_sql(const Value& value);
 // The integer whose JSON is exactly this text.
 std::optional<std::int64_t> integer_spelt(std::string_view text);
-std::string in_backticks(std::string_view name);
+// A quote within the text is doubled.
+std::string in_quotes(std::string_view text, char quote);
+inline std::string in_backticks(std::string_view name) {
+  return in_quotes(name, '`');
+}
 
 }  // namespace csqld

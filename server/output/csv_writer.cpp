@@ -21,11 +21,7 @@ void append_text_cell(std::string& out, std::string_view raw, bool is_raw) {
     out += text;
     return;
   }
-  out += '"';
-  for (const char c : text) {
-    out.append(c == '"' ? 2 : 1, c);
-  }
-  out += '"';
+  out += in_quotes(text, '"');
 }
 
 class CsvWriter final : public ResultWriter {

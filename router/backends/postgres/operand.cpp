@@ -81,7 +81,7 @@ std::string significant_digits(std::string_view number) {
   return digits;
 }
 
-// A float is written in its shortest form, or in JSON by append_exact_json().
+// A float is written in its shortest form, or in JSON by exact_json().
 bool is_kept_by_a_float(std::string_view number) {
   double real = 0;
   if (std::from_chars(number.begin(), number.end(), real).ec != std::errc()) {
@@ -211,22 +211,17 @@ bool has_only_exact_numbers(std::string_view json) {
   return are_exact;
 }
 
-void append_exact_json(std::string& out, const Value& value) {
+std::string exact_json(const Value& value) {
   constexpr double kLargestWithoutExponent = 1e5;
   if (value.is_array()) {
-    out += '[';
-    for (const Value& element : value.array()) {
-      out += &element == value.array().data() ? "" : ",";
-      append_exact_json(out, element);
-    }
-    out += ']';
-  } else if (value.is_number() && !value.is_integer() &&
-             std::abs(value.number()) >= kLargestWithoutExponent &&
-             value.number() == std::trunc(value.number())) {
-    fmt::format_to(std::back_inserter(out), "{:.1f}", value.number());
-  } else {
-    append_json(out, value);
+    std::vector<std::string> elements;
+    std::ranges::transform(value.array(), std::back_inserter(elements), exact_json);
+    return fmt::format("[{}]", fmt::join(elements, ","));
   }
+  const bool is_large_and_whole = value.is_number() && !value.is_integer() &&
+                                  std::abs(value.number()) >= kLargestWithoutExponent &&
+                                  value.number() == std::trunc(value.number());
+  return is_large_and_whole ? fmt::format("{:.1f}", value.number()) : to_json(value);
 }
 
 std::string Operand::own(std::string_view symbol) const {

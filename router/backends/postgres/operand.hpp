@@ -88,6 +88,6 @@ bool may_be_other_json(std::string_view text);
 // Whether reading this JSON rounds none of its numbers.
 bool has_only_exact_numbers(std::string_view json);
 // JSON that reads back as the value, though jsonb spells out every exponent.
-void append_exact_json(std::string& out, const Value& value);
+std::string exact_json(const Value& value);
 
 }  // namespace csqld::postgres

@@ -9,6 +9,8 @@
 #include <boost/endian/conversion.hpp>
 #include <cstdlib>
 
+#include "parser/values/value_text.hpp"
+
 namespace csqld::postgres {
 
 std::string Parameters::text(std::string_view value) {
@@ -66,11 +68,7 @@ std::string Parameters::vector(std::span<const float> numbers) {
 }
 
 std::string quoted_name(std::string_view name) {
-  std::string quoted = "\"";
-  for (const char c : name) {
-    quoted.append(c == '"' ? 2 : 1, c);
-  }
-  return quoted + '"';
+  return in_quotes(name, '"');
 }
 
 std::int64_t integer_in(std::string_view bytes) {

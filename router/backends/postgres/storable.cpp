@@ -101,12 +101,6 @@ std::optional<std::string> stray_document(const Relation& relation, const Row& r
 
 }  // namespace
 
-std::string exact_json(const Value& value) {
-  std::string json;
-  append_exact_json(json, value);
-  return json;
-}
-
 std::optional<std::string> json_for(const Attribute& attribute, const Value& value) {
   using enum Operand::Type;
   const Operand& operand = attribute.operand;

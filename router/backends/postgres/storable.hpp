@@ -13,6 +13,5 @@ std::vector<std::pair<Relation::Position, const Value*>> values_in_columns(const
                                                                            const Row& row);
 // The value as JSON that the column takes. Nothing if it would become one of another kind.
 std::optional<std::string> json_for(const Attribute& attribute, const Value& value);
-std::string exact_json(const Value& value);
 
 }  // namespace csqld::postgres

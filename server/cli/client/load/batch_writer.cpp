@@ -3,10 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
 #include <thread>
 
 #include "config/settings/url.hpp"
+#include "router/io/http/retry_policy.hpp"
 #include "server/cli/client/terminal.hpp"
 
 namespace csqld::client {
@@ -32,12 +32,14 @@ std::span<const FileRow> rows_within(std::span<const FileRow> rows, std::size_t 
 }
 
 void wait_as_asked(const Message& reply) {
-  constexpr int kLongestSeconds = 10;
-  const std::string_view asked = reply.header("Retry-After").value_or("");
-  int seconds = 1;
-  std::from_chars(asked.data(), asked.data() + asked.size(), seconds);
-  for (int tenth = 0; tenth < 10 * std::clamp(seconds, 0, kLongestSeconds); ++tenth) {
-    std::this_thread::sleep_for(std::chrono::milliseconds(100));
+  using std::chrono::milliseconds;
+  constexpr milliseconds kStep{100};
+  constexpr milliseconds kUsual{1'000};
+  constexpr milliseconds kLongest{10'000};
+  const auto asked =
+      parse_retry_after(reply.header("Retry-After").value_or(""), std::chrono::system_clock::now());
+  for (auto left = std::min(asked.value_or(kUsual), kLongest); left > milliseconds(0); left -= kStep) {
+    std::this_thread::sleep_for(kStep);
     InterruptGuard::throw_if_interrupted();
   }
 }

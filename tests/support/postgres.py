@@ -29,11 +29,14 @@ CSQLD_SESSIONS = (
 
 
 def postgres_programs() -> Path | None:
-    """The folder in POSTGRES_BIN, or else the one that ./dev has installed."""
+    """The folder in POSTGRES_BIN, the one that ./dev has installed, or Debian's with pgvector."""
     folders = [
         *([Path(os.environ["POSTGRES_BIN"])] if os.environ.get("POSTGRES_BIN") else []),
         REPOSITORY / ".cache" / "postgres" / "bin",
-        *Path("/usr/lib/postgresql").glob("*/bin"),
+        *(
+            Path("/usr/lib/postgresql", control.parent.parent.name, "bin")
+            for control in Path("/usr/share/postgresql").glob("*/extension/vector.control")
+        ),
     ]
     return next((folder for folder in folders if (folder / "initdb").is_file()), None)
 

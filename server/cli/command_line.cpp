@@ -48,7 +48,7 @@ int run_command_line(int argc, char** argv) {
   });
 
   CLI::App* demo =
-      app.add_subcommand("demo", "Serve a generated catalogue of 37 collections; needs no Chroma");
+      app.add_subcommand("demo", "Serve a generated catalogue of 37 collections; needs no database");
   add_listener_options(*demo, options);
   demo->callback([&] {
     options.demo = true;

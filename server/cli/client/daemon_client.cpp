@@ -97,11 +97,11 @@ Message DaemonClient::send(Call call) {
   try {
     return transport_->exchange(request, gives_up);
   } catch (const TransportError& error) {
-    throw Failure(
-        ExitCode::Unavailable,
-        fmt::format(
-            "{}{}", error.what(),
-            begun ? "" : "; is the daemon running there? See --url, or give --chroma to do without one"));
+    throw Failure(ExitCode::Unavailable,
+                  fmt::format("{}{}", error.what(),
+                              begun ? ""
+                                    : "; is the daemon running there? See --url, or give --chroma or "
+                                      "--postgres to do without one"));
   } catch (const Error&) {
     InterruptGuard::throw_if_interrupted();
     throw Failure(ExitCode::Unavailable, "the daemon did not answer in time");

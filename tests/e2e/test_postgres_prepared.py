@@ -66,6 +66,23 @@ def test_a_migration_is_followed(
     assert daemon.rows("DELETE FROM t WHERE id = 1") == [{"affected": 1}]
 
 
+@pytest.mark.parametrize(
+    "migration",
+    [
+        "ALTER TABLE t DROP CONSTRAINT t_pkey; INSERT INTO t VALUES (1, 'twin', 1, '[9,1]')",
+        "CREATE TABLE heir () INHERITS (t); INSERT INTO heir VALUES (1, 'twin', 1, '[9,1]')",
+    ],
+    ids=["dropped key", "heir"],
+)
+def test_a_search_notices_at_once_that_ids_are_no_longer_unique(
+    daemon: Daemon, database: Postgres, migration: str
+) -> None:
+    assert daemon.rows(SEARCH) == [ROW]
+    database.run(migration)
+    refusal = daemon.error(502, "SELECT id, n FROM t USING EMBEDDING (VECTOR [1, 0]) TOPK 3")
+    assert "two of its rows have one id" in refusal["message"]
+
+
 def test_statements_that_the_server_has_lost_are_prepared_again(daemon: Daemon) -> None:
     for sql in (KEYED, SEARCH) * 2:
         assert daemon.rows(sql) == [ROW]

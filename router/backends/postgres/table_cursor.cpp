@@ -27,7 +27,11 @@ Task<> TableCursor::ask(std::string_view operation, std::vector<Statement>& stat
 }
 
 void TableCursor::require_unique_ids(const Rows& rows) {
-  for (const Row& row : relation().has_unique_ids ? std::span<const Row>() : std::span(rows)) {
+  // A unique key may have been dropped since it was listed, so it spares only the memory of earlier pages.
+  if (relation().has_unique_ids) {
+    ids_.clear();
+  }
+  for (const Row& row : rows) {
     if (!ids_.insert(row.id).second) {
       throw Error(
           ErrorCode::BackendFailed,

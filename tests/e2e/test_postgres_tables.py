@@ -59,6 +59,43 @@ def test_a_composite_key_is_an_id_and_also_keys(site: Deployment, database: Post
     assert "part of its id" in daemon.error(400, "UPDATE grants SET doc = 9")["message"]
 
 
+@pytest.mark.parametrize("time", ["date", "timestamp", "timestamptz"])
+def test_a_composite_id_with_a_far_off_year_is_found(
+    site: Deployment, database: Postgres, time: str
+) -> None:
+    database.run(f"""
+        CREATE TABLE t (k text, at {time}, n int4, PRIMARY KEY (k, at));
+        INSERT INTO t VALUES ('a', '0001-12-31 BC', 1), ('a', '0001-01-01', 2),
+          ('a', '9999-12-31', 3), ('a', '10000-01-01', 4),
+          ('b', '-infinity', 5), ('b', 'infinity', 6)""")
+    daemon = site.serve_postgres(database)
+    rows = daemon.rows("SELECT id, n FROM t ORDER BY n")
+    assert [rows[0]["id"], rows[3]["id"]] == ['["a","-infinity"]', '["a","infinity"]']
+    for each in rows:
+        found = daemon.rows(
+            "SELECT id, n FROM t WHERE id IN :ids AND n < 6 ORDER BY n",
+            params={"ids": [each["id"], rows[5]["id"]]},
+        )
+        assert found == ([each] if each["n"] < 6 else [])
+    assert daemon.rows("UPDATE t SET n = -n") == [{"affected": 6}]
+    daemon.query("""INSERT INTO t (id, n) VALUES ('["a","infinity"]', 4)""")
+    assert database.run("SELECT n FROM t ORDER BY k, at") == [(n,) for n in (-1, -2, -3, 4, -5, -6)]
+    assert daemon.rows("DELETE FROM t") == [{"affected": 6}]
+    assert database.run("TABLE t") == []
+
+
+def test_a_domain_over_an_enum_can_be_part_of_a_key(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TYPE level AS ENUM ('read', 'own'); CREATE DOMAIN granted AS level;
+        CREATE TABLE t (level granted, doc int4, n int4, PRIMARY KEY (level, doc));
+        INSERT INTO t SELECT 'read', generate_series(1, 1500), 0""")
+    daemon = site.serve_postgres(database)
+    daemon.query("INSERT INTO t (level, doc, n) VALUES ('own', 1, 0)")
+    assert len(set(daemon.ids("SELECT id FROM t"))) == 1501
+    assert daemon.rows("UPDATE t SET n = 1 WHERE doc = 1") == [{"affected": 2}]
+    assert database.value("SELECT sum(n) FROM t") == 2
+
+
 @pytest.mark.parametrize(
     "definition",
     [

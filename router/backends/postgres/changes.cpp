@@ -34,6 +34,7 @@ class Record {
     const auto id = relation.parameters_for_id(id_value(row.id)).value();
     for (std::size_t at = 0; at < id.size(); ++at) {
       set(relation.id_columns[at], to_json(id[at]));
+      has_infinity = has_infinity || relation.id_parts[at].stands_for_many(id[at]);
     }
     const auto values = values_in_columns(relation, row);
     const auto old_values = values_in_columns(relation, stored != nullptr ? *stored : row);
@@ -66,6 +67,7 @@ class Record {
   std::vector<Position> columns;
   std::vector<Position> defaults;
   std::string json;
+  bool has_infinity = false;  // in its id
 
  private:
   void set(Position column, const std::string& value) {
@@ -113,7 +115,20 @@ struct Run {
   std::vector<Position> columns;
   std::vector<Position> defaults;
   std::vector<std::string> records;
+  bool has_infinity = false;
 };
+
+std::string test_part_of_id(const Attribute& attribute, const std::string& value, bool may_be_infinity) {
+  const Operand& part = attribute.operand;
+  if (may_be_infinity && (part.type == Operand::Type::Date || part.type == Operand::Type::Timestamp)) {
+    return test_time_as_read(attribute.sql(), value);
+  }
+  const std::string equal = fmt::format("{} {} {}", attribute.comparable(attribute.sql()), part.own("="),
+                                        attribute.comparable(value));
+  return part.type == Operand::Type::Text && !part.indexed.empty()
+             ? fmt::format(R"({} AND {} = {}::text COLLATE "C")", equal, part.sql, value)
+             : equal;
+}
 
 std::string sql_to_store(const Relation& relation, const Run& run) {
   std::vector<std::string> declared = {"removed text[]"};
@@ -130,10 +145,7 @@ std::string sql_to_store(const Relation& relation, const Run& run) {
     names.push_back(quoted_name(attribute.name));
     const std::string& value = values.emplace_back(fmt::format("r.c{}", at));
     if (relation.is_part_of_id(at)) {
-      same_id.push_back(fmt::format("{} {} {}", attribute.sql(), attribute.operand.own("="), value));
-      if (attribute.operand.type == Operand::Type::Text && !attribute.operand.indexed.empty()) {
-        same_id.push_back(fmt::format("{} = {}::text COLLATE \"C\"", attribute.operand.sql, value));
-      }
+      same_id.push_back(test_part_of_id(attribute, value, run.has_infinity));
     } else if (at == relation.metadata) {
       if (run.are_stored) {
         same_id.push_back(
@@ -192,6 +204,7 @@ std::vector<Run> runs_of(const Relation& relation, std::span<const RowChange> ch
         runs.back().defaults != record.defaults || runs.back().records.size() == most_rows) {
       runs.push_back({is_stored, std::move(record.columns), std::move(record.defaults)});
     }
+    runs.back().has_infinity = runs.back().has_infinity || record.has_infinity;
     runs.back().records.push_back(std::move(record.json));
   }
   return runs;

@@ -170,6 +170,7 @@ class DescriptionReader {
       if (!column["is_domain"].get<bool>() && !is_vector(attribute)) {
         attribute.modifier = column["modifier"].get<std::int64_t>();
       }
+      attribute.enum_under = column["enum_under"].is_string() ? column["enum_under"] : "";
       attribute.operand = operand_of(attribute, column, described_["bytewise"]);
       attribute.kinds = kinds_of(attribute.operand);
       attribute.has_default = column["has_default"];
@@ -289,7 +290,7 @@ class DescriptionReader {
 
   void page_by(Position at) {
     const Attribute& column = relation_.attributes[at];
-    relation_.paging_key.push_back({.sql = column.sql(),
+    relation_.paging_key.push_back({.sql = column.comparable(column.sql()),
                                     .is_nullable = column.operand.is_nullable,
                                     .operators = column.operand.operators});
   }

@@ -69,6 +69,7 @@ SELECT c.relname::text, json_build_object(
                     WHERE oprname = '=' AND oprleft = t.oid AND oprright = t.oid AND oprnamespace = s.oid
                       AND s.nspname <> 'pg_catalog'),
       'may_use_schema', has_schema_privilege(s.oid, 'USAGE') IS TRUE,
+      'enum_under', CASE WHEN t.typtype = 'e' AND t.oid <> a.atttypid THEN format_type(t.oid, NULL) END,
       'labels', (SELECT json_agg(enumlabel ORDER BY oid) FROM pg_enum WHERE enumtypid = a.atttypid),
       'not_null', a.attnotnull, 'has_default', a.atthasdef OR a.attidentity <> '',
       'is_generated', a.attgenerated <> '',

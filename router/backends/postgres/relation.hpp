@@ -13,6 +13,7 @@ struct Attribute {
   std::optional<std::int64_t> modifier;  // as a reply must give it, if that is known and matters
   std::string type_name;
   std::string declared_type;  // as SQL
+  std::string enum_under;     // as SQL, if it is a domain over an enum
   Operand operand;
   Kinds kinds;  // an array counts as its elements
   bool has_default = false;
@@ -20,6 +21,10 @@ struct Attribute {
   bool is_readable = true;
 
   std::string sql() const { return "t." + quoted_name(name); }
+  // For a value of its type. A domain over an enum has no operators.
+  std::string comparable(const std::string& value) const {
+    return enum_under.empty() ? value : value + "::" + enum_under;
+  }
 };
 
 // A table or a view, and which of its columns is what in a row. Immutable, but for its guesses.

@@ -182,6 +182,12 @@ bool is_safe_in_jsonb(const Value& scalar) {
          (scalar.canonical().is_integer() && std::abs(scalar.number()) < kLargestSafeNumber);
 }
 
+std::string test_time_as_read(std::string_view stored, std::string_view sought) {
+  return fmt::format(
+      "{0} BETWEEN least({1}, '10000-01-01') AND greatest({1}, '0001-12-31 23:59:59.999999 BC')", stored,
+      sought);
+}
+
 std::string test_ids(const Relation& relation, const std::vector<Value>& ids, Parameters& parameters) {
   std::vector<std::vector<std::string>> columns(relation.id_parts.size());
   for (const Value& id : ids) {
@@ -197,7 +203,9 @@ std::string test_ids(const Relation& relation, const std::vector<Value>& ids, Pa
     const Operand& part = relation.id_parts[at];
     lists.push_back(parameters.list(columns[at], part.cast));
     const std::string sought = "sought." + names.emplace_back(fmt::format("part{}", at));
-    tests.push_back(fmt::format("{} = {}", part.sql, sought));
+    const auto is_infinity = [&](const std::string& value) { return part.stands_for_many(value); };
+    tests.push_back(std::ranges::any_of(columns[at], is_infinity) ? test_time_as_read(part.sql, sought)
+                                                                  : fmt::format("{} = {}", part.sql, sought));
     // Implied by that, and there for the key's index.
     if (!part.indexed.empty() && !part.labels) {
       const std::string& type = relation.attributes[relation.id_columns[at]].type_name;

@@ -29,4 +29,7 @@ std::string containing(const Operand& operand, const std::string& json);
 // Whether jsonb finds it equal to just those values that we do.
 bool is_safe_in_jsonb(const Value& scalar);
 
+// That a stored date or time is read as the one that is sought. An infinity stands for every far-off year.
+std::string test_time_as_read(std::string_view stored, std::string_view sought);
+
 }  // namespace csqld::postgres

@@ -197,7 +197,8 @@ Kinds KeyChecker::kinds_of(const Origin& origin) const {
     origin.any_table([&](const Table& table) { return (kinds |= table.id_kinds).all(); });
     return kinds.none() ? only(Kind::String) : kinds & ~only(Kind::Absent);
   }
-  if (origin.column.source == Column::Source::Document) {
+  if (origin.column.source == Column::Source::Document || origin.column.source == Column::Source::Uri ||
+      origin.column.source == Column::Source::Collection) {
     return only(Kind::String);
   }
   if (origin.column.source == Column::Source::Metadata || origin.column.source == Column::Source::Embedding) {

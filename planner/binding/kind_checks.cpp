@@ -67,7 +67,10 @@ void ExpressionBinder::check_argument(const Function& function, std::size_t inde
     binding_.keys().warn("distance is missing from every row, as the query has no USING EMBEDDING");
   }
   const Kinds wanted = function.kinds_of(index);
-  const Known known = known_of(argument);
+  Known known = known_of(argument);
+  if (rules_.spares_assigned && known.origin) {
+    known.kinds = kinds_in_rows(*known.origin, wanted, binding_.keys());
+  }
   const bool casts_to_number = function.name == "as_integer" || function.name == "as_double";
   if (const auto made_up = casts_to_number && known.origin ? made_up_id(*known.origin) : std::nullopt;
       made_up && is_sure_of(known)) {

@@ -47,8 +47,8 @@ Lineages of_expression(const Column& column, const Scope& scope, const InRows& i
   }
   Lineages parts;
   for (const Column& choice : choices_of(expression)) {
-    // As in coalesce(parent, ''), which only stands in for what is missing.
-    if (expression.function != &function_named("coalesce") || choice.constant() == nullptr) {
+    // A constant, as in coalesce(parent, ''), only stands in for the values that are meant to match.
+    if (choice.constant() == nullptr) {
       parts = in_union(std::move(parts), lineages_of(choice, scope, in_rows));
     }
   }

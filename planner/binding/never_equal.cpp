@@ -55,13 +55,19 @@ class MatchChecker {
  public:
   MatchChecker(const KeyChecker& keys, Matching matching) : keys_(keys), matching_(matching) {}
 
-  Problem check_branch(const Lineage& a, const Lineage& b) const {
-    const Problem problem = either_way(&MatchChecker::by_made_up_id, a, b);
-    return problem ? problem : by_kinds(a, b);
+  Kinds kinds_unless_among(const Lineage& lineage, Kinds wanted) const {
+    const auto is_there = [&](const std::pair<Kind, Form>& scalar) {
+      return (wanted & only(scalar.first)).any() && has(lineage, scalar.first, scalar.second);
+    };
+    const bool may_be_wrong = must_ask(lineage) && (wanted & only(Kind::Array)).none();
+    const Kinds found =
+        may_be_wrong && std::ranges::none_of(kScalars, is_there) ? scalars_in(lineage) : Kinds();
+    return found.any() ? found : listed_kinds(lineage);
   }
 
-  Problem check_whole(const Lineage& a, const Lineage& b) const {
-    Problem problem = check_branch(a, b);
+  Problem check(const Lineage& a, const Lineage& b) const {
+    Problem problem = either_way(&MatchChecker::by_made_up_id, a, b);
+    problem = problem ? problem : by_kinds(a, b);
     for (const Test test : {&MatchChecker::by_uuids, &MatchChecker::by_lists}) {
       problem = problem ? problem : either_way(test, a, b);
     }
@@ -110,13 +116,19 @@ class MatchChecker {
 
   Problem by_made_up_id(const Lineage& own, const Lineage& other) const {
     const auto made_up = made_up_id_in(own);
-    if (!made_up || made_up_id_in(other)) {
+    if (!made_up) {
       return std::nullopt;
+    }
+    if (const auto others = made_up_id_in(other)) {
+      return made_up->parts == others->parts || own.is_cast_to_text || other.is_cast_to_text
+                 ? std::nullopt
+                 : Problem(fmt::format("{} and {} are not made of like columns, so they never match: {}",
+                                       name_of(own), name_of(other), made_up->description));
     }
     if (made_up->is_easily_mistaken && !own.is_cast_to_text) {
       return made_up->description + ", or write id::TEXT if that id is meant";
     }
-    return has_only_others(other, made_up->is_hash ? Form::BareUuid : Form::CompositeId, Form::Any)
+    return has_only_others(other, made_up->parts.empty() ? Form::BareUuid : Form::CompositeId, Form::Any)
                ? Problem(fmt::format("{} holds nothing like the id that it is compared with: {}",
                                      name_of(other), made_up->description))
                : std::nullopt;
@@ -159,10 +171,13 @@ class MatchChecker {
     return lineage.is_cast_to_text && kinds.any() ? only(Kind::String) : kinds;
   }
 
-  // Asks the rows where the listing cannot tell.
+  // A listing may know no kind of a key, or have kept one that the key has lost.
+  bool must_ask(const Lineage& lineage) const {
+    return listed_kinds(lineage).count() > 1 && can_ask(lineage);
+  }
+
   bool has(const Lineage& lineage, Kind kind, Form form) const {
-    const Kinds listed = listed_kinds(lineage);
-    return listed.all() && can_ask(lineage) ? some_row_has(lineage, form) : (listed & only(kind)).any();
+    return (listed_kinds(lineage) & only(kind)).any() && (!must_ask(lineage) || some_row_has(lineage, form));
   }
 
   Kinds scalars_in(const Lineage& lineage) const {
@@ -186,8 +201,8 @@ class MatchChecker {
     if (is_opaque(a, of_a) || is_opaque(b, of_b) || std::ranges::any_of(kScalars, is_shared)) {
       return std::nullopt;
     }
-    of_a = of_a.all() ? scalars_in(a) : of_a;
-    of_b = of_b.all() ? scalars_in(b) : of_b;
+    of_a = must_ask(a) ? scalars_in(a) : of_a;
+    of_b = must_ask(b) ? scalars_in(b) : of_b;
     if (of_a.none() || of_b.none() || (of_a & of_b).any() || !is_sure_of(a) || !is_sure_of(b)) {
       return std::nullopt;
     }
@@ -220,6 +235,10 @@ std::string what_it_holds(const Column& column, const std::optional<Origin>& ori
                      kinds_in_words(kinds));
 }
 
+Kinds kinds_in_rows(const Origin& origin, Kinds wanted, const KeyChecker& keys) {
+  return MatchChecker(keys, {.for_a_write = true}).kinds_unless_among({origin.column, {origin}}, wanted);
+}
+
 std::optional<std::string> why_never_equal(const Lineages& a, const Lineages& b, const KeyChecker& keys,
                                            Matching matching) {
   const MatchChecker checker(keys, matching);
@@ -229,12 +248,12 @@ std::optional<std::string> why_never_equal(const Lineages& a, const Lineages& b,
     for (const Lineage& branch : *branches) {
       // A constant is meant to be there, whether or not it matches.
       const bool is_checked = branches->size() > 1 && branch.column.constant() == nullptr;
-      if (const Problem problem = is_checked ? checker.check_branch(branch, *other) : std::nullopt) {
+      if (const Problem problem = is_checked ? checker.check(branch, *other) : std::nullopt) {
         return "in one branch of a UNION, " + *problem;
       }
     }
   }
-  return checker.check_whole(all_of_a, all_of_b);
+  return checker.check(all_of_a, all_of_b);
 }
 
 }  // namespace csqld

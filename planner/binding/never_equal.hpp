@@ -8,6 +8,9 @@ std::string kinds_in_words(Kinds kinds);
 // Such as "page of table t holds only numbers".
 std::string what_it_holds(const Column& column, const std::optional<Origin>& origin, Kinds kinds);
 
+// For a write: the kinds that the rows hold, if a listing may be wrong to give one of the wanted kinds.
+Kinds kinds_in_rows(const Origin& origin, Kinds wanted, const KeyChecker& keys);
+
 struct Matching {
   bool for_equality = true;
   bool for_a_write = false;  // then it could cost rows, so they are asked for what no listing tells

@@ -44,6 +44,9 @@ def test_a_test_across_tables_that_never_matches_changes_no_row(daemon: Daemon) 
         "notes WHERE id NOT IN (WITH kept AS (SELECT coalesce(org, id) AS n FROM docs)"
         " SELECT k.n FROM docs d JOIN kept k ON k.n = d.id)": never,
         "notes WHERE id NOT IN (SELECT coalesce(org, '') FROM docs)": never,
+        "notes WHERE id NOT IN (SELECT CASE WHEN id > 0 THEN id ELSE '' END FROM docs)": never,
+        "notes WHERE _collection NOT IN (SELECT id FROM docs)": never,
+        "notes WHERE _uri NOT IN (SELECT id FROM docs)": never,
         "notes WHERE id NOT IN (SELECT coalesce(id, '') FROM keyless)": "if that id is meant",
         "docs WHERE id NOT IN (SELECT id::INT FROM keyless)": "name one of its columns",
         "notes WHERE id NOT IN (SELECT doc FROM keyless UNION SELECT id FROM keyless)": "is meant",
@@ -87,7 +90,52 @@ def test_a_list_matches_only_a_list(site: Deployment, database: Postgres) -> Non
             400, f"DELETE FROM notes WHERE {column} NOT IN (SELECT ids FROM kept)"
         )
         assert "ids of table kept holds only lists" in refusal["message"]
+    with_a_constant = "DELETE FROM notes WHERE id NOT IN (SELECT ids FROM kept UNION SELECT '2')"
+    assert "holds only lists" in daemon.error(400, with_a_constant)["message"]
     assert daemon.rows("UPDATE kept SET n = 1 WHERE ids = same") == [{"affected": 1}]
+
+
+def test_a_kind_that_a_key_has_lost_does_not_count(site: Deployment, database: Postgres) -> None:
+    database.run("CREATE TABLE docs AS SELECT generate_series(1, 2) AS id")
+    site.chroma.fill("notes", [row(str(n), doc=n) for n in (1, 2, 3)])
+    daemon = serve_both(site, database, {})
+    daemon.query("UPDATE notes SET doc = doc::TEXT")
+    refusal = daemon.error(400, "DELETE FROM notes WHERE doc NOT IN (SELECT id FROM docs)")
+    assert "doc of table notes holds only strings" in refusal["message"]
+    refusal = daemon.error(400, "UPDATE notes SET doc = doc + 1")
+    assert "doc of table notes holds only strings" in refusal["message"]
+    daemon.query("DELETE FROM notes WHERE doc NOT IN (SELECT id::TEXT FROM docs)")
+    assert daemon.ids("SELECT id FROM notes ORDER BY id") == ["1", "2"]
+
+
+def test_a_key_in_jsonb_is_not_wiped_by_a_function_of_another_kind(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, metadata jsonb);
+        INSERT INTO t VALUES (1, '{"text": "1", "n": 1}'), (2, '{}')""")
+    daemon = site.serve_postgres(database)
+    for change, kind in {"text = text + 1": "strings", "n = upper(n)": "numbers"}.items():
+        assert f"holds only {kind}" in daemon.error(400, f"UPDATE t SET {change}")["message"]
+    daemon.query("UPDATE t SET text = text::INT + 1, n = n + 1")
+    assert database.run("SELECT metadata FROM t ORDER BY id") == [({"text": 2, "n": 2},), ({},)]
+
+
+def test_made_up_ids_match_only_those_of_like_columns(site: Deployment, database: Postgres) -> None:
+    database.run("""
+        CREATE TABLE t (a text, b int4, PRIMARY KEY (a, b));
+        INSERT INTO t VALUES ('1', 1), ('2', 2);
+        CREATE TABLE keyless AS TABLE t;
+        CREATE TABLE numbers (a int4, b int4, PRIMARY KEY (a, b));
+        CREATE TABLE longer (a text, b int4, c int4, PRIMARY KEY (a, b, c));
+        CREATE TABLE alike (x varchar(9), y int8, PRIMARY KEY (x, y));
+        INSERT INTO alike VALUES ('1', 1)""")
+    daemon = site.serve_postgres(database)
+    delete = "DELETE FROM t WHERE id NOT IN (SELECT id FROM {})"
+    for other in ("keyless", "numbers", "longer"):
+        assert "are not made of like columns" in daemon.error(400, delete.format(other))["message"]
+    daemon.query(delete.format("alike"))
+    assert database.run("TABLE t") == [("1", 1)]
 
 
 def test_a_sound_write_is_checked_on_a_sample(site: Deployment, database: Postgres) -> None:
@@ -142,6 +190,7 @@ def test_uuids_that_are_spelt_otherwise_are_noticed(
     for rows in (
         "notes WHERE id NOT IN (SELECT id FROM docs)",
         "notes WHERE id NOT IN (SELECT id::TEXT FROM docs)",
+        "notes WHERE id NOT IN (SELECT id FROM docs UNION SELECT 'kept too')",
         "docs d WHERE NOT EXISTS (SELECT 1 FROM notes n WHERE n.id = d.id)",
     ):
         message = daemon.error(400, f"DELETE FROM {rows}")["message"]
@@ -149,7 +198,7 @@ def test_uuids_that_are_spelt_otherwise_are_noticed(
         assert message.endswith(f"write {advice} for the first")
     for condition in (
         f"id NOT IN (SELECT {advice.replace('x', 'id')} FROM docs)",
-        f"id NOT IN (SELECT id FROM docs UNION SELECT {advice.replace('x', 'id')} FROM docs)",
+        f"id NOT IN (SELECT 'kept too' UNION SELECT {advice.replace('x', 'id')} FROM docs)",
         "doc NOT IN (SELECT id FROM docs)",
     ):
         daemon.query(f"UPDATE notes SET marks = coalesce(marks, 0) + 1 WHERE {condition}")

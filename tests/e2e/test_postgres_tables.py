@@ -84,6 +84,18 @@ def test_a_composite_id_with_a_far_off_year_is_found(
     assert database.run("TABLE t") == []
 
 
+def test_rows_with_json_for_a_key_are_only_read_and_deleted(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE t (id jsonb PRIMARY KEY, n int4); INSERT INTO t VALUES ('2', 1), ('"2"', 2)""")
+    daemon = site.serve_postgres(database)
+    for sql in ("UPDATE t SET n = 9 WHERE n = 1", "INSERT INTO t (id, n) VALUES ('2', 9)"):
+        assert "can only be read and deleted" in daemon.error(400, sql)["message"]
+    daemon.query("DELETE FROM t WHERE n = 1")
+    assert daemon.rows("SELECT id, n FROM t") == [{"id": '"2"', "n": 2}]
+
+
 def test_a_domain_over_an_enum_can_be_part_of_a_key(site: Deployment, database: Postgres) -> None:
     database.run("""
         CREATE TYPE level AS ENUM ('read', 'own'); CREATE DOMAIN granted AS level;

@@ -25,6 +25,13 @@ std::optional<std::string> fault_of_id(const Relation& relation, const Row& row,
   for (const Relation::Position at : relation.id_columns) {
     columns.push_back(relation.attributes[at].name + ' ' + relation.attributes[at].declared_type);
   }
+  const auto is_json = [&](Relation::Position at) {
+    return relation.attributes[at].operand.type == Operand::Type::Json;
+  };
+  if (std::ranges::any_of(relation.id_columns, is_json)) {
+    return fmt::format("the table's key ({}) has JSON or an array, so its rows can only be read and deleted",
+                       fmt::join(columns, ", "));
+  }
   const auto parts = relation.parameters_for_id(id_value(row.id));
   if (!parts) {
     return fmt::format("its id does not fit the table's key ({}){}", fmt::join(columns, ", "),

@@ -182,10 +182,12 @@ bool is_safe_in_jsonb(const Value& scalar) {
          (scalar.canonical().is_integer() && std::abs(scalar.number()) < kLargestSafeNumber);
 }
 
+// Either test would do. The first is for an index, and the second for a hash join.
 std::string test_time_as_read(std::string_view stored, std::string_view sought) {
   return fmt::format(
-      "{0} BETWEEN least({1}, '10000-01-01') AND greatest({1}, '0001-12-31 23:59:59.999999 BC')", stored,
-      sought);
+      "{0} BETWEEN least({1}, {3}) AND greatest({1}, {2}) "
+      "AND CASE WHEN {0} <= {2} THEN '-infinity' WHEN {0} >= {3} THEN 'infinity' ELSE {0} END = {1}",
+      stored, sought, "'0001-12-31 23:59:59.999999 BC'", "'10000-01-01'");
 }
 
 std::string test_ids(const Relation& relation, const std::vector<Value>& ids, Parameters& parameters) {

@@ -58,6 +58,7 @@ struct CollectionInfo {
   std::vector<Column> rest_of_key;   // what else tells rows apart, if the id is not unique
   ByName<Column::Source> aliases;    // the store's own names for built-in columns
   std::vector<std::string> id_keys;  // whose values make up the id, if any do
+  std::vector<Kinds> id_parts;       // the kind that each has within the id
   bool has_hashes_for_ids = false;   // as its rows have no key
   bool is_relational = false;        // it has columns, and holds any JSON, not only flat metadata
   bool has_unlisted_keys = false;    // besides those in its Listing

@@ -41,8 +41,8 @@ bool names_collection(const syntax::Expression& expression) {
 Query bind_with(const syntax::Select& select, const Catalog& catalog, const Access& access,
                 const BindOptions& options, const Answers& answers) {
   Query query = SelectBinder(catalog, access, options, answers).bind_statement(select);
-  query.tells_copies_apart = options.purpose == Purpose::Update && options.assigned.empty() && select.where &&
-                             names_collection(*select.where);
+  query.tells_copies_apart =
+      options.is_for_update() && options.assigned.empty() && select.where && names_collection(*select.where);
   if (!query.prerequisites.empty()) {
     query.rebind = [&select, &catalog, &access, options](const Answers& known) {
       return bind_with(select, catalog, access, options, known);

@@ -11,6 +11,8 @@ enum class Purpose : std::uint8_t {
   Query,
   Insert,  // * is the whole row, and the result has just the columns that are listed
   Update,  // or DELETE. The columns are the new values, where such a key is an error too.
+  // An UPDATE that has given a row a missing value. The rows are then asked for the kinds of its keys.
+  DoubtedUpdate,
 };
 
 struct BindOptions {
@@ -23,6 +25,8 @@ struct BindOptions {
   const KeyFacts* facts = nullptr;
   Purpose purpose = Purpose::Query;
   std::vector<Column> assigned;  // by an UPDATE; these keys may be new
+
+  bool is_for_update() const { return purpose == Purpose::Update || purpose == Purpose::DoubtedUpdate; }
 };
 
 // Resolves a SELECT against the catalog. All the arguments must outlive the query, but for the options.

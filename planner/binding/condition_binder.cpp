@@ -213,7 +213,7 @@ Predicate ExpressionBinder::compare(Test type, Column a, Column b, std::size_t o
     type = mirrored(type);
   }
   if (const Value* value = b.constant(); value == nullptr) {
-    compare_kinds(a, lineages_of(b, scope_, rules_.in_rows), type == Test::Equal, offset);
+    compare_kinds(a, lineages_of(b, scope_, rules_.in_rows), {.for_equality = type == Test::Equal}, offset);
   } else if (a.constant() == nullptr) {
     compare_with_kind(a, *value, offset);
     check_spellings(a, {value, 1}, {type == Test::Equal, is_ordered_by_time(b.type)}, offset);

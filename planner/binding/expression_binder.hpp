@@ -1,8 +1,8 @@
 #pragma once
 
 #include "planner/binding/binding.hpp"
-#include "planner/binding/lineage.hpp"
 #include "planner/binding/misspelling.hpp"
+#include "planner/binding/never_equal.hpp"
 #include "planner/binding/scope.hpp"
 #include "planner/binding/time_measures.hpp"
 
@@ -50,7 +50,7 @@ class ExpressionBinder {
   // The item that a word is the alias of, by the rules.
   const syntax::Item* aliased_item(const Written& written) const;
   // These object if the column never matches the other, or of a kind that the function takes.
-  void compare_kinds(const Column& column, const Lineages& other, bool for_equality, std::size_t offset);
+  void compare_kinds(const Column& column, const Lineages& other, Matching matching, std::size_t offset);
   void check_argument(const Function& function, std::size_t index, const Column& argument,
                       std::size_t offset);
   std::pair<TimeMeasure, TimeMeasure> measures_for(const Column& column, const Output& result) const;

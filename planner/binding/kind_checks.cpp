@@ -4,7 +4,6 @@
 #include "parser/base/text.hpp"
 #include "parser/values/value_text.hpp"
 #include "planner/binding/expression_binder.hpp"
-#include "planner/binding/never_equal.hpp"
 
 namespace csqld {
 namespace {
@@ -68,8 +67,12 @@ void ExpressionBinder::check_argument(const Function& function, std::size_t inde
   }
   const Kinds wanted = function.kinds_of(index);
   Known known = known_of(argument);
-  if (rules_.spares_assigned && known.origin) {
-    known.kinds = kinds_in_rows(*known.origin, wanted, binding_.keys());
+  if (rules_.spares_assigned && binding_.options().purpose == Purpose::DoubtedUpdate) {
+    const Lineage lineage = merged(argument, lineages_of(argument, scope_, rules_.in_rows));
+    if (const auto held = kinds_instead_of(wanted, lineage, binding_.keys())) {
+      known.origin = only_origin(lineage);
+      known.kinds = *held;
+    }
   }
   const bool casts_to_number = function.name == "as_integer" || function.name == "as_double";
   if (const auto made_up = casts_to_number && known.origin ? made_up_id(*known.origin) : std::nullopt;
@@ -145,10 +148,11 @@ void ExpressionBinder::check_spellings(const Column& column, std::span<const Val
   }
 }
 
-void ExpressionBinder::compare_kinds(const Column& column, const Lineages& other, bool for_equality,
+void ExpressionBinder::compare_kinds(const Column& column, const Lineages& other, Matching matching,
                                      std::size_t offset) {
-  if (const auto problem = why_never_equal(lineages_of(column, scope_, rules_.in_rows), other,
-                                           binding_.keys(), {for_equality, rules_.requires_keys})) {
+  matching.for_a_write = rules_.requires_keys;
+  if (const auto problem =
+          why_never_equal(lineages_of(column, scope_, rules_.in_rows), other, binding_.keys(), matching)) {
     report_slip(*problem, offset);
   }
 }

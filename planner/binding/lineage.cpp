@@ -124,6 +124,11 @@ Lineage merged(const Column& column, std::span<const Lineage> lineages) {
   return all;
 }
 
+std::optional<Origin> only_origin(const Lineage& lineage) {
+  return lineage.origins.size() == 1 && lineage.computed.none() ? std::optional(lineage.origins.front())
+                                                                : std::nullopt;
+}
+
 void trace(Output& output, const Scope& scope, const InRows& in_rows) {
   const Column& column = output.column.value();
   const std::optional<Column> source = in_rows ? in_rows(column) : column;

@@ -17,6 +17,7 @@ Lineages lineages_of(const Output& output);
 Lineages in_union(Lineages first, const Lineages& others);
 // As those of one column.
 Lineage merged(const Column& column, std::span<const Lineage> lineages);
+std::optional<Origin> only_origin(const Lineage& lineage);
 
 // Sets the output's origin, or else its lineages, from its column.
 void trace(Output& output, const Scope& scope, const InRows& in_rows = {});

@@ -95,17 +95,10 @@ std::optional<MadeUpId> made_up_id(const Origin& origin) {
   }
   if (table.id_keys.size() > 1) {
     const bool has_column_id = std::ranges::count(table.id_keys, "id") > 0;
-    std::vector<Kinds> parts;
-    for (const std::string& key : table.id_keys) {
-      const auto listed = table.keys.find(key);
-      const bool is_number = listed != table.keys.end() && listed->second == only(Kind::Number);
-      parts.push_back(only(is_number ? Kind::Number : Kind::String));
-    }
     return MadeUpId{
         .description = fmt::format(
             "the id of table {} is a JSON text of ({}); {}", table.name(), fmt::join(table.id_keys, ", "),
             has_column_id ? "write metadata.id for its column id" : "name one of those columns"),
-        .parts = std::move(parts),
         .is_easily_mistaken = has_column_id};
   }
   if (std::ranges::all_of(table.collections,
@@ -113,6 +106,7 @@ std::optional<MadeUpId> made_up_id(const Origin& origin) {
     return MadeUpId{
         .description = fmt::format(
             "table {} has no key, so its id is a hash of each row; name one of its columns", table.name()),
+        .is_hash = true,
         .is_easily_mistaken = true};
   }
   return std::nullopt;

@@ -24,7 +24,7 @@ bool has_only_stored_times(const std::optional<Origin>& origin);
 // An id that csqld makes up for the rows of a table: a JSON text of its key's columns, or a hash of them all.
 struct MadeUpId {
   std::string description;
-  std::vector<Kinds> parts;         // none for a hash
+  bool is_hash = false;
   bool is_easily_mistaken = false;  // for one of the table's columns
 };
 

@@ -11,11 +11,6 @@ namespace {
 using Form = KeyProbe::Form;
 using Problem = std::optional<std::string>;
 
-std::optional<Origin> only_origin(const Lineage& lineage) {
-  return lineage.origins.size() == 1 && lineage.computed.none() ? std::optional(lineage.origins.front())
-                                                                : std::nullopt;
-}
-
 std::string name_of(const Column& column, const std::optional<Origin>& origin) {
   if (!origin) {
     return abbreviate(column.to_sql());
@@ -37,6 +32,22 @@ std::optional<MadeUpId> made_up_id_in(const Lineage& lineage) {
              : std::nullopt;
 }
 
+bool have_like_ids(const Lineage& a, const Lineage& b) {
+  const auto shapes_in = [](const Lineage& lineage) {
+    std::vector<std::vector<Kinds>> shapes;
+    for (const Origin& origin : lineage.origins) {
+      for (const Collection& collection : origin.table->collections) {
+        if (std::ranges::count(shapes, collection.info.id_parts) == 0) {
+          shapes.push_back(collection.info.id_parts);
+        }
+      }
+    }
+    return shapes;
+  };
+  const auto of_a = shapes_in(a);
+  return std::ranges::find_first_of(of_a, shapes_in(b)) != of_a.end();
+}
+
 bool has_only_uuids(const Lineage& lineage) {
   const auto is_uuid = [](const Origin& origin) {
     const auto spelling = spelling_of(origin);
@@ -55,14 +66,16 @@ class MatchChecker {
  public:
   MatchChecker(const KeyChecker& keys, Matching matching) : keys_(keys), matching_(matching) {}
 
-  Kinds kinds_unless_among(const Lineage& lineage, Kinds wanted) const {
+  std::optional<Kinds> kinds_instead_of(Kinds wanted, const Lineage& lineage) const {
     const auto is_there = [&](const std::pair<Kind, Form>& scalar) {
       return (wanted & only(scalar.first)).any() && has(lineage, scalar.first, scalar.second);
     };
-    const bool may_be_wrong = must_ask(lineage) && (wanted & only(Kind::Array)).none();
-    const Kinds found =
-        may_be_wrong && std::ranges::none_of(kScalars, is_there) ? scalars_in(lineage) : Kinds();
-    return found.any() ? found : listed_kinds(lineage);
+    if (lineage.origins.empty() || (wanted & only(Kind::Array)).any() ||
+        std::ranges::any_of(kScalars, is_there)) {
+      return std::nullopt;
+    }
+    const Kinds found = scalars_in(lineage);
+    return found.any() && is_sure_of(lineage) ? std::optional(found) : std::nullopt;
   }
 
   Problem check(const Lineage& a, const Lineage& b) const {
@@ -119,8 +132,8 @@ class MatchChecker {
     if (!made_up) {
       return std::nullopt;
     }
-    if (const auto others = made_up_id_in(other)) {
-      return made_up->parts == others->parts || own.is_cast_to_text || other.is_cast_to_text
+    if (made_up_id_in(other)) {
+      return have_like_ids(own, other) || own.is_cast_to_text || other.is_cast_to_text
                  ? std::nullopt
                  : Problem(fmt::format("{} and {} are not made of like columns, so they never match: {}",
                                        name_of(own), name_of(other), made_up->description));
@@ -128,7 +141,7 @@ class MatchChecker {
     if (made_up->is_easily_mistaken && !own.is_cast_to_text) {
       return made_up->description + ", or write id::TEXT if that id is meant";
     }
-    return has_only_others(other, made_up->parts.empty() ? Form::BareUuid : Form::CompositeId, Form::Any)
+    return has_only_others(other, made_up->is_hash ? Form::BareUuid : Form::CompositeId, Form::Any)
                ? Problem(fmt::format("{} holds nothing like the id that it is compared with: {}",
                                      name_of(other), made_up->description))
                : std::nullopt;
@@ -156,7 +169,7 @@ class MatchChecker {
     const auto is_scalar = [&] {
       return has_only_keys(other) ? can_ask(other) && sample_has(other, Form::Scalar) : !other.computed.all();
     };
-    return has_only_lists && is_scalar()
+    return has_only_lists && (matching_.by_subquery || is_scalar())
                ? Problem(
                      fmt::format("{} holds only lists or objects, which never match {}; test a list with HAS",
                                  name_of(own), name_of(other)))
@@ -235,8 +248,8 @@ std::string what_it_holds(const Column& column, const std::optional<Origin>& ori
                      kinds_in_words(kinds));
 }
 
-Kinds kinds_in_rows(const Origin& origin, Kinds wanted, const KeyChecker& keys) {
-  return MatchChecker(keys, {.for_a_write = true}).kinds_unless_among({origin.column, {origin}}, wanted);
+std::optional<Kinds> kinds_instead_of(Kinds wanted, const Lineage& lineage, const KeyChecker& keys) {
+  return MatchChecker(keys, {.for_a_write = true}).kinds_instead_of(wanted, lineage);
 }
 
 std::optional<std::string> why_never_equal(const Lineages& a, const Lineages& b, const KeyChecker& keys,

@@ -8,11 +8,12 @@ std::string kinds_in_words(Kinds kinds);
 // Such as "page of table t holds only numbers".
 std::string what_it_holds(const Column& column, const std::optional<Origin>& origin, Kinds kinds);
 
-// For a write: the kinds that the rows hold, if a listing may be wrong to give one of the wanted kinds.
-Kinds kinds_in_rows(const Origin& origin, Kinds wanted, const KeyChecker& keys);
+// The kinds that the rows hold, if they hold some but none of those that are wanted.
+std::optional<Kinds> kinds_instead_of(Kinds wanted, const Lineage& lineage, const KeyChecker& keys);
 
 struct Matching {
   bool for_equality = true;
+  bool by_subquery = false;  // in which a list equals nothing
   bool for_a_write = false;  // then it could cost rows, so they are asked for what no listing tells
 };
 

@@ -95,7 +95,7 @@ class ResultBinder {
 
   ExpressionBinder::Rules rules_for_rows() {
     const Purpose purpose = binding_.options().purpose;
-    const bool gives_new_values = purpose == Purpose::Update && setting_.outer == nullptr;
+    const bool gives_new_values = binding_.options().is_for_update() && setting_.outer == nullptr;
     ExpressionBinder::Rules rules{
         .requires_keys = gives_new_values || (purpose != Purpose::Query && setting_.picks_rows),
         .spares_assigned = gives_new_values};
@@ -151,7 +151,7 @@ class ResultBinder {
     if (!has_aggregates(select_) && select_.group_by.empty() && !select_.having) {
       return;
     }
-    if (binding_.options().purpose == Purpose::Update && setting_.outer == nullptr) {
+    if (binding_.options().is_for_update() && setting_.outer == nullptr) {
       refuse(select_.items.front().expression.offset,
              "an aggregate cannot stand in SET; put it in (SELECT ... FROM ...)");
     }

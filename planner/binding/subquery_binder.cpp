@@ -131,7 +131,7 @@ Predicate SelectBinder::membership(const syntax::Expression& test, ExpressionBin
   const BoundSubquery subquery = may_join ? bind_subquery(test, scope) : prerequisite(test, scope);
   const Query& child = *subquery.query;
   Column tested = parent.value(*subquery.tested);
-  parent.compare_kinds(tested, lineages_of(child.outputs.front()), true, test.offset);
+  parent.compare_kinds(tested, lineages_of(child.outputs.front()), {.by_subquery = true}, test.offset);
   const auto [of_tested, of_child] = parent.measures_for(tested, child.outputs.front());
   tested = of_tested(tested);
   QueryPtr asked = of_child == as_it_is ? subquery.query : measured(child, of_child);

@@ -48,9 +48,9 @@ Task<QueryOutcome> RowSource::run(const Budget& budget, const Consumer& consumer
   co_return std::move(inner.outcome);
 }
 
-Task<> RowSource::bind() {
+Task<> RowSource::bind(const Budget& budget) {
   const Consumer none;
-  co_await run(context_.budget, none, std::nullopt, &bound_);
+  co_await run(budget, none, std::nullopt, &bound_);
 }
 
 Task<> RowSource::read(const Budget& budget, const Consumer& consumer) {

@@ -17,7 +17,8 @@ class RowSource {
             std::vector<Column> assigned = {});
 
   // Throws if the SELECT is unsound, or tests a key that its table does not have.
-  Task<> bind();
+  Task<> bind() { return bind(context_.budget); }
+  Task<> bind(const Budget& budget);
   // After bind().
   const Query& query() const { return *bound_.query; }
   const Snapshot& snapshot() const { return *bound_.snapshot; }

@@ -143,7 +143,9 @@ void select_too(syntax::Select& select, const Premise& read) {
   }
 }
 
-Task<> find_matches(ChangeStatement& statement, RowSource& source, const Premise& read, Spool& matches) {
+// Gives whether one of their new values is missing.
+Task<bool> find_matches(ChangeStatement& statement, RowSource& source, const Premise& read, Spool& matches) {
+  bool lacks_a_value = false;
   const auto take = [&](ValueRows& rows) -> Task<> {
     std::vector<Spool::Item> items;
     // After the new values come the id, the collection, and the columns that were read.
@@ -152,6 +154,7 @@ Task<> find_matches(ChangeStatement& statement, RowSource& source, const Premise
       Spool::Item& item = items.emplace_back(Spool::Item{{.id = id_for(rest[0])}, rest[1].string()});
       std::ranges::transform(rest.subspan(2), std::back_inserter(item.digests), &Value::hash);
       values.resize(values.size() - rest.size());
+      lacks_a_value = lacks_a_value || std::ranges::any_of(values, &Value::is_absent);
       item.row.computed = std::move(values);
     }
     co_await matches.add(items);
@@ -160,6 +163,7 @@ Task<> find_matches(ChangeStatement& statement, RowSource& source, const Premise
   const Budget budget = statement.running_budget();
   co_await source.read(budget, consumer);
   statement.progress->add(&JobStatus::rows_total, matches.size());
+  co_return lacks_a_value;
 }
 
 Task<> change_matches(ChangeStatement& statement, TableLease& lease, Spool& matches, RowUpdate update) {
@@ -237,13 +241,18 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
   }
   update.tells_copies_apart = source.query().tells_copies_apart;
   update.read = columns_read(source.query());
+  RowSource doubted(context, statement.run_query, select, Purpose::DoubtedUpdate, assigned);
   select_too(select, update.read);
   RowSource matching(context, statement.run_query, std::move(select), Purpose::Update, assigned);
   co_await embed_new_document(statement, sample, update);
   const Writer::Work work = [&](TableLease& lease) -> Task<> {
     Spool matches;
     lease.hold_without_a_break();
-    co_await find_matches(statement, matching, update.read, matches);
+    const bool lacks_a_value = co_await find_matches(statement, matching, update.read, matches);
+    if (lacks_a_value) {
+      const Budget budget = statement.running_budget();
+      co_await doubted.bind(budget);
+    }
     // The read may have met a misplaced row, or a new collection.
     if (const auto now = context.directory.current()->catalog->find(table);
         !now || now->integrity != lease.table().integrity || now->places != lease.table().places) {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pytest
 
-from tests.support.application import serve_both
+from tests.support.application import serve_both, serve_by_n
 from tests.support.daemon import Daemon
 from tests.support.deployment import Deployment, row
 from tests.support.postgres import Postgres
@@ -80,7 +80,9 @@ def test_one_that_can_match_goes_through(daemon: Daemon, kept: str) -> None:
     assert daemon.ids("SELECT id FROM notes ORDER BY id") == ["1", "2"]
 
 
-def test_a_list_matches_only_a_list(site: Deployment, database: Postgres) -> None:
+def test_a_list_matches_only_a_list_and_none_of_a_subquery(
+    site: Deployment, database: Postgres
+) -> None:
     database.run("""
         CREATE TABLE kept AS SELECT 1 AS id, ARRAY['1'] AS ids, ARRAY['1'] AS same, 0 AS n""")
     site.chroma.fill("notes", [row(n, doc=n) for n in "12"])
@@ -90,8 +92,12 @@ def test_a_list_matches_only_a_list(site: Deployment, database: Postgres) -> Non
             400, f"DELETE FROM notes WHERE {column} NOT IN (SELECT ids FROM kept)"
         )
         assert "ids of table kept holds only lists" in refusal["message"]
-    with_a_constant = "DELETE FROM notes WHERE id NOT IN (SELECT ids FROM kept UNION SELECT '2')"
-    assert "holds only lists" in daemon.error(400, with_a_constant)["message"]
+    for rows in (
+        "notes WHERE id NOT IN (SELECT ids FROM kept UNION SELECT '2')",
+        "kept WHERE ids NOT IN (SELECT same FROM kept)",
+        "kept k WHERE NOT EXISTS (SELECT 1 FROM kept other WHERE other.same = k.ids)",
+    ):
+        assert "holds only lists" in daemon.error(400, f"DELETE FROM {rows}")["message"]
     assert daemon.rows("UPDATE kept SET n = 1 WHERE ids = same") == [{"affected": 1}]
 
 
@@ -115,10 +121,27 @@ def test_a_key_in_jsonb_is_not_wiped_by_a_function_of_another_kind(
         CREATE TABLE t (id int4 PRIMARY KEY, metadata jsonb);
         INSERT INTO t VALUES (1, '{"text": "1", "n": 1}'), (2, '{}')""")
     daemon = site.serve_postgres(database)
-    for change, kind in {"text = text + 1": "strings", "n = upper(n)": "numbers"}.items():
-        assert f"holds only {kind}" in daemon.error(400, f"UPDATE t SET {change}")["message"]
-    daemon.query("UPDATE t SET text = text::INT + 1, n = n + 1")
+    for change, fault in {
+        "text = text + 1": "text of table t holds only strings",
+        "text = coalesce(text, 0) + 1": "text of table t holds only strings",
+        "n = upper(n)": "n of table t holds only numbers",
+    }.items():
+        assert fault in daemon.error(400, f"UPDATE t SET {change}")["message"]
+    daemon.query("UPDATE t SET text = upper(text::TEXT)::INT + 1, n = upper(n::TEXT)::INT + n")
     assert database.run("SELECT metadata FROM t ORDER BY id") == [({"text": 2, "n": 2},), ({},)]
+
+
+def test_an_update_that_loses_no_value_reads_only_its_own_rows(
+    site: Deployment, database: Postgres
+) -> None:
+    database.run("""
+        CREATE TABLE t (id int4 PRIMARY KEY, n int4, metadata jsonb);
+        CREATE TABLE high (LIKE t INCLUDING ALL); INSERT INTO t VALUES (1, 1, '{"hits": 1}')""")
+    daemon = serve_by_n(site, database)
+    with database.connect() as holder, holder.transaction():
+        holder.execute("LOCK high")
+        daemon.query("UPDATE both SET hits = hits + 1 WHERE n = 1")
+    assert database.value("SELECT metadata FROM t") == {"hits": 2}
 
 
 def test_made_up_ids_match_only_those_of_like_columns(site: Deployment, database: Postgres) -> None:
@@ -127,13 +150,18 @@ def test_made_up_ids_match_only_those_of_like_columns(site: Deployment, database
         INSERT INTO t VALUES ('1', 1), ('2', 2);
         CREATE TABLE keyless AS TABLE t;
         CREATE TABLE numbers (a int4, b int4, PRIMARY KEY (a, b));
+        CREATE TABLE decimals (a text, b numeric, PRIMARY KEY (a, b));
         CREATE TABLE longer (a text, b int4, c int4, PRIMARY KEY (a, b, c));
         CREATE TABLE alike (x varchar(9), y int8, PRIMARY KEY (x, y));
         INSERT INTO alike VALUES ('1', 1)""")
     daemon = site.serve_postgres(database)
     delete = "DELETE FROM t WHERE id NOT IN (SELECT id FROM {})"
-    for other in ("keyless", "numbers", "longer"):
+    for other in ("keyless", "numbers", "decimals", "longer"):
         assert "are not made of like columns" in daemon.error(400, delete.format(other))["message"]
+    either = "(SELECT id FROM t UNION SELECT id FROM longer)"
+    assert (
+        daemon.query(f"SELECT 1 FROM {either} a JOIN {either} b ON a.id = b.id")["warnings"] == []
+    )
     daemon.query(delete.format("alike"))
     assert database.run("TABLE t") == [("1", 1)]
 

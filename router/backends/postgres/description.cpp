@@ -258,6 +258,7 @@ class DescriptionReader {
       relation_.id_parts.push_back(is_exact ? part : part.as_text());
       if (is_id_a_key_) {
         info_.id_keys.push_back(relation_.attributes[at].name);
+        info_.id_parts.push_back(kinds_of(relation_.id_parts.back()));
       }
     }
     if (columns.empty()) {

@@ -241,7 +241,6 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
   }
   update.tells_copies_apart = source.query().tells_copies_apart;
   update.read = columns_read(source.query());
-  RowSource doubted(context, statement.run_query, select, Purpose::DoubtedUpdate, assigned);
   select_too(select, update.read);
   RowSource matching(context, statement.run_query, std::move(select), Purpose::Update, assigned);
   co_await embed_new_document(statement, sample, update);
@@ -250,6 +249,8 @@ Task<> run_update_or_delete(ChangeStatement& statement) {
     lease.hold_without_a_break();
     const bool lacks_a_value = co_await find_matches(statement, matching, update.read, matches);
     if (lacks_a_value) {
+      RowSource doubted(context, statement.run_query, context.statement.select, Purpose::DoubtedUpdate,
+                        assigned);
       const Budget budget = statement.running_budget();
       co_await doubted.bind(budget);
     }
